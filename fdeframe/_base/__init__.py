@@ -1,0 +1,1 @@
+"""The base classes, the registry, and the data that a problem is made of."""

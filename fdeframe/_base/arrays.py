@@ -1,0 +1,49 @@
+"""Array types, and matrices that are dense when small and sparse when large."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array: both have @, .T and indexing
+
+DENSE_SIZE = 160  # up to here, dense products cost less than the overhead of sparse ones
+
+
+def assemble(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Matrix:
+    """The matrix with these entries. Repeated entries add up."""
+    if max(shape) > DENSE_SIZE:
+        return scipy.sparse.csr_array((values, (rows, columns)), shape=shape)
+    return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
+
+
+def entries(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """Rows, columns and values of the non-zero entries."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        return rows, columns, matrix[rows, columns]
+    listed = matrix.tocoo()
+    kept = listed.data != 0
+    return listed.row[kept].astype(np.intp), listed.col[kept].astype(np.intp), listed.data[kept]
+
+
+def dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+
+
+def along(matrix: Matrix, array: Array, axis: int) -> Array:
+    """Apply a matrix along one axis of an array."""
+    before, after = array.shape[:axis], array.shape[axis:][1:]
+    stack = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
+    if not after:
+        product = (
+            stack[:, :, 0] @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ stack[:, :, 0].T).T
+        )
+    elif isinstance(matrix, np.ndarray):
+        product = matrix @ stack
+    else:
+        product = np.stack([matrix @ layer for layer in stack])
+    return np.asarray(product).reshape(*before, matrix.shape[0], *after)

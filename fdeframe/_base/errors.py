@@ -1,0 +1,64 @@
+"""Errors and warnings, and the wording that they share."""
+
+import difflib
+import importlib
+import reprlib
+import warnings
+from collections.abc import Collection, Iterable
+from types import ModuleType
+
+
+class FdeError(Exception):
+    """The base of every error that fdeframe raises."""
+
+
+class InputError(FdeError, ValueError):
+    """Bad input. The message names the key, the value and the remedy. Commands exit with 2."""
+
+
+class SolveError(FdeError):
+    """A computation failed. The message says when and where. Commands exit with 1."""
+
+
+class ToleranceError(SolveError):
+    """A tolerance cannot be met in bounded work. The message says what was reached and what limits it."""
+
+
+class FdeWarning(UserWarning):
+    """A result may be less accurate than its scheme suggests."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FdeWarning, stacklevel=3)
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it, cut short if it is long."""
+    printer = reprlib.Repr()
+    printer.maxstring = printer.maxother = 80
+    return printer.repr(value)
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices, with the nearest one."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name)[:100].casefold(), by_folded, n=1)
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(by_folded.values()) or "none"
+    return InputError(f"Unknown {what} {shown(name)}.{hint} Choices: {listed}.")
+
+
+def check_names(what: str, names: Iterable[object], choices: Collection[str]) -> None:
+    for name in names:
+        if not isinstance(name, str) or name not in choices:
+            raise unknown(what, name, choices)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f'{purpose} needs {module}. In your clone of fdeframe, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,107 @@
+"""One interface to data given as a number, a formula or a function."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .arrays import Array
+from .callables import UserFunction
+from .checks import number
+from .errors import InputError, shown
+from .formula import Formula
+from .polynomials import gauss
+from .survey import Survey, survey
+
+Data: TypeAlias = float | str | Callable[..., Any]
+
+
+class Field:
+    """Data as a function of named variables, for a :class:`Problem` with a function-valued field.
+
+    Parameters
+    ----------
+    key
+        The name that messages use.
+    data
+        A number, a formula, or a function (vectorised or not).
+    variables
+        The names that the data may depend on, in the order of a function's arguments.
+    parameters
+        Named numbers that a formula may use.
+    lone
+        The variable meant by a function's only argument, if its name does not say.
+
+    Examples
+    --------
+    >>> fdeframe.Field("density", "k * order", ["order"], {"k": 2})(order=np.array([0.25, 0.5]))
+    array([0.5, 1. ])
+    """
+
+    def __init__(
+        self,
+        key: str,
+        data: Data,
+        variables: Sequence[str],
+        parameters: Mapping[str, float] | None = None,
+        lone: str = "",
+    ) -> None:
+        self.key = key
+        self._rule: Formula | UserFunction
+        if isinstance(data, str):
+            self._rule = Formula(key, data, variables, parameters or {})
+        elif callable(data):
+            self._rule = UserFunction(key, data, variables, lone)
+        elif np.isscalar(data):
+            self._rule = Formula(key, repr(number(key, data)), (), {})
+        else:
+            raise InputError(f"{key} = {shown(data)} must be a number, a formula or a function.")
+        self.formula = self._rule if isinstance(self._rule, Formula) else None
+        self.variables = self._rule.variables
+        self.is_zero = not self.variables and not self()
+
+    def __call__(self, **values: Any) -> Array:
+        """The values, broadcast to the shape of the arguments. All must be finite."""
+        result = np.asarray(self._rule(values), dtype=float)
+        whole = _spread(result, values)
+        if not np.isfinite(result).all():
+            label = f"{self.key} = {shown(self.formula.text)}" if self.formula else self.key
+            where = place({name: values[name] for name in self.variables}, ~np.isfinite(whole))
+            raise InputError(f"{label} is not finite{where}. Data must be finite wherever they are used.")
+        return whole
+
+    def unchecked(self, **values: Any) -> Array:
+        """The values, finite or not."""
+        return _spread(np.asarray(self._rule(values), dtype=float), values)
+
+    def survey(self, variable: str, start: float, stop: float, **others: Any) -> Survey:
+        """Where the data are rough along one variable, with each of the others at a list of values."""
+
+        def sample(points: Array) -> list[Array]:
+            values = {**others, variable: points[:, None]}
+            switches = self.formula.switches(values) if self.formula else []
+            parts = [np.asarray(self._rule(values), dtype=float), *switches]
+            return [
+                np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts
+            ]
+
+        return survey(sample, start, stop) if variable in self.variables else Survey.smooth(start, stop)
+
+    def quadrature(self, variable: str, start: float, stop: float) -> tuple[Array, Array]:
+        """Points and weights that integrate these data, jumps and peaks included, times a smooth function."""
+        edges = np.union1d(self.survey(variable, start, stop).edges, np.linspace(start, stop, 17))
+        return gauss(edges, 8)
+
+
+def _spread(result: Array, values: Mapping[str, Any]) -> Array:
+    shape = np.broadcast(result, *values.values()).shape
+    return result if result.shape == shape else np.broadcast_to(result, shape)
+
+
+def place(values: Mapping[str, Any], mask: Array) -> str:
+    """' at x = ..., t = ...' for the first point where `mask` holds."""
+    first = np.argmax(mask)
+    listed = [
+        f"{name} = {np.broadcast_to(value, mask.shape).flat[first]:.6g}" for name, value in values.items()
+    ]
+    return " at " + ", ".join(listed) if listed else ""

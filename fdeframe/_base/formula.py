@@ -1,0 +1,139 @@
+"""Formulas: arithmetic on named arrays, which cannot run code."""
+
+import math
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from .arrays import Array
+from .checks import number
+from .errors import InputError, shown, unknown
+from .parser import COMPARISONS, Call, parse
+
+Operations = Mapping[str, Callable[..., Any]]
+
+CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi, "e": math.e}
+
+
+def _test(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    # 1.0 or 0.0, so that conditions add and negate like numbers; NaN stays NaN, to be reported.
+    return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
+
+
+def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition, chosen, otherwise))
+
+
+_NUMPY = "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt abs sign floor ceil"
+_INVERSES = "sin cos tan sinh cosh tanh"
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in _NUMPY.split()},
+    **{prefix + name: getattr(np, "arc" + name) for name in _INVERSES.split() for prefix in ("a", "arc")},
+    **{name: getattr(scipy.special, name) for name in ("gamma", "erf", "erfc", "erfcx", "j0", "j1")},
+    "ln": np.log,
+    "min": np.minimum,
+    "max": np.maximum,
+    "minimum": np.minimum,
+    "maximum": np.maximum,
+    "mod": np.mod,
+    "atan2": np.arctan2,
+    "where": _where,
+}
+_TESTS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+_OPERATIONS: Operations = {
+    **_FUNCTIONS,
+    **{name: _test(test) for name, test in zip(COMPARISONS, _TESTS, strict=True)},
+    "and": _test(np.logical_and),
+    "or": _test(np.logical_or),
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "unary -": np.negative,
+}
+# For each operation that is not smooth, a step function that changes where it changes branch.
+_SWITCHES: Operations = {
+    **{name: _OPERATIONS[name] for name in (*COMPARISONS, "floor", "ceil")},
+    **dict.fromkeys(("abs", "sign"), np.signbit),
+    **dict.fromkeys(("min", "max", "minimum", "maximum"), np.less),
+    "mod": np.floor_divide,
+}
+
+
+class Formula:
+    """A parsed formula in `variables`, whose other names are `parameters` or built in."""
+
+    def __init__(
+        self, key: str, text: str, variables: Collection[str], parameters: Mapping[str, float]
+    ) -> None:
+        named = {unicodedata.normalize("NFC", name): value for name, value in parameters.items()}
+        known = {name: value for name, value in {**CONSTANTS, **named}.items() if name not in variables}
+        self.text = text
+        try:
+            self.program = parse(text)
+            for instruction in self.program:
+                if isinstance(instruction, Call):
+                    _check_call(instruction, named)
+                elif isinstance(instruction, str) and instruction not in (*variables, *known):
+                    raise unknown("name", instruction, [*variables, *known])
+        except InputError as error:
+            raise InputError(f"{key} = {shown(text)}: {error}") from None
+        names = {instruction for instruction in self.program if isinstance(instruction, str)}
+        self.variables = tuple(name for name in variables if name in names)
+        self.constants = {name: float(known[name]) for name in names if name in known}
+        self.has_switches = any(isinstance(step, Call) and step.name in _SWITCHES for step in self.program)
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        with np.errstate(all="ignore"):  # the branch of `where` that is not taken may be anything
+            return self.interpret({**self.constants, **values}, _OPERATIONS)
+
+    def interpret(
+        self, values: Mapping[str, Any], operations: Operations, literal: Callable[[float], Any] = float
+    ) -> Any:
+        """Run the program with any meaning for its names, operations and numbers."""
+        stack: list[Any] = []
+        for instruction in self.program:
+            if isinstance(instruction, Call):
+                name, arguments = instruction
+                stack[-arguments:] = [operations[name](*stack[-arguments:])]
+            else:
+                stack.append(values[instruction] if isinstance(instruction, str) else literal(instruction))
+        return stack[0]
+
+    def switches(self, values: Mapping[str, Any]) -> list[Array]:
+        """Step functions that change wherever the formula changes branch."""
+        found: list[Array] = []
+
+        def watched(name: str) -> Callable[..., Any]:
+            def operation(*arguments: Any) -> Any:
+                found.append(np.asarray(_SWITCHES[name](*arguments), dtype=float))
+                return _OPERATIONS[name](*arguments)
+
+            return operation
+
+        if self.has_switches:
+            with np.errstate(all="ignore"):
+                watching = {**_OPERATIONS, **{name: watched(name) for name in _SWITCHES}}
+                self.interpret({**self.constants, **values}, watching)
+        return found
+
+
+def _check_call(call: Call, parameters: Collection[str]) -> None:
+    if call.name in parameters:
+        raise InputError(f"{call.name!r} is a parameter here, not a function. Write {call.name}*(...).")
+    if call.name not in _OPERATIONS:
+        raise unknown("function", call.name, sorted(_FUNCTIONS))
+    wanted = 3 if call.name == "where" else getattr(_OPERATIONS[call.name], "nin", 2)
+    if call.arguments != wanted:
+        raise InputError(f"{call.name} takes {wanted} argument{'s' * (wanted > 1)}, not {call.arguments}.")
+
+
+def constant(key: str, value: object, parameters: Mapping[str, float]) -> float:
+    """A number, given as one or as a formula in the parameters."""
+    if isinstance(value, str):
+        value = float(Formula(key, value, (), parameters)({}))
+    return number(key, value)

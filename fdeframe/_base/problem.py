@@ -1,0 +1,121 @@
+"""The base class of equations."""
+
+import abc
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from .arrays import Array
+from .field import Data
+from .model import Model, read_model
+from .terms import Terms
+
+
+def _field(name: str, default: Any) -> Any:
+    """A keyword argument that a subclass may also supply as a class attribute or a method."""
+    factory = attrs.Factory(lambda self: getattr(self, name, default), takes_self=True)
+    return attrs.field(default=factory, kw_only=True)
+
+
+@attrs.define(slots=False, eq=False, on_setattr=attrs.setters.NO_OP)
+class Problem(abc.ABC):
+    r"""An equation, with its domain and its data.
+
+    .. math::
+
+        \sum_i a_i D^{r_i} u &= \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u
+            + \text{source} + \text{reaction}(u) \\
+        L u &= \nabla \cdot (\text{diffusivity} \, \nabla u) - \text{velocity} \cdot \nabla u
+            - \text{decay} \, u
+
+    Data are numbers, formulas or functions. A function's arguments are matched by name (``x``,
+    ``y``, ``z``, ``t``, ``u``), or else in the order given below. It need not be vectorised.
+
+    A subclass must keep this contract:
+
+    1. :meth:`terms` returns the equation's :class:`Terms`, the same on every call.
+    2. Its own fields are keyword arguments. A case file may set them, and formulas may use the
+       numeric ones by name.
+    3. It may supply any argument below as a class attribute or a method instead.
+
+    Parameters
+    ----------
+    domain
+        ``{"x": (start, stop)}``, with ``"y"`` and ``"z"`` in two and three dimensions.
+    t_end
+        The last time. The first is 0.
+    geometry
+        ``"cartesian"``, or in one dimension ``"cylindrical"`` or ``"spherical"``, with x the radius.
+    diffusivity, velocity, decay
+        Functions of position; 1, 0 and 0 by default. The first two may be a list, one for each axis.
+    initial
+        A function of position, or an array on the nodes.
+    source
+        A function of position and t.
+    reaction
+        A function of u, position and t.
+    boundary
+        A condition for each side, such as ``{"left": {"value": "sin(t)"}, "right": {"derivative": 0}}``.
+        Sides that are left out have the value 0.
+    exact
+        The exact solution, a function of position and t, where it is known.
+    manufactured
+        Derive the source, the start and the boundary data from the formula in `exact`.
+    parameters
+        Named numbers for the formulas.
+
+    Examples
+    --------
+    >>> class TwoRates(fdeframe.Problem):
+    ...     def terms(self):
+    ...         return fdeframe.Terms(caputo=[(1, 0.9), (0.2, 0.4)])
+    >>> problem = TwoRates(domain={"x": (0, 1)}, t_end=1, initial="sin(pi*x)")
+    """
+
+    domain: Mapping[str, Sequence[float]] = _field("domain", None)
+    t_end: float = _field("t_end", None)
+    geometry: str = _field("geometry", "cartesian")
+    diffusivity: Data | Sequence[Data] = _field("diffusivity", 1)
+    velocity: Data | Sequence[Data] = _field("velocity", 0)
+    decay: Data = _field("decay", 0)
+    initial: Data | Array = _field("initial", 0)
+    source: Data = _field("source", 0)
+    reaction: Data = _field("reaction", 0)
+    boundary: Mapping[str, Any] | None = _field("boundary", None)
+    exact: Data | None = _field("exact", None)
+    manufactured: bool = _field("manufactured", False)
+    parameters: Mapping[str, float] | None = _field("parameters", None)
+
+    def __attrs_post_init__(self) -> None:
+        # A plain subclass may still be setting its own fields, so it is checked when it is solved.
+        if "__attrs_attrs__" in vars(type(self)):
+            model_of(self)
+
+    @abc.abstractmethod
+    def terms(self) -> Terms:
+        """The time derivatives of the equation."""
+
+
+COMMON_FIELDS = tuple(attrs.fields_dict(Problem))
+
+
+def fields_of(problem: Problem) -> dict[str, Any]:
+    """Every field by name: the subclass's own, and then the common ones."""
+    names = [*attrs.fields_dict(type(problem)), *vars(problem), *vars(type(problem))]
+    public = {name: getattr(problem, name, None) for name in names if not name.startswith("_")}
+    own = {name: value for name, value in public.items() if name not in COMMON_FIELDS and not callable(value)}
+    defaults = {each.name: each.default.factory(problem) for each in attrs.fields(Problem)}
+    return own | defaults
+
+
+def model_of(problem: Problem) -> Model:
+    """The problem, checked and parsed."""
+    fields = fields_of(problem)
+    own_numbers = {
+        name: float(value)
+        for name, value in fields.items()
+        if isinstance(value, numbers.Real) and not isinstance(value, bool)
+    }
+    return read_model(problem.terms(), fields, own_numbers)

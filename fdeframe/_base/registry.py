@@ -1,0 +1,189 @@
+"""Finds plugins by name: those registered here, by installed packages, and by lone files."""
+
+import functools
+import hashlib
+import importlib.metadata
+import importlib.util
+import inspect
+import os
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .closure import BoundaryClosure
+from .errors import InputError, check_names, shown, warn
+from .problem import Problem
+from .spatial import SpatialOperator
+from .temporal import TemporalWeights
+
+KINDS: dict[str, type] = {
+    "space": SpatialOperator,
+    "time": TemporalWeights,
+    "closure": BoundaryClosure,
+    "problem": Problem,
+}
+_Class = TypeVar("_Class", bound=type)
+
+_classes: dict[str, dict[str, type]] = {kind: {} for kind in KINDS}
+_loading: list[str] = []  # packages whose entry point is being loaded
+plugin_files: list[Path] = []  # loaded so far; worker processes load them too
+
+
+def register(name: str) -> Callable[[_Class], _Class]:
+    """A class decorator that makes a scheme, a closure or a problem known by `name`.
+
+    The kind follows from the base class, and each kind has its own names. A name that another class
+    holds is refused; defining the same class again, as in a notebook, replaces it.
+
+    Examples
+    --------
+    >>> @fdeframe.register("explicit-4")
+    ... class Explicit4(fdeframe.StencilOperator):
+    ...     order = 4
+    ...     mass = (1,)
+    ...     stiffness = (-1 / 12, 16 / 12, -30 / 12, 16 / 12, -1 / 12)
+    >>> "explicit-4" in fdeframe.registered("space")
+    True
+    """
+    if not isinstance(name, str) or not name:
+        raise InputError(f'register needs a name, as in @register("my-scheme"), not {shown(name)}.')
+
+    def decorate(cls: _Class) -> _Class:
+        kind = kind_of(cls)
+        _discover(before=cls.__module__.partition(".")[0])
+        holder = _classes[kind].get(name, cls)
+        if _path(holder) != _path(cls):
+            raise InputError(f"The {kind} name {name!r} is taken by {_path(holder)}. Choose another.")
+        _classes[kind][name] = cls
+        return cls
+
+    return decorate
+
+
+def registered(kind: str) -> dict[str, type]:
+    """The classes of one kind by name. The kinds are ``space``, ``time``, ``closure`` and ``problem``."""
+    check_names("kind of plugin", [kind], KINDS)
+    _discover()
+    return dict(_classes[kind])
+
+
+def load_plugin(path: str | os.PathLike[str]) -> None:
+    """Run a Python file, so that the classes it registers are known. This is ``--plugin``."""
+    file = Path(path).resolve()
+    if file in plugin_files:
+        return
+    name = "fdeframe_plugin_" + hashlib.sha256(os.fsencode(file)).hexdigest()[:12]
+    spec = importlib.util.spec_from_file_location(name, file)
+    if not file.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"The plugin {path} is not a Python file. Give the path of a .py file.")
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(sys.modules[name])
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(f"The plugin {path} failed to import: {type(error).__name__}: {error}") from error
+    plugin_files.append(file)
+
+
+def kind_of(cls: object) -> str:
+    for kind, base in KINDS.items():
+        if isinstance(cls, type) and issubclass(cls, base):
+            return kind
+    bases = ", ".join(base.__name__ for base in KINDS.values())
+    raise InputError(f"{shown(cls)} is not a plugin. It must be a subclass of one of {bases}.")
+
+
+def name_of(plugin: object) -> str:
+    """The first name that a class, or an instance's class, was registered under, or else its own."""
+    cls = plugin if isinstance(plugin, type) else type(plugin)
+    return next((name for name, each in registered(kind_of(cls)).items() if each is cls), cls.__name__)
+
+
+def lookup(kind: str, name: object) -> type:
+    known = registered(kind)
+    check_names("problem type" if kind == "problem" else f"{kind} scheme", [name], known)
+    return known[str(name)]
+
+
+def resolve(kind: str, given: object) -> Any:
+    """An instance from a name, a class, an instance, or a table with a name and options."""
+    options: dict[str, Any] = {}
+    if isinstance(given, Mapping):
+        options = dict(given)
+        if "name" not in options:
+            raise InputError(f'{kind} = {shown(given)} needs a name, as in {{ name = "...", option = ... }}.')
+        given = options.pop("name")
+    if isinstance(given, str):
+        given = lookup(kind, given)
+    if isinstance(given, type) and issubclass(given, KINDS[kind]):
+        given = construct(given, options, f"option of {kind} {given.__name__}")
+    if not isinstance(given, KINDS[kind]):
+        raise InputError(
+            f"{kind} = {shown(given)} must be a name, or a {KINDS[kind].__name__} class or instance."
+        )
+    order = getattr(given, "order", None)
+    if kind in ("space", "time") and not (isinstance(order, int | float) and order > 0):
+        raise InputError(
+            f"{type(given).__name__} must declare its accuracy, as in order = 2; it has {order!r}."
+        )
+    return given
+
+
+def keywords(cls: type) -> dict[str, inspect.Parameter]:
+    """The keyword arguments that a class takes, with those that it hands on to its bases."""
+    found: dict[str, inspect.Parameter] = {}
+    for base in cls.__mro__[:-1]:
+        if "__init__" in vars(base):
+            listed = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
+            named = [each for each in listed if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
+            found = {each.name: each for each in named} | found
+            if not any(each.kind is each.VAR_KEYWORD for each in listed):
+                break
+    return found
+
+
+def construct(cls: type, arguments: Mapping[str, Any], what: str) -> Any:
+    """Call a plugin's class, with clear errors for its arguments and for its missing members."""
+    if missing := sorted(getattr(cls, "__abstractmethods__", ())):
+        raise InputError(f"{cls.__name__} is incomplete: it must define {', '.join(missing)}.")
+    accepted = keywords(cls)
+    check_names(what, arguments, accepted)
+    for name, parameter in accepted.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise InputError(f"The {what} {name!r} is missing. Give it a value.")
+    try:
+        return cls(**arguments)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{cls.__name__} refused its arguments: {error.args[0] if error.args else error}"
+        ) from error
+
+
+def _path(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
+
+
+@functools.cache
+def _pending() -> list[importlib.metadata.EntryPoint]:
+    """The entry points that are not loaded yet. This distribution's own come first, so they keep their names."""
+    points = importlib.metadata.entry_points(group="fdeframe.plugins")
+    return sorted(points, key=lambda point: (point.dist is None or point.dist.name != "fdeframe", point.name))
+
+
+def _discover(before: str = "") -> None:
+    """Load entry points, up to those of the package `before`, which is half imported."""
+    pending = _pending()
+    if before in _loading:
+        return
+    while pending and pending[0].module.partition(".")[0] != before:
+        point = pending.pop(0)
+        _loading.append(point.module.partition(".")[0])
+        try:
+            point.load()
+        except (Exception, SystemExit) as error:
+            warn(f"The plugin {point.name} ({point.value}) failed to import: {type(error).__name__}: {error}")
+        finally:
+            _loading.pop()

@@ -1,0 +1,121 @@
+"""`load` and `Case`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from .._base.checks import table
+from .._base.errors import InputError, check_names, shown
+from .._base.files import PathLike
+from .._base.problem import Problem
+from .._solving.solution import Solution
+from .._solving.solve import set_up, solve
+from .tables import build_problem, build_settings, case_parameters, check_tables
+from .text import read_tables
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Case:
+    """A problem with its settings, as :func:`load` returns it."""
+
+    problem: Problem
+    """The equation and its data."""
+
+    settings: Mapping[str, Any]
+    """The keyword arguments for :func:`solve`."""
+
+    parameters: Mapping[str, float]
+    """The values under ``[parameters]``."""
+
+    tables: Mapping[str, Any]
+    """The whole case, as it was written and overridden."""
+
+    folder: Path
+    """Where the paths in the case begin."""
+
+    def solve(self, *, progress: bool = False) -> Solution:
+        """Solve the case. `progress` shows a bar on long runs."""
+        return solve(self.problem, progress=progress, **self.settings)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Case":
+        """Another case, with the values of some dotted keys replaced, as in :func:`load`."""
+        return _build(_overridden(self.tables, overrides), self.folder)
+
+
+def load(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case.
+
+    Parameters
+    ----------
+    source
+        The path of a case file, or a mapping of the same shape.
+    overrides
+        Values for dotted keys, such as ``{"grid.steps": 400}``. ``None`` removes a key. Overrides that
+        fix both cells and steps remove the case's tolerance, and a new tolerance frees a fixed grid.
+
+    Examples
+    --------
+    >>> problem = {"type": "subdiffusion", "alpha": 0.5, "domain": {"x": [0, 1]}, "t_end": 1, "source": 1}
+    >>> case = fdeframe.load({"problem": problem}, {"grid.cells": 16, "grid.steps": 40})
+    >>> case.solve()
+    <Solution: 21 times, 16 cells, compact-8, bdf4>
+    """
+    if isinstance(source, Mapping):
+        return _build(_overridden(source, overrides or {}), Path.cwd())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load needs a path or a mapping, not {shown(source)}.")
+    return _build(_overridden(read_tables(Path(source)), overrides or {}), Path(source).absolute().parent)
+
+
+def _build(tables: dict[str, Any], folder: Path) -> Case:
+    check_tables(tables)
+    parameters = case_parameters(tables)
+    problem, settings = build_problem(tables, parameters), build_settings(tables, parameters)
+    set_up(problem, settings)
+    return Case(problem=problem, settings=settings, parameters=parameters, tables=tables, folder=folder)
+
+
+def _overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(tables)
+    for key, value in table("overrides", overrides, '{"grid.steps": 400}').items():
+        *path, last = _path(key, result)
+        inner = result
+        for depth, name in enumerate(path):
+            below = inner.get(name, {})
+            if isinstance(below, str) and path[: depth + 1] in (
+                ["scheme", name],
+                ["problem", "boundary", name],
+            ):
+                below = {"name": below} if path[0] == "scheme" else {}
+            if path[:2] == ["problem", "boundary"] and depth == 2 and isinstance(below, Mapping):
+                below = {
+                    kind: entry for kind, entry in below.items() if kind == [*path, last][3]
+                }  # one kind a side
+            inner[name] = dict(table(f"Cannot set {key}: {name}", below, "[grid]"))
+            inner = inner[name]
+        inner[last] = value
+        if value is None:
+            del inner[last]
+    grid = result.get("grid")
+    if isinstance(grid, dict) and {"cells", "steps", "tolerance"} <= set(grid):
+        given = {name for name in ("cells", "steps", "tolerance") if f"grid.{name}" in overrides}
+        if given:
+            dropped = {"cells", "steps"} - given if "tolerance" in given else {"tolerance"}
+            result["grid"] = {name: value for name, value in grid.items() if name not in dropped}
+    return result
+
+
+def _path(key: object, tables: Mapping[str, Any]) -> list[str]:
+    """The parts of a dotted key. A parameter may go by its bare name."""
+    if not isinstance(key, str) or not all(parts := key.split(".")):
+        raise InputError(f"{shown(key)} is not a key. Write it with dots, as in grid.steps.")
+    parameters = tables.get("parameters")
+    known = parameters if isinstance(parameters, Mapping) else {}
+    if len(parts) == 1 and key in known:
+        return ["parameters", key]
+    if len(parts) == 2 and parts[0] == "parameters":
+        check_names("parameter", parts[1:], known)
+    return parts

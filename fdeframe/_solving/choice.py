@@ -1,0 +1,119 @@
+"""Picks the schemes that the user left open, and refuses unsound combinations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base.closure import BoundaryClosure
+from .._base.errors import InputError
+from .._base.model import GEOMETRIES, Model
+from .._base.registry import name_of, registered, resolve
+from .._base.spatial import SpatialOperator
+from .._base.temporal import ConvolutionWeights, TemporalWeights
+from .._stepping.scheme import Scheme
+from .cautions import time_caution
+from .settings import Settings
+
+
+def choose_scheme(model: Model, settings: Settings) -> Scheme:
+    is_periodic = [pair[0].kind == "periodic" for pair in model.boundary]
+
+    def closure_objection(closure: BoundaryClosure) -> str | None:
+        return "serves only periodic sides" if closure.periodic and not all(is_periodic) else None
+
+    closure = _choose(
+        "closure", settings.closure, closure_objection, lambda each: each.periodic == all(is_periodic)
+    )
+    wrap = closure
+    if any(is_periodic) and not closure.periodic:
+        wrap = _choose("closure", None, lambda each: None if each.periodic else "is not periodic")
+    if closure.periodic:  # pieces of a periodic axis meet as walls do
+        closure = _choose("closure", None, lambda each: "is periodic" if each.periodic else None)
+    return Scheme(
+        space=_choose(
+            "space",
+            settings.space,
+            lambda each: _space_objection(each, model, settings),
+            lambda each: _suits(each, model, settings),
+        ),
+        time=_choose(
+            "time",
+            settings.time,
+            lambda each: _time_objection(each, model, settings),
+            lambda each: _is_safe(each, model, settings),
+        ),
+        closure=closure,
+        wrap=wrap,
+        start=settings.start,
+        history=settings.history,
+        grading=settings.grading,
+        memory_gb=settings.memory_gb,
+    )
+
+
+def _choose(
+    kind: str,
+    given: object,
+    objection: Callable[[Any], str | None],
+    is_good: Callable[[Any], bool] = lambda _: True,
+) -> Any:
+    """The user's plugin if it is sound. Otherwise the most preferred of the good ones, or of the sound ones."""
+    if given is not None:
+        plugin = resolve(kind, given)
+        if not (reason := objection(plugin)):
+            return plugin
+    classes = [cls for cls in dict.fromkeys(registered(kind).values()) if getattr(cls, "preference", 0) > 0]
+    ranked = [resolve(kind, cls) for cls in sorted(classes, key=lambda cls: -getattr(cls, "preference", 0))]
+    sound = [each for each in ranked if not objection(each)]
+    if given is not None:
+        remedy = (
+            f"Use {' or '.join(repr(name_of(each)) for each in sound)}."
+            if sound
+            else "No built-in scheme can."
+        )
+        raise InputError(f"{kind} = {name_of(plugin)!r} {reason}. {remedy}")
+    if not sound:
+        reasons = "; ".join(f"{name_of(each)} {objection(each)}" for each in ranked) or "none is registered"
+        raise InputError(f"No {kind} scheme suits this problem: {reasons}.")
+    return next(filter(is_good, sound), sound[0])
+
+
+def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -> str | None:
+    if not space.variable_coefficients:
+        if model.curvature:
+            return f"cannot take a {GEOMETRIES[model.curvature]} geometry"
+        for field in (*model.diffusivity, *model.velocity):
+            if field.variables:
+                return f"needs a constant {field.key}, and this one varies"
+    if settings.nodes and not space.any_nodes:
+        own = [space.nodes(nodes[0], nodes[-1], len(nodes) - 1) for nodes in settings.nodes]
+        if any(np.abs(a - b).max() > 1e-12 * np.ptp(b) for a, b in zip(own, settings.nodes, strict=True)):
+            return "places its own nodes, and cannot take these"
+    if settings.log and not (space.any_nodes or np.isinf(space.order)):
+        return 'cannot take spacing = "log"'
+    if settings.cells and min(settings.cells) < space.fewest_cells:
+        return f"needs at least {space.fewest_cells} cells, not {min(settings.cells)}"
+    return None
+
+
+def _suits(space: SpatialOperator, model: Model, settings: Settings) -> bool:
+    """A spectral scheme is best where it may place the nodes. Wide stencils need room."""
+    is_spectral = bool(np.isinf(space.order))
+    if not settings.cells:
+        return is_spectral
+    keeps_nodes = isinstance(model.initial, np.ndarray) or settings.log or len(model.axes) > 1
+    return not (is_spectral and keeps_nodes) and min(settings.cells) >= 1.5 * space.fewest_cells
+
+
+def _time_objection(time: TemporalWeights, model: Model, settings: Settings) -> str | None:
+    if time.caputo_only and not model.terms.is_caputo:
+        return "is for Caputo equations, and this one has a Riemann-Liouville term"
+    if settings.grading != 1 and isinstance(time, ConvolutionWeights):
+        return f"needs uniform steps, not grading = {settings.grading:g}"
+    return None
+
+
+def _is_safe(time: TemporalWeights, model: Model, settings: Settings) -> bool:
+    steps = settings.steps
+    return not steps or (steps >= 4 * time.order and not time_caution(time, model, model.t_end / steps))

@@ -1,0 +1,40 @@
+"""Describes a problem and its settings in the shape of a case file, for a saved result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._base.problem import Problem, fields_of
+from .._base.registry import KINDS, keywords, name_of
+from .settings import KEYS
+
+
+def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Plain data throughout. A Python function cannot be stored, so only its name is."""
+    accepted = keywords(type(problem))
+    fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
+    tables = {
+        "parameters": fields.pop("parameters", None) or {},
+        "problem": {"type": name_of(problem), **fields},
+        **{table: {key: settings.get(key) for key in keys} for table, keys in KEYS.items()},
+    }
+    return {name: plain for name, table in tables.items() if (plain := _plain(table))}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple(KINDS.values())):
+        options = _plain(attrs.asdict(value, recurse=False)) if attrs.has(type(value)) else {}
+        return {"name": name_of(value), **options} if options else name_of(value)
+    if isinstance(value, type) and issubclass(value, tuple(KINDS.values())):
+        return name_of(value)
+    return f"<Python {getattr(value, '__qualname__', type(value).__name__)}>"

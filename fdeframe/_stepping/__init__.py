@@ -1,0 +1,1 @@
+"""The semi-discrete system, and the one stepper that advances it."""

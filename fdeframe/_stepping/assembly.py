@@ -1,0 +1,98 @@
+"""Builds the system for a problem, choosing its form from the problem's structure."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from .._base.arrays import Array, Matrix, entries
+from .._base.memory import check_memory
+from .._base.model import Model
+from .axis import Axis, close_axis
+from .lines import Section, line_maker
+from .mesh import Mesh
+from .modes import diagonalise, kronecker
+from .scheme import Scheme
+from .system import ModalSystem, System, kronecker_sum
+
+_WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the sparse solve takes over
+
+
+def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System:
+    def closed(index: int, section: Section) -> Axis:
+        return close_axis(meshes[index], scheme, model.boundary[index], line_maker(model, index, section))
+
+    if len(meshes) == 1:
+        axis = closed(0, Section())
+        return System([axis], axis.stiffness, 2 * _row_width(axis) * meshes[0].size)
+    corner = {name: np.array(ends[:1]) for name, ends in model.domain.items()}
+    axes = [
+        closed(index, Section({other: point for other, point in corner.items() if other != name}))
+        for index, name in enumerate(model.axes)
+    ]
+    if model.is_separable:
+        modes = [diagonalise(axis) for axis in axes]
+        if math.prod(each.condition for each in modes) < _WORST_BASIS:
+            return ModalSystem(modes, has_wall_data=not all(data.is_zero for data in model.wall_data))
+    fill = _fill(axes)
+    check_memory(24 * fill, scheme.memory_gb, "its sparse factorisation")
+    if model.is_separable:
+        return System(axes, kronecker_sum(axes), fill)
+    terms = []
+    for index in range(len(axes)):
+        stiffnesses = [closed(index, section).stiffness for section in _sections(model, scheme, axes, index)]
+        terms.append(_line_by_line(axes, index, stiffnesses))
+    return System(axes, sum(terms[1:], terms[0]), fill)
+
+
+def _row_width(axis: Axis) -> float:
+    return len(entries(axis.stiffness)[0]) / (axis.stiffness.shape[0] - 2)
+
+
+def _fill(axes: Sequence[Axis]) -> float:
+    """An estimate of the entries in the sparse factors, from the growth of nested dissection."""
+    size = math.prod(axis.mass.shape[0] for axis in axes)
+    reach = max(_row_width(axis) // 2 for axis in axes) or 1
+    per_row = 4 * math.log2(size) if len(axes) == 2 else 24 * size ** (1 / 3)
+    return float(size * min(size, per_row * reach**2))
+
+
+def _sections(model: Model, scheme: Scheme, axes: Sequence[Axis], index: int) -> list[Section]:
+    """The cross-section of every line of nodes along one axis."""
+    names = [name for name in model.axes if name != model.axes[index]]
+    rules = [
+        _across_nodes(axis.grid.nodes, scheme.space.order <= 2) for axis in axes if axis is not axes[index]
+    ]
+    sections = []
+    for chosen in itertools.product(*rules):
+        points = np.meshgrid(*(points for points, _ in chosen), indexing="ij")
+        weights = functools.reduce(np.multiply.outer, (weights for _, weights in chosen))
+        sections.append(Section(dict(zip(names, map(np.ravel, points), strict=True)), weights.ravel()))
+    return sections
+
+
+def _across_nodes(nodes: Array, averaged: bool) -> list[tuple[Array, Array]]:
+    """Points and weights for each node. Averaging over its two half cells keeps layers in parallel right."""
+    if not averaged:
+        return [(node, np.ones(1)) for node in nodes[:, None]]
+    gaps = np.column_stack([np.diff(nodes, prepend=nodes[0]), np.diff(nodes, append=nodes[-1])])
+    return list(
+        zip(nodes[:, None] + gaps * [-0.25, 0.25], gaps / gaps.sum(axis=1, keepdims=True), strict=True)
+    )
+
+
+def _line_by_line(axes: Sequence[Axis], index: int, stiffnesses: Sequence[Matrix]) -> Matrix:
+    """One axis's part of the stiffness, where every line of nodes has its own."""
+    own = scipy.sparse.identity(axes[index].mass.shape[0])
+    shape = [own.shape[0] if axis is axes[index] else len(axis.grid.nodes) for axis in axes]
+    lines = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), index, -1).reshape(-1, shape[index])
+    listed = zip(lines, map(entries, stiffnesses), strict=True)
+    parts = [(line[rows], line[columns], values) for line, (rows, columns, values) in listed]
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    blocks = scipy.sparse.csr_array((values, (rows, columns)), shape=(lines.size, lines.size))
+    project = kronecker([own if axis is axes[index] else axis.project for axis in axes])
+    extend = kronecker([own if axis is axes[index] else axis.extend for axis in axes])
+    return project @ blocks @ extend

@@ -1,0 +1,75 @@
+"""Factors a matrix once, in the way that suits its structure."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from .._base.arrays import Array, Matrix, entries
+from .._base.errors import SolveError
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+_WIDEST_BAND = 520
+
+
+def factorise(matrix: Matrix) -> Solve:
+    """A function that solves ``matrix @ x = b``."""
+    solve = _dense(matrix) if isinstance(matrix, np.ndarray) else _sparse(matrix)
+    ones = np.ones(matrix.shape[0])
+    if not np.abs(solve(matrix @ ones) - ones).max() < 1e-3:
+        raise _singular()
+    return solve
+
+
+def _singular() -> SolveError:
+    return SolveError(
+        "The linear system of a step is singular to working precision. "
+        "Take more steps or fewer cells, and check the boundary conditions."
+    )
+
+
+def _row_scales(largest: Array) -> Array:
+    # Wall rows and interior rows differ by many decades in SI units, which would mislead the pivoting.
+    if not (np.isfinite(largest).all() and largest.all()):
+        raise _singular()
+    return 1 / largest
+
+
+def _dense(matrix: Array) -> Solve:
+    scales = _row_scales(np.abs(matrix).max(axis=1))
+    try:
+        inverse = np.linalg.inv(matrix * scales[:, None]) * scales
+    except np.linalg.LinAlgError:
+        raise _singular() from None
+    return inverse.dot  # type: ignore[no-any-return]
+
+
+def _sparse(matrix: Matrix) -> Solve:
+    rows, columns, values = entries(matrix)
+    size = matrix.shape[0]
+    largest = np.zeros(size)
+    np.maximum.at(largest, rows, np.abs(values))
+    scales = _row_scales(largest)
+    values = values * scales[rows]
+    below, above = int((rows - columns).max()), int((columns - rows).max())
+    if below + above <= min(_WIDEST_BAND, 12 * len(values) // size):
+        band = np.zeros((2 * below + above + 1, size), order="F")
+        band[below + above + rows - columns, columns] = values
+        factors, pivots, status = lapack.dgbtrf(band, below, above, overwrite_ab=True)
+        if status:
+            raise _singular()
+        return lambda right: lapack.dgbtrs(factors, below, above, right * scales, pivots, overwrite_b=True)[0]
+
+    from scipy.sparse.linalg import splu
+
+    scaled = scipy.sparse.csc_array(
+        (values, (rows.astype(np.int32), columns.astype(np.int32))), shape=matrix.shape
+    )
+    try:
+        lu = splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+    except RuntimeError:
+        raise _singular() from None
+    return lambda right: lu.solve(right * scales)

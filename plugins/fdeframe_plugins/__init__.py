@@ -1,0 +1,51 @@
+"""The built-in schemes, closures and problems. They use only the public names of fdeframe."""
+
+from .closures.extrapolation import Extrapolation
+from .closures.periodic import Periodic
+from .closures.reflection import Reflection
+from .closures.zero import Zero
+from .problems.cable import Cable
+from .problems.ding_li_example import DingLiExample
+from .problems.distributed_order import DistributedOrder
+from .problems.mobile_immobile import MobileImmobile
+from .problems.modified_subdiffusion import ModifiedSubdiffusion
+from .problems.multi_term import MultiTerm
+from .problems.subdiffusion import Subdiffusion
+from .space.chebyshev import Chebyshev
+from .space.compact import Compact4, Compact6, Compact8
+from .space.second_order import SecondOrder
+from .time.alikhanov import Alikhanov
+from .time.bdf import Bdf1, Bdf2, Bdf3, Bdf4, Bdf5
+from .time.ding_li import DingLi
+from .time.grunwald import grunwald_weights
+from .time.l1 import L1
+from .time.mohebbi import Mohebbi
+
+__all__ = [
+    "L1",
+    "Alikhanov",
+    "Bdf1",
+    "Bdf2",
+    "Bdf3",
+    "Bdf4",
+    "Bdf5",
+    "Cable",
+    "Chebyshev",
+    "Compact4",
+    "Compact6",
+    "Compact8",
+    "DingLi",
+    "DingLiExample",
+    "DistributedOrder",
+    "Extrapolation",
+    "MobileImmobile",
+    "ModifiedSubdiffusion",
+    "Mohebbi",
+    "MultiTerm",
+    "Periodic",
+    "Reflection",
+    "SecondOrder",
+    "Subdiffusion",
+    "Zero",
+    "grunwald_weights",
+]

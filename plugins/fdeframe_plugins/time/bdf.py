@@ -1,0 +1,67 @@
+"""Lubich's convolution quadrature with backward differences.
+
+The list ends at order 5: BDF6 is stable only within 18 degrees of the negative axis, and compact-8
+has eigenvalues up to 26 degrees off it.
+"""
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+import fdeframe
+
+from .grunwald import grunwald_weights
+
+_TERMS = 128  # the second factor's coefficients fall like 0.71^n at worst: below 1e-18 by here
+
+
+@attrs.frozen
+class _Bdf(fdeframe.ConvolutionWeights):
+    """The series of (sum over j = 1..K of (1 - z)^j / j)^g, as (1 - z)^g times a factor with no root at 1."""
+
+    def weights(self, gamma: float, count: int) -> NDArray[np.float64]:
+        z = np.exp(-2j * np.pi * np.arange(_TERMS // 2 + 1) / _TERMS)
+        factor = np.polyval(1 / np.arange(self.order, 0, -1), 1 - z)
+        series = np.fft.irfft(factor**gamma)
+        if gamma in (0, 1):  # a polynomial: the rest is rounding
+            series = series[: 1 + int(gamma * (self.order - 1))]
+        return np.convolve(grunwald_weights(gamma, count), series[:count])[:count]
+
+
+@fdeframe.register("bdf1")
+class Bdf1(_Bdf):
+    """First-order backward differences: Grunwald-Letnikov weights. Never overshoots."""
+
+    order = 1
+    preference = 10
+
+
+@fdeframe.register("bdf2")
+class Bdf2(_Bdf):
+    """Second-order backward differences. Stable at any velocity."""
+
+    order = 2
+    preference = 20
+
+
+@fdeframe.register("bdf3")
+class Bdf3(_Bdf):
+    """Third-order backward differences."""
+
+    order = 3
+    preference = 30
+
+
+@fdeframe.register("bdf4")
+class Bdf4(_Bdf):
+    """Fourth-order backward differences."""
+
+    order = 4
+    preference = 40
+
+
+@fdeframe.register("bdf5")
+class Bdf5(_Bdf):
+    """Fifth-order backward differences."""
+
+    order = 5
