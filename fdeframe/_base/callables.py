@@ -8,9 +8,10 @@ import numpy as np
 
 from .arrays import Array
 from .errors import FdeError, InputError
+from .rule import Rule
 
 
-class UserFunction:
+class UserFunction(Rule):
     """A function of some of `variables`, matched by name where its arguments have those names."""
 
     def __init__(self, key: str, function: Callable[..., Any], variables: Sequence[str], lone: str) -> None:

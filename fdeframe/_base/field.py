@@ -11,6 +11,7 @@ from .checks import number
 from .errors import InputError, shown
 from .formula import Formula
 from .polynomials import gauss
+from .rule import Rule
 from .survey import Survey, survey
 
 Data: TypeAlias = float | str | Callable[..., Any]
@@ -47,8 +48,10 @@ class Field:
         lone: str = "",
     ) -> None:
         self.key = key
-        self._rule: Formula | UserFunction
-        if isinstance(data, str):
+        self._rule: Rule
+        if isinstance(data, Rule):
+            self._rule = data
+        elif isinstance(data, str):
             self._rule = Formula(key, data, variables, parameters or {})
         elif callable(data):
             self._rule = UserFunction(key, data, variables, lone)
@@ -74,7 +77,7 @@ class Field:
         """The values, finite or not."""
         return _spread(np.asarray(self._rule(values), dtype=float), values)
 
-    def survey(self, variable: str, start: float, stop: float, **others: Any) -> Survey:
+    def survey(self, variable: str, ends: tuple[float, float], others: Mapping[str, Any]) -> Survey:
         """Where the data are rough along one variable, with each of the others at a list of values."""
 
         def sample(points: Array) -> list[Array]:
@@ -85,11 +88,11 @@ class Field:
                 np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts
             ]
 
-        return survey(sample, start, stop) if variable in self.variables else Survey.smooth(start, stop)
+        return survey(sample, *ends) if variable in self.variables else Survey.smooth(*ends)
 
     def quadrature(self, variable: str, start: float, stop: float) -> tuple[Array, Array]:
         """Points and weights that integrate these data, jumps and peaks included, times a smooth function."""
-        edges = np.union1d(self.survey(variable, start, stop).edges, np.linspace(start, stop, 17))
+        edges = np.union1d(self.survey(variable, (start, stop), {}).edges, np.linspace(start, stop, 17))
         return gauss(edges, 8)
 
 

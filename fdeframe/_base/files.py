@@ -1,5 +1,6 @@
-"""Writes files whole or not at all."""
+"""Tells how a text file is encoded, and writes files whole or not at all."""
 
+import codecs
 import contextlib
 import os
 import shutil
@@ -11,6 +12,19 @@ from typing import TypeAlias
 from .errors import FdeError, InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(raw: bytes) -> str:
+    """The encoding that a byte-order mark or the zero bytes of UTF-16 show, or else UTF-8."""
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    return marked or ("utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8-sig")
 
 
 def check_writable(path: PathLike, suffixes: Collection[str]) -> Path:

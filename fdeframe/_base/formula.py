@@ -12,6 +12,7 @@ from .arrays import Array
 from .checks import number
 from .errors import InputError, shown, unknown
 from .parser import COMPARISONS, Call, parse
+from .rule import Rule
 
 Operations = Mapping[str, Callable[..., Any]]
 
@@ -43,7 +44,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": _where,
 }
 _TESTS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
-_OPERATIONS: Operations = {
+OPERATIONS: Operations = {
     **_FUNCTIONS,
     **{name: _test(test) for name, test in zip(COMPARISONS, _TESTS, strict=True)},
     "and": _test(np.logical_and),
@@ -57,14 +58,14 @@ _OPERATIONS: Operations = {
 }
 # For each operation that is not smooth, a step function that changes where it changes branch.
 _SWITCHES: Operations = {
-    **{name: _OPERATIONS[name] for name in (*COMPARISONS, "floor", "ceil")},
+    **{name: OPERATIONS[name] for name in (*COMPARISONS, "floor", "ceil")},
     **dict.fromkeys(("abs", "sign"), np.signbit),
     **dict.fromkeys(("min", "max", "minimum", "maximum"), np.less),
     "mod": np.floor_divide,
 }
 
 
-class Formula:
+class Formula(Rule):
     """A parsed formula in `variables`, whose other names are `parameters` or built in."""
 
     def __init__(
@@ -89,7 +90,7 @@ class Formula:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         with np.errstate(all="ignore"):  # the branch of `where` that is not taken may be anything
-            return self.interpret({**self.constants, **values}, _OPERATIONS)
+            return self.interpret({**self.constants, **values}, OPERATIONS)
 
     def interpret(
         self, values: Mapping[str, Any], operations: Operations, literal: Callable[[float], Any] = float
@@ -111,13 +112,13 @@ class Formula:
         def watched(name: str) -> Callable[..., Any]:
             def operation(*arguments: Any) -> Any:
                 found.append(np.asarray(_SWITCHES[name](*arguments), dtype=float))
-                return _OPERATIONS[name](*arguments)
+                return OPERATIONS[name](*arguments)
 
             return operation
 
         if self.has_switches:
             with np.errstate(all="ignore"):
-                watching = {**_OPERATIONS, **{name: watched(name) for name in _SWITCHES}}
+                watching = {**OPERATIONS, **{name: watched(name) for name in _SWITCHES}}
                 self.interpret({**self.constants, **values}, watching)
         return found
 
@@ -125,9 +126,9 @@ class Formula:
 def _check_call(call: Call, parameters: Collection[str]) -> None:
     if call.name in parameters:
         raise InputError(f"{call.name!r} is a parameter here, not a function. Write {call.name}*(...).")
-    if call.name not in _OPERATIONS:
+    if call.name not in OPERATIONS:
         raise unknown("function", call.name, sorted(_FUNCTIONS))
-    wanted = 3 if call.name == "where" else getattr(_OPERATIONS[call.name], "nin", 2)
+    wanted = 3 if call.name == "where" else getattr(OPERATIONS[call.name], "nin", 2)
     if call.arguments != wanted:
         raise InputError(f"{call.name} takes {wanted} argument{'s' * (wanted > 1)}, not {call.arguments}.")
 

@@ -13,13 +13,30 @@ from .model import Model, read_model
 from .terms import Terms
 
 
-def _field(name: str, default: Any) -> Any:
-    """A keyword argument that a subclass may also supply as a class attribute or a method."""
-    factory = attrs.Factory(lambda self: getattr(self, name, default), takes_self=True)
-    return attrs.field(default=factory, kw_only=True)
+_DEFAULTS = {
+    "domain": None,
+    "t_end": None,
+    "geometry": "cartesian",
+    "diffusivity": 1,
+    "velocity": 0,
+    "decay": 0,
+    "initial": 0,
+    "source": 0,
+    "reaction": 0,
+    "boundary": None,
+    "exact": None,
+    "manufactured": False,
+    "parameters": None,
+}
+COMMON_FIELDS = tuple(_DEFAULTS)
 
 
-@attrs.define(slots=False, eq=False, on_setattr=attrs.setters.NO_OP)
+def _default(name: str) -> Any:
+    """A subclass may supply any field as a class attribute or a method."""
+    return attrs.Factory(lambda self: getattr(self, name, _DEFAULTS[name]), takes_self=True)
+
+
+@attrs.define(slots=False, eq=False, kw_only=True, on_setattr=attrs.setters.NO_OP)
 class Problem(abc.ABC):
     r"""An equation, with its domain and its data.
 
@@ -37,7 +54,8 @@ class Problem(abc.ABC):
 
     1. :meth:`terms` returns the equation's :class:`Terms`, the same on every call.
     2. Its own fields are keyword arguments. A case file may set them, and formulas may use the
-       numeric ones by name.
+       numeric ones by name. ``fdeframe new`` and :func:`verify` try 0.5 for a required one, or
+       the ``"example"`` in its attrs metadata.
     3. It may supply any argument below as a class attribute or a method instead.
 
     Parameters
@@ -74,19 +92,19 @@ class Problem(abc.ABC):
     >>> problem = TwoRates(domain={"x": (0, 1)}, t_end=1, initial="sin(pi*x)")
     """
 
-    domain: Mapping[str, Sequence[float]] = _field("domain", None)
-    t_end: float = _field("t_end", None)
-    geometry: str = _field("geometry", "cartesian")
-    diffusivity: Data | Sequence[Data] = _field("diffusivity", 1)
-    velocity: Data | Sequence[Data] = _field("velocity", 0)
-    decay: Data = _field("decay", 0)
-    initial: Data | Array = _field("initial", 0)
-    source: Data = _field("source", 0)
-    reaction: Data = _field("reaction", 0)
-    boundary: Mapping[str, Any] | None = _field("boundary", None)
-    exact: Data | None = _field("exact", None)
-    manufactured: bool = _field("manufactured", False)
-    parameters: Mapping[str, float] | None = _field("parameters", None)
+    domain: Mapping[str, Sequence[float]] = attrs.field(default=_default("domain"))
+    t_end: float = attrs.field(default=_default("t_end"))
+    geometry: str = attrs.field(default=_default("geometry"))
+    diffusivity: Data | Sequence[Data] = attrs.field(default=_default("diffusivity"))
+    velocity: Data | Sequence[Data] = attrs.field(default=_default("velocity"))
+    decay: Data = attrs.field(default=_default("decay"))
+    initial: Data | Array = attrs.field(default=_default("initial"))
+    source: Data = attrs.field(default=_default("source"))
+    reaction: Data = attrs.field(default=_default("reaction"))
+    boundary: Mapping[str, Any] | None = attrs.field(default=_default("boundary"))
+    exact: Data | None = attrs.field(default=_default("exact"))
+    manufactured: bool = attrs.field(default=_default("manufactured"))
+    parameters: Mapping[str, float] | None = attrs.field(default=_default("parameters"))
 
     def __attrs_post_init__(self) -> None:
         # A plain subclass may still be setting its own fields, so it is checked when it is solved.
@@ -98,15 +116,12 @@ class Problem(abc.ABC):
         """The time derivatives of the equation."""
 
 
-COMMON_FIELDS = tuple(attrs.fields_dict(Problem))
-
-
 def fields_of(problem: Problem) -> dict[str, Any]:
     """Every field by name: the subclass's own, and then the common ones."""
     names = [*attrs.fields_dict(type(problem)), *vars(problem), *vars(type(problem))]
     public = {name: getattr(problem, name, None) for name in names if not name.startswith("_")}
     own = {name: value for name, value in public.items() if name not in COMMON_FIELDS and not callable(value)}
-    defaults = {each.name: each.default.factory(problem) for each in attrs.fields(Problem)}
+    defaults = {name: getattr(problem, name, default) for name, default in _DEFAULTS.items()}
     return own | defaults
 
 

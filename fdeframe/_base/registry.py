@@ -1,14 +1,10 @@
-"""Finds plugins by name: those registered here, by installed packages, and by lone files."""
+"""Finds plugins by name: those registered in this process, and those of installed packages."""
 
 import functools
-import hashlib
 import importlib.metadata
 import importlib.util
 import inspect
-import os
-import sys
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 from .closure import BoundaryClosure
@@ -27,7 +23,6 @@ _Class = TypeVar("_Class", bound=type)
 
 _classes: dict[str, dict[str, type]] = {kind: {} for kind in KINDS}
 _loading: list[str] = []  # packages whose entry point is being loaded
-plugin_files: list[Path] = []  # loaded so far; worker processes load them too
 
 
 def register(name: str) -> Callable[[_Class], _Class]:
@@ -68,22 +63,17 @@ def registered(kind: str) -> dict[str, type]:
     return dict(_classes[kind])
 
 
-def load_plugin(path: str | os.PathLike[str]) -> None:
-    """Run a Python file, so that the classes it registers are known. This is ``--plugin``."""
-    file = Path(path).resolve()
-    if file in plugin_files:
-        return
-    name = "fdeframe_plugin_" + hashlib.sha256(os.fsencode(file)).hexdigest()[:12]
-    spec = importlib.util.spec_from_file_location(name, file)
-    if not file.is_file() or spec is None or spec.loader is None:
-        raise InputError(f"The plugin {path} is not a Python file. Give the path of a .py file.")
-    sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(sys.modules[name])
-    except (Exception, SystemExit) as error:
-        del sys.modules[name]
-        raise InputError(f"The plugin {path} failed to import: {type(error).__name__}: {error}") from error
-    plugin_files.append(file)
+def add(kind: str, name: str, cls: type) -> None:
+    """Take over a class that another process has registered."""
+    _discover()
+    _classes[kind][name] = cls
+
+
+def forget(module: str) -> None:
+    """Remove the classes of a module."""
+    for known in _classes.values():
+        for name in [name for name, cls in known.items() if cls.__module__ == module]:
+            del known[name]
 
 
 def kind_of(cls: object) -> str:
@@ -143,14 +133,17 @@ def keywords(cls: type) -> dict[str, inspect.Parameter]:
     return found
 
 
+def required(cls: type) -> list[str]:
+    return [name for name, parameter in keywords(cls).items() if parameter.default is parameter.empty]
+
+
 def construct(cls: type, arguments: Mapping[str, Any], what: str) -> Any:
     """Call a plugin's class, with clear errors for its arguments and for its missing members."""
     if missing := sorted(getattr(cls, "__abstractmethods__", ())):
         raise InputError(f"{cls.__name__} is incomplete: it must define {', '.join(missing)}.")
-    accepted = keywords(cls)
-    check_names(what, arguments, accepted)
-    for name, parameter in accepted.items():
-        if parameter.default is parameter.empty and name not in arguments:
+    check_names(what, arguments, keywords(cls))
+    for name in required(cls):
+        if name not in arguments:
             raise InputError(f"The {what} {name!r} is missing. Give it a value.")
     try:
         return cls(**arguments)

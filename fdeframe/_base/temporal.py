@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError
+from .spatial import SpatialOperator
 from .terms import Terms
 
 
@@ -45,6 +46,15 @@ class TemporalWeights(abc.ABC):
     def offset_for(self, terms: Terms, step: float) -> float:
         """The offset for a step of this length. Override it if that depends on the equation."""
         return self.offset
+
+    def sufficient_conditions(
+        self, space: SpatialOperator, terms: Terms, diffusivity: float, spacing: float, step: float
+    ) -> list[tuple[str, float, float]]:
+        """Published conditions for stability, each (name, value, bound), which hold if value <= bound.
+
+        :func:`stability` reports them for pure diffusion on a uniform grid. No run is refused on them.
+        """
+        return []
 
     @abc.abstractmethod
     def increment_weights(self, gamma: float, mesh: Array, offset: float) -> Array:

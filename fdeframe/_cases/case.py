@@ -13,6 +13,7 @@ from .._base.files import PathLike
 from .._base.problem import Problem
 from .._solving.solution import Solution
 from .._solving.solve import set_up, solve
+from .._studies.fitting.table import read_fit_table
 from .tables import build_problem, build_settings, case_parameters, check_tables
 from .text import read_tables
 
@@ -75,6 +76,8 @@ def _build(tables: dict[str, Any], folder: Path) -> Case:
     parameters = case_parameters(tables)
     problem, settings = build_problem(tables, parameters), build_settings(tables, parameters)
     set_up(problem, settings)
+    if "fit" in tables:
+        read_fit_table(tables["fit"], parameters, tuple(problem.domain))
     return Case(problem=problem, settings=settings, parameters=parameters, tables=tables, folder=folder)
 
 

@@ -1,20 +1,14 @@
 """Reads the text of a case file, however an editor saved it."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from .._base.errors import InputError, shown
+from .._base.files import marked_encoding
 
 MAX_BYTES = 1_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " "})
 _HINTS = (
     ("[\u2018\u2019\u201c\u201d]", 'Use straight quotes, ", not curly ones.'),
@@ -45,9 +39,7 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 without a mark
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    encoding = marked_encoding(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:

@@ -33,7 +33,7 @@ def _wall_data(model: Model) -> list[tuple[Field, dict[str, float]]]:
 def survey_time(model: Model) -> Survey:
     at = probes(model)
     fields = [(model.source, {}), *_wall_data(model)]
-    return Survey.merged(field.survey("t", 0, model.t_end, **{**at, **side}) for field, side in fields)
+    return Survey.merged(field.survey("t", (0, model.t_end), {**at, **side}) for field, side in fields)
 
 
 def spatial_data(model: Model, axis: str) -> list[tuple[Field, dict[str, Array | float]]]:
@@ -42,7 +42,7 @@ def spatial_data(model: Model, axis: str) -> list[tuple[Field, dict[str, Array |
     fields = [*model.coefficients, model.source]
     fields += [model.initial] if isinstance(model.initial, Field) else []
     fields += [model.reaction] if model.reaction.formula else []  # a function might not take any u
-    placed = [(field, {}) for field in fields] + [
+    placed: list[tuple[Field, dict[str, float]]] = [(field, {}) for field in fields] + [
         (field, side) for field, side in _wall_data(model) if axis not in side
     ]
     return [
@@ -54,5 +54,5 @@ def spatial_data(model: Model, axis: str) -> list[tuple[Field, dict[str, Array |
 
 def survey_axis(model: Model, axis: str) -> Survey:
     ends = model.domain[axis]
-    found = [field.survey(axis, *ends, **others) for field, others in spatial_data(model, axis)]
+    found = [field.survey(axis, ends, others) for field, others in spatial_data(model, axis)]
     return Survey.merged([Survey.smooth(*ends), *found])

@@ -100,7 +100,7 @@ def _edges(ends: tuple[float, float], jumps: Array, largest_ratio: float) -> Arr
         return edges
     counts = np.ceil(np.log(edges[1:] / edges[:-1]) / math.log(largest_ratio) - 1e-9).astype(int)
     between = [
-        np.geomspace(*edges[i : i + 2], count + 1)[1:-1] for i, count in enumerate(np.maximum(counts, 1))
+        np.geomspace(edges[i], edges[i + 1], count + 1)[1:-1] for i, count in enumerate(np.maximum(counts, 1))
     ]
     return np.union1d(edges, np.concatenate(between))
 

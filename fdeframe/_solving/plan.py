@@ -24,6 +24,7 @@ from .meshing import grid_of
 
 @attrs.frozen
 class Plan:
+    scheme: Scheme
     meshes: tuple[Mesh, ...]
     runs: tuple[Run, ...]
     from_zero: bool  # whether t = 0 is an output time

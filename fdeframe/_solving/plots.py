@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from .._base.arrays import Array
 from .._base.errors import InputError, check_names
 from .._base.files import PathLike, check_writable, replacing
-from .figures import finish, new_figure
+from .figures import axis_scale, check_plot, finish, new_figure
 from .solution import Solution
 
 _MOST_CURVES = 7
@@ -25,14 +25,8 @@ _Limits = tuple[float, float] | None
 def plot(
     solution: Solution, path: PathLike | None, kind: str | None, ax: Axes | None, at: Mapping[str, Any]
 ) -> Figure:
-    dimensions = len(solution._grids)
-    kind = kind or ("profiles", "map", "slices")[dimensions - 1]
-    check_names("kind of plot", [kind], _KINDS)
+    kind = check_plot(kind, len(solution._grids), path)
     check_names("coordinate", at, ["t", *solution._grids])
-    if dimensions < {"map": 2, "slices": 3}.get(kind, 1):
-        raise InputError(
-            f"A plot of kind {kind!r} needs more dimensions than this solution has. Try 'space-time'."
-        )
     if ax is not None and kind == "slices":
         raise InputError("Slices take a whole figure. To draw on your own axes, use kind='map'.")
     figure = (
@@ -47,8 +41,6 @@ def plot(
 
 
 def _animate(solution: Solution, figure: Figure, path: Path, kind: str, at: Mapping[str, Any]) -> None:
-    if kind in ("series", "space-time"):
-        raise InputError(f"A plot of kind {kind!r} already shows time, and cannot be animated.")
     margin = 0.03 * (np.ptp(solution.u) or 1)
     limits = (solution.u.min() - margin, solution.u.max() + margin)
     writer = PillowWriter(fps=8)
@@ -66,13 +58,13 @@ def _profiles(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limi
     times = np.atleast_1d(at.get("t", _spread(solution.t, _MOST_CURVES)))
     for t, colour in zip(times, _colours(len(times)), strict=True):
         ax.plot(x, solution(x=x, t=t, **fixed), color=colour, label=f"t = {t:.4g}")
-    ax.set(xlabel="x", ylabel="u", xscale=_scale(solution.x), ylim=limits, title=_title(fixed))
+    ax.set(xlabel="x", ylabel="u", xscale=axis_scale(solution.x), ylim=limits, title=_title(fixed))
     ax.legend(loc="upper right" if limits else "best")
 
 
 def _series(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     fixed = _fixed(solution, at, "x")
-    spaced = np.geomspace if _scale(solution.x) == "log" else np.linspace
+    spaced = np.geomspace if axis_scale(solution.x) == "log" else np.linspace
     places = np.atleast_1d(at.get("x", spaced(solution.x[0], solution.x[-1], 5)))
     shown = _shown_times(solution)
     for x, colour in zip(places, _colours(len(places)), strict=True):
@@ -85,7 +77,7 @@ def _series(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits
             color=colour,
             label=f"x = {x:.4g}",
         )
-    ax.set(xlabel="t", ylabel="u", xscale=_scale(solution.t[shown]), title=_title(fixed))
+    ax.set(xlabel="t", ylabel="u", xscale=axis_scale(solution.t[shown]), title=_title(fixed))
     ax.legend()
 
 
@@ -97,7 +89,9 @@ def _space_time(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Li
     ax.figure.colorbar(
         _image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label="u"
     )
-    ax.set(xlabel="x", ylabel="t", xscale=_scale(solution.x), yscale=_scale(times), title=_title(fixed))
+    ax.set(
+        xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed)
+    )
 
 
 def _map(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
@@ -108,7 +102,7 @@ def _slices(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits
     figure, u = ax.figure, solution(t=at.get("t", solution.t[-1]))
     ax.remove()
     panels = figure.subplots(1, 3)
-    for panel, (across, up) in zip(panels, ("xy", "xz", "yz"), strict=True):
+    for panel, (across, up) in zip(panels, (("x", "y"), ("x", "z"), ("y", "z")), strict=True):
         image = _plane(solution, panel, at, limits or (u.min(), u.max()), across, up)
     figure.colorbar(image, ax=panels, label="u")
 
@@ -157,17 +151,12 @@ def _dense(solution: Solution, axis: str) -> Array:
 
 
 def _spread(values: Array, most: int) -> Array:
-    return values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]
+    return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])
 
 
 def _shown_times(solution: Solution) -> Array:
     """All the times, less t = 0 if the rest call for a logarithmic axis."""
-    return (solution.t > 0) | (_scale(solution.t[solution.t > 0]) == "linear")
-
-
-def _scale(values: Array) -> str:
-    is_wide = len(values) > 2 and values[0] > 0 and values[-1] > 50 * values[0]
-    return "log" if is_wide and np.median(values) < 0.2 * values[-1] else "linear"
+    return (solution.t > 0) | (axis_scale(solution.t[solution.t > 0]) == "linear")
 
 
 def _colours(count: int) -> Array:

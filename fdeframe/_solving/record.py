@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
 from .._base.problem import Problem, fields_of
@@ -33,7 +32,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
     if isinstance(value, tuple(KINDS.values())):
-        options = _plain(attrs.asdict(value, recurse=False)) if attrs.has(type(value)) else {}
+        options = _plain({key: getattr(value, key, None) for key in keywords(type(value))})
         return {"name": name_of(value), **options} if options else name_of(value)
     if isinstance(value, type) and issubclass(value, tuple(KINDS.values())):
         return name_of(value)

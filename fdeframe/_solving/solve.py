@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, shown
+from .._base.field import Field
 from .._base.model import Model
 from .._base.problem import Problem, model_of
 from .._base.registry import name_of
@@ -121,7 +122,7 @@ def solve_with_plan(
     function of the problem's parameters.
     """
     setup = set_up(problem, arguments)
-    model, settings, scheme = setup.model, setup.settings, setup.scheme
+    model, settings, scheme = setup.model, setup.settings, like.scheme if like else setup.scheme
     survey = None if settings.steps else survey_time(model)
     plan = (
         _moved(model, like) if like else first_plan(setup, np.empty(0) if survey is None else survey.breaks)
@@ -158,6 +159,20 @@ def solve_with_plan(
     return solution, plan
 
 
+def manufactured_source(problem: Problem) -> Field:
+    """The source that makes the problem's ``exact`` formula its solution.
+
+    Examples
+    --------
+    >>> problem = fdeframe_plugins.Subdiffusion(alpha=1, domain={"x": (0, 1)}, t_end=1, exact="t * x^2")
+    >>> fdeframe.manufactured_source(problem)(x=np.array([0.0, 1.0]), t=3)
+    array([-6., -5.])
+    """
+    from .manufactured import derived_source
+
+    return derived_source(model_of(problem))
+
+
 def first_plan(setup: Setup, breaks: Array) -> Plan:
     """The user's grid, or where refinement begins, given the times at which the data jump."""
     model, settings, scheme = setup.model, setup.settings, setup.scheme
@@ -169,7 +184,7 @@ def first_plan(setup: Setup, breaks: Array) -> Plan:
         if settings.steps
         else first_runs(model, scheme, breaks, times)
     )
-    return Plan(meshes, tuple(runs), from_zero=bool(times[0] == 0))
+    return Plan(scheme, meshes, tuple(runs), from_zero=bool(times[0] == 0))
 
 
 def _moved(model: Model, plan: Plan) -> Plan:

@@ -1,8 +1,9 @@
 """Saved results: NetCDF, which holds a whole Solution, and CSV, which holds its values."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _ERRORS = ("max_error", "error_estimate")
 _LARGEST_VARIABLE = 2**31 - 4  # bytes, in the NetCDF that SciPy writes; a record variable counts one time
 
 
+def stamp(case: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes that every saved file has."""
+    return {"fdeframe_version": __version__, "fdeframe_format": FORMAT, "case": json.dumps(case)}
+
+
 def to_dataset(solution: Solution) -> "xarray.Dataset":
     import xarray
 
@@ -37,9 +43,7 @@ def to_dataset(solution: Solution) -> "xarray.Dataset":
         {"u": (("t", *grids), solution.u), **volumes},
         coords={"t": solution.t, **{axis: grid.nodes for axis, grid in grids.items()}},
         attrs={
-            "fdeframe_version": __version__,
-            "fdeframe_format": FORMAT,
-            "case": json.dumps(solution.case),
+            **stamp(solution.case),
             "layout": json.dumps(layout),
             "steps": solution.steps,
             **solution.scheme,

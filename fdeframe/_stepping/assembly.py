@@ -21,18 +21,23 @@ from .system import ModalSystem, System, kronecker_sum
 _WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the sparse solve takes over
 
 
-def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System:
-    def closed(index: int, section: Section) -> Axis:
-        return close_axis(meshes[index], scheme, model.boundary[index], line_maker(model, index, section))
-
-    if len(meshes) == 1:
-        axis = closed(0, Section())
-        return System([axis], axis.stiffness, 2 * _row_width(axis) * meshes[0].size)
+def separate_axes(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> list[Axis]:
+    """Each axis, closed along the edge of the domain that starts at its lowest corner."""
     corner = {name: np.array(ends[:1]) for name, ends in model.domain.items()}
-    axes = [
-        closed(index, Section({other: point for other, point in corner.items() if other != name}))
-        for index, name in enumerate(model.axes)
+    sections = [
+        Section({other: point for other, point in corner.items() if other != name}) for name in corner
     ]
+    return [_closed(model, scheme, meshes, index, section) for index, section in enumerate(sections)]
+
+
+def _closed(model: Model, scheme: Scheme, meshes: Sequence[Mesh], index: int, section: Section) -> Axis:
+    return close_axis(meshes[index], scheme, model.boundary[index], line_maker(model, index, section))
+
+
+def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System:
+    axes = separate_axes(model, scheme, meshes)
+    if len(axes) == 1:
+        return System(axes, axes[0].stiffness, 2 * _row_width(axes[0]) * meshes[0].size)
     if model.is_separable:
         modes = [diagonalise(axis) for axis in axes]
         if math.prod(each.condition for each in modes) < _WORST_BASIS:
@@ -43,13 +48,16 @@ def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System
         return System(axes, kronecker_sum(axes), fill)
     terms = []
     for index in range(len(axes)):
-        stiffnesses = [closed(index, section).stiffness for section in _sections(model, scheme, axes, index)]
+        stiffnesses = [
+            _closed(model, scheme, meshes, index, section).stiffness
+            for section in _sections(model, scheme, axes, index)
+        ]
         terms.append(_line_by_line(axes, index, stiffnesses))
     return System(axes, sum(terms[1:], terms[0]), fill)
 
 
 def _row_width(axis: Axis) -> float:
-    return len(entries(axis.stiffness)[0]) / (axis.stiffness.shape[0] - 2)
+    return len(entries(axis.stiffness)[0]) / int(axis.stiffness.shape[0] - 2)
 
 
 def _fill(axes: Sequence[Axis]) -> float:

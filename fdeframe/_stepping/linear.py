@@ -44,7 +44,7 @@ def _dense(matrix: Array) -> Solve:
         inverse = np.linalg.inv(matrix * scales[:, None]) * scales
     except np.linalg.LinAlgError:
         raise _singular() from None
-    return inverse.dot  # type: ignore[no-any-return]
+    return inverse.dot
 
 
 def _sparse(matrix: Matrix) -> Solve:

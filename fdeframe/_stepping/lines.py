@@ -30,7 +30,7 @@ def line_maker(
     diffusivity, velocity = model.diffusivity[index], model.velocity[index]
     decay = model.decay if index == 0 else Field("decay", 0, ())
     fields = [field for field in (diffusivity, velocity, decay) if axis in field.variables]
-    found = [field.survey(axis, *model.domain[axis], **section.points).breaks for field in fields]
+    found = [field.survey(axis, model.domain[axis], section.points).breaks for field in fields]
     breaks = np.unique(np.concatenate([np.empty(0), *found]))
 
     def evaluate(field: Field, x: Array) -> Array:

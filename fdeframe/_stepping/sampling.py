@@ -39,6 +39,7 @@ class Sampler:
 
     def __call__(self, first: int, last: int) -> Array:
         """The values for steps first + 1 to last."""
+        values: Array
         if self._steady is None:
             values = self._function(self.times(first, last))
         else:

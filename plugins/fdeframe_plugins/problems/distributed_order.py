@@ -23,7 +23,7 @@ class DistributedOrder(fdeframe.Problem):
         A number, a formula in ``order`` or a function. It may have jumps and peaks, and is not negative.
     """
 
-    density: float | str | Callable[..., Any]
+    density: float | str | Callable[..., Any] = attrs.field(metadata={"example": "2 * order"})
 
     def terms(self) -> fdeframe.Terms:
         density = fdeframe.Field("density", self.density, ["order"], self.parameters)

@@ -18,7 +18,7 @@ class MultiTerm(fdeframe.Problem):
         Lists of (coefficient, order), as in :class:`fdeframe.Terms`.
     """
 
-    caputo: Sequence[Sequence[float]]
+    caputo: Sequence[Sequence[float]] = attrs.field(metadata={"example": [[1, 0.9], [0.5, 0.4]]})
     diffusion: Sequence[Sequence[float]] = ((1, 0),)
     leak: Sequence[Sequence[float]] = ()
 

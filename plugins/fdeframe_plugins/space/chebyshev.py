@@ -27,7 +27,7 @@ class Chebyshev(fdeframe.SpatialOperator):
         return 4
 
     def nodes(self, start: float, stop: float, cells: int) -> NDArray[np.float64]:
-        return start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2
+        return np.asarray(start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2)
 
     def discretise(self, line: fdeframe.Line, closure: fdeframe.BoundaryClosure) -> fdeframe.Discretisation:
         x, cells = line.nodes, len(line.nodes) - 1

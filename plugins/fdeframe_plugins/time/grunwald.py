@@ -14,4 +14,4 @@ def grunwald_weights(gamma: float, count: int) -> NDArray[np.float64]:
     """
     ratios = np.ones(count)
     ratios[1:] -= (1 + gamma) / np.arange(1, count)
-    return np.cumprod(ratios)
+    return ratios.cumprod()

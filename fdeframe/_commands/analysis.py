@@ -1,0 +1,149 @@
+"""The commands that examine schemes: converge, verify, stability and reproduce."""
+
+from pathlib import Path
+from typing import Annotated
+
+import attrs
+import typer
+
+from .._base.errors import InputError, check_names
+from .._solving.figures import PICTURES
+from .._stepping.progress import progress_bar
+from .._studies import paper
+from .._studies.converge import converge as converge_case
+from .._studies.convergence import TABLE_FILES
+from .._studies.spectrum import widest_angle
+from .._studies.stability import stability as case_stability
+from .._studies.verification.verify import verify as verify_plugin
+from .options import (
+    AsJson,
+    CaseFile,
+    Overrides,
+    PlotFile,
+    Plugins,
+    check_outputs,
+    load_case,
+    load_plugins,
+    show,
+    split_values,
+)
+
+
+def converge(
+    file: CaseFile,
+    direction: Annotated[str, typer.Option("--in", metavar="time|space", help="The direction to refine.")],
+    schemes: Annotated[
+        list[str] | None, typer.Option("--schemes", metavar="A,B,...", help="Schemes to compare.")
+    ] = None,
+    levels: Annotated[int, typer.Option(help="How many grids, each twice the last.")] = 4,
+    counts: Annotated[
+        str | None, typer.Option(metavar="N1,N2,...", help="The steps or cells of each grid.")
+    ] = None,
+    form: Annotated[
+        str, typer.Option("--format", metavar="text|csv|latex", help="How to print the table.")
+    ] = "text",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the table: .txt, .csv or .tex.")
+    ] = None,
+    plot: PlotFile = None,
+    work_precision: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot the error against run time.")
+    ] = None,
+    plugins: Plugins = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Refine a case, and print its errors and observed orders."""
+    check_names("format", [form], ("text", "csv", "latex"))
+    check_outputs((out, TABLE_FILES), (plot, PICTURES), (work_precision, PICTURES))
+    case = load_case(file, plugins, overrides)
+    listed = split_values(",".join(schemes)) if schemes else None
+    with progress_bar():
+        study = converge_case(
+            case, direction, schemes=listed, levels=levels, counts=split_values(counts) if counts else None
+        )
+    text = {"text": study.__str__, "csv": study.to_csv, "latex": study.to_latex}[form]()
+    show(as_json, {**attrs.asdict(study), "notes": study.notes}, text)
+    if out:
+        study.save(out)
+    for path, kind in ((plot, "order"), (work_precision, "work-precision")):
+        if path:
+            study.plot(path, kind=kind)
+
+
+def verify(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A registered plugin.", show_default=False)],
+    kind: Annotated[
+        str | None, typer.Option(help="space, time, closure or problem, if kinds share the name.")
+    ] = None,
+    plugins: Plugins = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check that a plugin does what it declares. Exits with 1 if it does not."""
+    load_plugins(plugins)
+    report = verify_plugin(name, kind)
+    data = {"name": name, "passed": report.passed, "checks": [check._asdict() for check in report.checks]}
+    show(as_json, data, report, report.passed)
+
+
+def stability(
+    file: CaseFile,
+    plot: PlotFile = None,
+    plugins: Plugins = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Test a case's combination of schemes for stability. Exits with 1 if it is unstable."""
+    check_outputs((plot, PICTURES))
+    report = case_stability(load_case(file, plugins, overrides))
+    if plot:
+        report.plot(plot)
+    data = {
+        "stable": report.stable,
+        "modes": len(report.eigenvalues),
+        "growing_modes": len(report.growing),
+        "largest_real_part": float(report.eigenvalues.real.max()),
+        "widest_angle": widest_angle(report.eigenvalues),
+        "sufficient_conditions": [
+            {"name": name, "value": value, "bound": bound, "holds": value <= bound}
+            for name, value, bound in report.conditions
+        ],
+        "notes": report.notes,
+    }
+    show(as_json, data, report, report.stable)
+
+
+def reproduce(
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Draw the four figures into this folder.")
+    ] = None,
+    plugins: Plugins = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compute the tables of Ding and Li, arXiv:1408.5591, beside the published errors."""
+    load_plugins(plugins)
+    if figures:
+        try:
+            figures.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {figures}: {error.strerror}.") from error
+        check_outputs((figures / "figure-1.png", PICTURES))
+    entries = paper.compute_tables()
+    agreeing = sum(entry.agrees for entry in entries)
+    parts = [
+        paper.format_tables(entries),
+        paper.NOTE,
+        f"{agreeing} of {len(entries)} errors agree: within 2e-4, or in Table 2 within 3e-2 (left) and 2e-3 (right).",
+    ]
+    drawn = paper.draw_figures(figures) if figures else []
+    if drawn:
+        parts.append("\n".join([paper.FIGURES_NOTE, *(f"wrote {path}" for path in drawn)]))
+    rows = [
+        {**attrs.asdict(entry), "deviation": entry.deviation, "agrees": entry.agrees} for entry in entries
+    ]
+    show(
+        as_json,
+        {"rows": rows, "figures": list(map(str, drawn))},
+        "\n\n".join(parts),
+        agreeing == len(entries),
+    )

@@ -1,0 +1,140 @@
+"""The commands that answer a modeller's question: run, fit and sweep."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from .._base.errors import InputError
+from .._solving.figures import PICTURES, check_plot
+from .._solving.solution import Solution
+from .._solving.storage import SUFFIXES
+from .._stepping.progress import progress_bar
+from .._studies.fitting.fit import fit as fit_case
+from .._studies.sweeping.sweep import sweep as sweep_case
+from .._studies.table import Table
+from .options import (
+    AsJson,
+    CaseFile,
+    Overrides,
+    PlotFile,
+    Plugins,
+    check_outputs,
+    load_case,
+    show,
+    split_assignment,
+    split_values,
+)
+
+
+def run(
+    file: CaseFile,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the solution: .nc or .csv.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a plot: .png, .pdf, .svg, or an animated .gif.")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option(help="The plot: profiles, series, space-time, map or slices.")
+    ] = None,
+    plugins: Plugins = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a case, and print a short summary."""
+    check_outputs((out, SUFFIXES), (plot, (*PICTURES, ".gif")))
+    case = load_case(file, plugins, overrides)
+    if kind and not plot:
+        raise InputError("--kind chooses the plot, so it needs --plot FILE.")
+    check_plot(kind, len(case.problem.domain), plot)
+    start = time.perf_counter()
+    solution = case.solve(progress=True)
+    summary = _summary(solution, time.perf_counter() - start)
+    if out:
+        solution.save(out)
+    if plot:
+        solution.plot(plot, kind=kind)
+    show(as_json, summary, "\n".join([_report(summary), *(f"wrote {path}" for path in (out, plot) if path)]))
+
+
+def _summary(solution: Solution, seconds: float) -> dict[str, Any]:
+    values = solution.u.reshape(len(solution.t), -1)
+    return {
+        "problem": solution.case["problem"]["type"],
+        **solution.scheme,
+        "cells": solution.cells[0] if len(solution.cells) == 1 else solution.cells,
+        "steps": solution.steps,
+        "max_error": solution.max_error,
+        "error_estimate": solution.error_estimate,
+        "seconds": seconds,
+        "t": solution.t.tolist(),
+        "min": values.min(axis=1).tolist(),
+        "max": values.max(axis=1).tolist(),
+        "integral": solution.integral().tolist(),
+    }
+
+
+def _report(summary: dict[str, Any]) -> str:
+    cells = " x ".join(map(str, np.atleast_1d(summary["cells"])))
+    lines = [
+        "{problem}: {space} in space, {time} in time, {start} start".format(**summary),
+        f"{cells} cells, {summary['steps']} steps, {summary['seconds']:.2f} s",
+    ]
+    if summary["error_estimate"] is not None:
+        lines.append(f"estimated error {summary['error_estimate']:.1e}, relative to the largest |u|")
+    if summary["max_error"] is not None:
+        lines.append(f"max error {summary['max_error']:.4e}, against the exact solution")
+    shown = np.unique(
+        np.linspace(0, len(summary["t"]) - 1, 6 if len(summary["t"]) > 11 else 11).round().astype(int)
+    )
+    rows = [[summary[name][index] for name in ("t", "min", "max", "integral")] for index in shown]
+    return "\n".join([*lines, "", Table(("t", "min u", "max u", "integral"), (".6g",) * 4, rows).text()])
+
+
+def fit(
+    file: CaseFile,
+    compare: Annotated[bool, typer.Option("--compare", help="Also fit with the orders held at 1.")] = False,
+    plot: PlotFile = None,
+    plugins: Plugins = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a case's parameters to measured data."""
+    check_outputs((plot, PICTURES))
+    case = load_case(file, plugins, overrides)
+    with progress_bar("Fitting"):
+        result = fit_case(case, compare=compare)
+    show(as_json, result.to_dict(), result)
+    if plot:
+        result.plot(plot)
+
+
+def sweep(
+    file: CaseFile,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. Repeat for a grid.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE.nc", help="The dataset. Run again to resume.")],
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes; by default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+    plugins: Plugins = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a case for every combination of values, in parallel."""
+    values = {key: split_values(text) for key, text in (split_assignment("--vary", each) for each in vary)}
+    if len(values) < len(vary):
+        raise InputError("--vary names a key twice. List all its values in one place, between commas.")
+    case = load_case(file, plugins, overrides)
+    with progress_bar("Sweeping"):
+        dataset = sweep_case(case, values, out, workers=workers, scheduler=scheduler)
+    runs, failed = dataset["failed"].size, int(dataset["failed"].sum())
+    summary = {"runs": runs, "failed": failed, "out": str(out), "dimensions": dict(dataset["u"].sizes)}
+    show(
+        as_json, summary, f"{runs - failed} of {runs} runs finished, {failed} failed\nwrote {out}", not failed
+    )

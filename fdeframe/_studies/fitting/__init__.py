@@ -1,0 +1,1 @@
+"""Fits of a case to measured data."""

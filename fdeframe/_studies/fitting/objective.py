@@ -1,0 +1,122 @@
+"""The weighted residuals of a case, as a smooth function of its parameters."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.errors import FdeError, FdeWarning, InputError, SolveError
+from ..._solving.plan import Plan
+from ..._solving.solution import Solution
+from ..._solving.solve import solve_with_plan
+from ..subject import LoadedCase
+from .observations import Observations
+
+_NUDGE = 1e-5
+
+
+@attrs.frozen
+class Scaling:
+    """Maps a parameter to a coordinate of size 1: its logarithm if its bounds span decades."""
+
+    low: float
+    high: float
+    start: float
+
+    @property
+    def _is_log(self) -> bool:
+        return self.low > 0 and self.high > 30 * self.low
+
+    @property
+    def _unit(self) -> float:
+        width = self.high - self.low
+        return min(abs(self.start), width) or (width if math.isfinite(width) else 1)
+
+    def coordinate(self, value: float) -> float:
+        # The start is at 1, because the optimiser sizes its first step by the starting point.
+        return 1 + (math.log(value / self.start) if self._is_log else (value - self.start) / self._unit)
+
+    def value(self, coordinate: float) -> float:
+        value = (
+            self.start * math.exp(min(coordinate - 1, 700))
+            if self._is_log
+            else self.start + (coordinate - 1) * self._unit
+        )
+        return min(max(value, self.low), self.high)
+
+    def slope(self, coordinate: float) -> float:
+        return self.value(coordinate) if self._is_log else self._unit
+
+
+class Objective:
+    """`plan` holds the discretisation still, so that differences see the parameters and not the grid."""
+
+    def __init__(
+        self, case: LoadedCase, bounds: Mapping[str, tuple[float, float]], data: Sequence[Observations]
+    ) -> None:
+        self.case, self.data = case, data
+        for name, (low, high) in bounds.items():
+            if not low <= case.parameters[name] <= high:
+                raise InputError(
+                    f"parameters.{name} = {case.parameters[name]:g} is the start, so it must lie in fit.vary.{name} = [{low:g}, {high:g}]."
+                )
+        self.scalings = {name: Scaling(*ends, case.parameters[name]) for name, ends in bounds.items()}
+        self.lower, self.upper = (
+            np.array(
+                [[each.coordinate(each.low), each.coordinate(each.high)] for each in self.scalings.values()]
+            )
+            .reshape(-1, 2)
+            .T
+        )
+        self.measured = np.concatenate([each.values for each in data])
+        self.root_weights = np.sqrt(np.concatenate([each.weights for each in data]))
+        self._times = np.unique(np.concatenate([each.t for each in data]))
+        self._plan: Plan | None = None
+        self._latest: tuple[bytes, Array] = (b"-", self.measured)
+
+    def case_at(self, point: Array) -> LoadedCase:
+        pairs = zip(self.scalings.items(), point, strict=True)
+        return self.case.replace({f"parameters.{name}": scaling.value(at) for (name, scaling), at in pairs})
+
+    def solve(self, point: Array, hold: bool) -> tuple[Solution, Array]:
+        """The solution and the model's values. Unless the grid is held, it is chosen anew, and kept."""
+        case = self.case_at(point)
+        solution, plan = solve_with_plan(
+            case.problem, {**case.settings, "times": self._times}, self._plan if hold else None
+        )
+        if not hold:
+            self._plan, self._latest = plan, (b"-", self.measured)
+        return solution, np.concatenate([each.predict(solution, case.parameters) for each in self.data])
+
+    def residuals(self, point: Array) -> Array:
+        """NaN where the model fails, which makes the optimiser take a shorter step."""
+        if self._latest[0] != point.tobytes():
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", FdeWarning)
+                    model = self.solve(point, hold=True)[1]
+            except FdeError:
+                model = np.full(len(self.measured), np.nan)
+            self._latest = (point.tobytes(), self.root_weights * (model - self.measured))
+        return self._latest[1]
+
+    def jacobian(self, point: Array, central: bool = False) -> Array:
+        """By differences that stay within the bounds."""
+        here, columns = self.residuals(point), []
+        for index, name in enumerate(self.scalings):
+            slopes: list[Array] = []
+            for nudge in (_NUDGE, -_NUDGE) if central else (_NUDGE / 10, -_NUDGE / 10):
+                moved = point + nudge * np.eye(len(point))[index]
+                if self.lower[index] <= moved[index] <= self.upper[index] and (central or not slopes):
+                    slope = (self.residuals(moved) - here) / nudge
+                    slopes += [slope] if np.isfinite(slope).all() else []
+            if not slopes:
+                value = self.scalings[name].value(point[index])
+                raise SolveError(
+                    f"The model cannot be solved near {name} = {value:.6g}. Narrow fit.vary.{name}."
+                )
+            columns.append(np.mean(slopes, axis=0))
+        return np.reshape(columns, (len(point), len(here))).T

@@ -1,0 +1,65 @@
+"""The measurements of one file, and the model's values for them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._base.formula import constant
+from ..._solving.solution import Solution
+from ..subject import LoadedCase
+from .columns import read_columns
+from .table import Source, observable
+
+
+class Observations:
+    def __init__(self, source: Source, case: LoadedCase) -> None:
+        self.source, self.axes = source, tuple(case.problem.domain)
+        self.columns = read_columns(case.folder / source.file, source.columns, **source.options)
+        given = self.where(case.parameters)
+        self.t, self.values = given["t"], given["value"]
+        ranges = {"t": (0, case.problem.t_end), **case.problem.domain}
+        for name, (low, high) in ranges.items():
+            if name in given:
+                span = "from 0 to t_end" if name == "t" else f"in domain.{name}"
+                self._check(
+                    name, given, (given[name] >= low) & (given[name] <= high), f"{span}, [{low:g}, {high:g}]"
+                )
+        self.weights = np.ones(len(self.t))
+        for name, power in (("weight", 1), ("sigma", -2)):
+            if name in given:
+                self._check(name, given, (given[name] > 0) | (given[name] == 0) & (power > 0), "above 0")
+                self.weights = given[name] ** power
+
+    def where(self, parameters: Mapping[str, float]) -> dict[str, Array]:
+        """Every column, with those that have one value for the whole file."""
+        rows, key = len(self.columns["line"]), self.source.key
+        fixed = {
+            name: constant(f"{key}.{name}", value, parameters) for name, value in self.source.fixed.items()
+        }
+        return {**self.columns, **{name: np.full(rows, value) for name, value in fixed.items()}}
+
+    def predict(
+        self, solution: Solution, parameters: Mapping[str, float], at: Mapping[str, Array] | None = None
+    ) -> Array:
+        """The observed quantity at each measurement, or at other times and places."""
+        given = self.where(parameters) if at is None else at
+        values = {name: given[name] for name in ("t", *self.axes) if name in given}
+        formula = observable(self.source, self.axes, parameters)
+        computed = {}
+        if "u" in formula.variables:
+            computed["u"] = solution(**values)
+        if "mean" in formula.variables:
+            computed["mean"] = np.interp(values["t"], solution.t, solution.mean())
+        return formula(**values, **computed)
+
+    def _check(self, name: str, given: Mapping[str, Array], is_good: Array, wanted: str) -> None:
+        if not is_good.all():
+            bad = np.argmin(is_good)
+            where = (
+                f"{self.source.file}, line {given['line'][bad]:.0f}"
+                if name in self.columns
+                else self.source.key
+            )
+            raise InputError(f"{where}: {name} = {given[name][bad]:g} must be {wanted}.")

@@ -1,0 +1,232 @@
+"""`stability`: whether a combination of schemes lets errors grow."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.files import PathLike
+from .._base.model import Model
+from .._base.problem import Problem
+from .._base.registry import name_of
+from .._base.temporal import ConvolutionWeights
+from .._solving.features import probes
+from .._solving.figures import finish, literal, new_figure
+from .._solving.meshing import grid_of
+from .._solving.plan import Plan
+from .._solving.solve import first_plan, set_up, solve_with_plan
+from .._stepping.locus import symbols
+from .._stepping.scheme import Scheme
+from .._stepping.timeline import Run, Timeline
+from .spectrum import is_growing, spectrum, widest_angle
+from .subject import LoadedCase, unpack
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TERMS = 2**17  # of the series, which resolves growth down to 20 / _TERMS a step
+_TRIAL_STEPS = 400
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Stability:
+    """The verdict of :func:`stability`. Printing it gives the report."""
+
+    stable: bool
+    """Whether no mode grows from step to step."""
+
+    eigenvalues: Array
+    """The spectrum of the spatial operator, with its closure and its boundary conditions."""
+
+    growing: Array
+    """The eigenvalues whose modes grow."""
+
+    conditions: tuple[tuple[str, float, float], ...]
+    """Published conditions (name, value, bound). They are sufficient only, and do not enter the verdict."""
+
+    notes: tuple[str, ...]
+    """What the verdict covers, and what it leaves out."""
+
+    _title: str
+    _grows: Callable[[Array], Array]
+
+    def __str__(self) -> str:
+        values = self.eigenvalues
+        verdict = "stable: no mode grows."
+        if not self.stable:
+            verdict = f"unstable: {len(self.growing)} of {len(values)} modes grow, such as that of {self.growing[0]:.4g}."
+        lines = [
+            self._title,
+            f"Spectrum: real parts from {values.real.min():.4g} to {values.real.max():.4g}, "
+            f"up to {widest_angle(values):.1f} degrees off the negative axis.",
+            *(
+                f"{name}: {value:.4g} <= {bound:.4g} {'holds' if value <= bound else 'does not hold'}. It is sufficient only."
+                for name, value, bound in self.conditions
+            ),
+            *self.notes,
+            f"Verdict: {verdict}",
+        ]
+        return "\n".join(lines)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The spectrum in the complex plane, and over the region where the time scheme lets modes grow."""
+        figure = new_figure(path, (10, 4.2))
+        plane, polar = figure.subplots(1, 2)
+        sizes = np.abs(self.eigenvalues)
+        low = sizes[sizes > 1e-11 * sizes.max()].min()
+        radii, angles = np.geomspace(low / 10, 10 * sizes.max(), 120), np.linspace(0, 180, 91)
+        region = self._grows(-np.outer(np.exp(1j * np.radians(angles)), radii).ravel()).reshape(
+            len(angles), -1
+        )
+        polar.contourf(radii, angles, region, [0.5, 1.5], colors=["#f4c7c3"])
+        polar.fill([], [], color="#f4c7c3", label="modes grow")
+        for values, colour, label in (
+            (self.eigenvalues, "C0", "eigenvalues"),
+            (self.growing, "C3", "growing"),
+        ):
+            if len(values := values[:: len(values) // 20_000 + 1]):
+                plane.plot(values.real, values.imag, ".", color=colour)
+                clear = values[np.abs(values) >= low]
+                polar.plot(np.abs(clear), np.abs(np.angle(-clear, deg=True)), ".", color=colour, label=label)
+        plane.axvline(0, color="grey", linewidth=0.8)
+        plane.set(xlabel="real part", ylabel="imaginary part")
+        plane.ticklabel_format(scilimits=(-3, 3))
+        polar.set(xscale="log", xlabel="|eigenvalue|", ylabel="degrees off the negative axis", ylim=(-5, 180))
+        polar.legend(loc="upper right")
+        figure.suptitle(f"{literal(self._title)} {'Stable' if self.stable else 'Unstable'}.")
+        return finish(figure, path)
+
+
+def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
+    """Test every mode of the spatial operator against the stability region of the time weights.
+
+    Parameters
+    ----------
+    subject : Problem or Case
+        The equation. Its data do not matter, except to a reaction.
+    **settings
+        As for :func:`solve`. With a tolerance, the grid is the one that meets it.
+
+    Examples
+    --------
+    >>> problem = fdeframe_plugins.DingLiExample(alpha=0.9, beta=0.8)
+    >>> fdeframe.stability(problem, space="compact-8", time="ding-li", cells=64, steps=10).stable
+    True
+    """
+    problem, settings = unpack(subject, settings)
+    setup = set_up(problem, settings)
+    model, scheme = setup.model, setup.scheme
+    plan = (
+        solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup, np.empty(0))
+    )
+    run = (
+        Run(model.t_end, setup.settings.steps or 1, ())
+        if setup.settings.steps or not plan.runs
+        else plan.runs[-1]
+    )
+    eigenvalues, damping = spectrum(model, scheme, plan.meshes), _damping(model)
+    grows = (_by_roots if isinstance(scheme.time, ConvolutionWeights) else _by_trial)(
+        model, scheme, run, damping
+    )
+    # A box has a great many eigenvalues, of which close ones need only one test.
+    rounded = np.round(
+        np.log(np.abs(eigenvalues) + 1e-300) + 1j * np.abs(np.angle(eigenvalues)),
+        2 if len(eigenvalues) > 5000 else 12,
+    )
+    _, tested, twin = np.unique(rounded, return_index=True, return_inverse=True)
+    cleaned = np.where(
+        is_growing(eigenvalues), eigenvalues, np.minimum(eigenvalues.real, 0) + 1j * eigenvalues.imag
+    )
+    growing = eigenvalues[grows(cleaned[tested])[twin]]
+    notes = []
+    if is_growing(eigenvalues).any():
+        notes.append(
+            "The spatial operator has eigenvalues with a positive real part, which small steps will let grow. "
+            "Unless a negative decay or a Robin wall feeds u, the operator or its closure is at fault."
+        )
+    if not model.reaction.is_zero:
+        notes.append(f"The reaction counts with its most negative slope at the start, {damping:.4g}.")
+    cells = " x ".join(str(mesh.size - 1) for mesh in plan.meshes)
+    return Stability(
+        stable=not len(growing),
+        eigenvalues=eigenvalues,
+        growing=growing,
+        conditions=_conditions(model, plan, run),
+        notes=tuple(notes),
+        title=f"{name_of(scheme.space)} with {name_of(scheme.time)}, {cells} cells, step {run.horizon / run.steps:.4g}.",
+        grows=grows,
+    )
+
+
+def _damping(model: Model) -> float:
+    at = probes(model)
+    u = (
+        np.resize(model.initial, len(at["x"]))
+        if isinstance(model.initial, np.ndarray)
+        else model.initial(**at)
+    )
+    nudge = 1e-6 * (np.abs(u).max() or 1)
+    low, high = (model.reaction.unchecked(u=value, t=0.0, **at) for value in (u, u + nudge))
+    return float(np.nan_to_num((high - low) / nudge, neginf=0).min(initial=0))
+
+
+def _by_roots(model: Model, scheme: Scheme, run: Run, damping: float) -> Callable[[Array], Array]:
+    """A mode grows if P(z) - k Q(z) winds around 0 as z goes round the circle, for then it has a root inside."""
+    time = scheme.time
+    assert isinstance(time, ConvolutionWeights)
+    storage, diffusion = symbols(time, model.terms, run.horizon / run.steps, _TERMS)
+    offset = time.offset if time.source_offset is None else time.source_offset
+    z = np.exp((-20 + 2j * np.pi * np.arange(len(storage))) / _TERMS)
+    storage = storage - damping * (offset + (1 - offset) * z)
+    near_ends = np.geomspace(1, _TERMS / 4, 150).astype(int)  # the series turn fastest near z = 1 and z = -1
+    kept = np.unique([*near_ends, *(_TERMS // 2 - near_ends), *range(0, _TERMS // 2 + 1, 128)])
+    storage, diffusion = (
+        np.concatenate([half[kept], half[kept][::-1].conj()]) for half in (storage, diffusion)
+    )
+
+    def grows(eigenvalues: Array) -> Array:
+        turns = []
+        for chunk in np.array_split(eigenvalues, len(eigenvalues) // 500 + 1):
+            values = storage - chunk[:, None] * diffusion
+            turns.append(np.angle(values[:, 1:] * values[:, :-1].conj()).sum(axis=1))
+        return np.asarray(np.concatenate(turns) > np.pi)
+
+    return grows
+
+
+def _by_trial(model: Model, scheme: Scheme, run: Run, damping: float) -> Callable[[Array], Array]:
+    """Weights on any mesh have no series, so each mode is stepped from 1. It grows if it passes 10."""
+    timeline = Timeline(model.terms, scheme, Run(run.horizon, min(run.steps, _TRIAL_STEPS), ()), None)
+
+    def grows(eigenvalues: Array) -> Array:
+        increments = np.ones((len(timeline.mesh), len(eigenvalues)), dtype=complex)
+        u, largest = increments[0].copy(), np.ones(len(eigenvalues))
+        with np.errstate(all="ignore"):
+            for n, offset in enumerate(timeline.source_offsets, 1):
+                (storage, diffusion), (p, q) = (
+                    timeline.kernels(n)[:, :-1] @ increments[:n],
+                    timeline.leading(n),
+                )
+                increments[n] = (eigenvalues * diffusion - storage + damping * u) / (
+                    p - eigenvalues * q - damping * offset
+                )
+                u += increments[n]
+                largest = np.maximum(largest, np.abs(u))
+        return np.asarray(~(largest < 10))
+
+    return grows
+
+
+def _conditions(model: Model, plan: Plan, run: Run) -> tuple[tuple[str, float, float], ...]:
+    gaps = np.diff(grid_of(plan.meshes[0], plan.scheme).nodes)
+    is_plain = len(model.axes) == 1 and not model.curvature and not model.diffusivity[0].variables
+    if not (is_plain and model.velocity[0].is_zero and model.decay.is_zero and np.ptp(gaps) < 1e-6 * gaps[0]):
+        return ()
+    scheme, diffusivity = plan.scheme, float(model.diffusivity[0]())
+    return tuple(
+        scheme.time.sufficient_conditions(
+            scheme.space, model.terms, diffusivity, float(gaps[0]), run.horizon / run.steps
+        )
+    )

@@ -1,0 +1,39 @@
+"""What a study is made on: a problem with settings, or a loaded case."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+from .._base.errors import InputError, shown
+from .._base.problem import Problem
+
+
+@runtime_checkable
+class LoadedCase(Protocol):
+    """The face of `fdeframe.Case`, which lives in the layer above."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    @property
+    def parameters(self) -> Mapping[str, float]: ...
+    @property
+    def tables(self) -> Mapping[str, Any]: ...
+    @property
+    def folder(self) -> Path: ...
+    def replace(self, overrides: Mapping[str, Any]) -> "LoadedCase": ...
+
+
+def as_case(given: object) -> LoadedCase:
+    if not isinstance(given, LoadedCase):
+        raise InputError(f"This needs a case, not {shown(given)}. Pass the result of fdeframe.load.")
+    return given
+
+
+def unpack(subject: Problem | LoadedCase, settings: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the case's settings with the given ones over them."""
+    if isinstance(subject, Problem):
+        return subject, dict(settings)
+    case = as_case(subject)
+    return case.problem, {**case.settings, **settings}

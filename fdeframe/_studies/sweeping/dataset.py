@@ -1,0 +1,85 @@
+"""Gathers the runs of a sweep into one labelled dataset."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray
+
+from ..._base.arrays import Array, along
+from ..._base.errors import InputError
+from ..._base.memory import check_memory
+from ..._solving.solution import Solution
+from ..._solving.storage import stamp
+from .task import Outcome
+
+
+def gather(
+    vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case: Mapping[str, Any]
+) -> xarray.Dataset:
+    """u is NaN for a failed run, and at times and places that a run does not have."""
+    solutions = [outcome.solution for outcome in outcomes if outcome.solution]
+    if len({each.u.ndim for each in solutions}) > 1:
+        raise InputError("The runs have different numbers of dimensions, so they do not fit in one dataset.")
+    axes = list(solutions[0]._grids) if solutions else ["x"]
+    shared = {
+        "t": _distinct([each.t for each in solutions]),
+        **{axis: _nodes(solutions, axis) for axis in axes},
+    }
+    shape = [len(values) for values in vary.values()]
+    check_memory(
+        8.0 * len(outcomes) * np.prod([float(len(each)) for each in shared.values()]),
+        None,
+        "the sweep's dataset",
+    )
+    u = np.full((len(outcomes), *map(len, shared.values())), np.nan)
+    for row, outcome in zip(u, outcomes, strict=True):
+        if outcome.solution:
+            _place(outcome.solution, shared, row)
+
+    def by_run(values: Sequence[Any]) -> tuple[list[str], Array]:
+        return list(vary), np.reshape(values, shape)
+
+    def figure(name: str) -> tuple[list[str], Array]:
+        return by_run(
+            np.array([getattr(each.solution, name, None) for each in outcomes], dtype=float).tolist()
+        )
+
+    return xarray.Dataset(
+        {
+            "u": ([*vary, *shared], u.reshape(*shape, *u.shape[1:])),
+            "failed": by_run([outcome.solution is None for outcome in outcomes]),
+            "error": by_run([outcome.error for outcome in outcomes]),
+            "max_error": figure("max_error"),
+            "error_estimate": figure("error_estimate"),
+        },
+        coords={**{key: _labels(values) for key, values in vary.items()}, **shared},
+        attrs=stamp(case),
+    )
+
+
+def _labels(values: Sequence[Any]) -> Array:
+    if all(isinstance(each, int | float) and not isinstance(each, bool) for each in values):
+        return np.array(values, dtype=None if max(map(abs, values)) < 2**31 else float)
+    return np.array([each if isinstance(each, str) else json.dumps(each, default=repr) for each in values])
+
+
+def _distinct(arrays: Sequence[Array]) -> Array:
+    """The union, with values that differ by rounding taken as one. A sweep with no results has only NaN."""
+    values = np.unique(np.concatenate(arrays)) if arrays else np.array([np.nan])
+    return np.asarray(values[np.append(True, np.diff(values) > 1e-14 * np.abs(values[1:]))])
+
+
+def _nodes(solutions: Sequence[Solution], axis: str) -> Array:
+    """The finest nodes among the runs, for each domain that they have."""
+    listed = sorted((each._grids[axis].nodes for each in solutions), key=len)
+    return _distinct(list({(nodes[0], nodes[-1]): nodes for nodes in listed}.values()))
+
+
+def _place(solution: Solution, shared: Mapping[str, Array], row: Array) -> None:
+    values, places = solution.u, [np.searchsorted(shared["t"], solution.t, "right") - 1]
+    for index, (axis, grid) in enumerate(solution._grids.items(), 1):
+        places.append(np.flatnonzero((shared[axis] >= grid.nodes[0]) & (shared[axis] <= grid.nodes[-1])))
+        values = along(grid.interpolation(shared[axis][places[-1]]), values, index)
+    row[np.ix_(*places)] = values

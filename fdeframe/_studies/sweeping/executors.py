@@ -1,0 +1,77 @@
+"""Runs tasks on local processes, on a Dask cluster, or on the caller's executor."""
+
+import concurrent.futures
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..._base.errors import InputError, require
+from .task import Outcome, Task, failed
+
+Outcomes = Iterator[tuple[int, Outcome]]
+
+
+def on_executor(executor: concurrent.futures.Executor, tasks: Mapping[int, Task]) -> Outcomes:
+    futures = {executor.submit(Task.run, task): index for index, task in tasks.items()}
+    try:
+        for future in concurrent.futures.as_completed(futures):
+            error = (
+                concurrent.futures.CancelledError("it was cancelled")
+                if future.cancelled()
+                else future.exception()
+            )
+            yield futures[future], failed(error) if error else future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def on_cluster(address: str, tasks: Mapping[int, Task]) -> Outcomes:
+    """Dask gives the runs of a worker that dies to the others."""
+    distributed = require("distributed", "cluster", "A sweep on a scheduler")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address}: {error}. Check the address."
+        ) from error
+    with client:
+        yield from on_executor(client.get_executor(pure=False), tasks)
+
+
+def on_processes(workers: int | None, tasks: Mapping[int, Task]) -> Outcomes:
+    """A run that kills its process breaks the whole pool, so those that were under way are tried alone."""
+    import loky
+
+    count, waiting = workers or loky.cpu_count(), dict(tasks)
+    while waiting:
+        suspects: dict[int, Task] = {}
+        yield from _until_broken(loky, min(count, len(waiting)), waiting, suspects)
+        for index, task in suspects.items():
+            crashed: dict[int, Task] = {}
+            yield from _until_broken(loky, 1, {index: task}, crashed)
+            if crashed:
+                yield index, Outcome(None, "Its worker process died, perhaps for lack of memory.")
+
+
+def _until_broken(loky: Any, count: int, waiting: dict[int, Task], suspects: dict[int, Task]) -> Outcomes:
+    """Takes tasks from `waiting`, no more at a time than there are workers."""
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = loky.ProcessPoolExecutor(count, timeout=20, env=threads)  # idle workers end, should we be killed
+    running: dict[concurrent.futures.Future[Outcome], tuple[int, Task]] = {}
+    try:
+        while running or (waiting and not suspects):
+            for index in list(itertools.islice(waiting, 0 if suspects else count - len(running))):
+                task = waiting.pop(index)
+                try:
+                    running[pool.submit(Task.run, task)] = index, task
+                except concurrent.futures.BrokenExecutor:
+                    suspects[index] = task
+            for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
+                (index, task), error = running.pop(future), future.exception()
+                if isinstance(error, concurrent.futures.BrokenExecutor):
+                    suspects[index] = task
+                else:
+                    yield index, failed(error) if error else future.result()
+    finally:
+        pool.shutdown(kill_workers=bool(running))

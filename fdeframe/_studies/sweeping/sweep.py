@@ -1,0 +1,138 @@
+"""`sweep`: a case for every combination of some values."""
+
+import concurrent.futures
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._base.checks import count, is_list, table
+from ..._base.errors import InputError, shown, warn
+from ..._base.files import PathLike, check_writable
+from ..._solving.record import describe
+from ..._solving.storage import write_netcdf
+from ..._stepping.progress import report
+from ..subject import LoadedCase, as_case
+from .checkpoints import Checkpoints
+from .executors import on_cluster, on_executor, on_processes
+from .task import Outcome, Task, failed
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOST_RUNS = 1_000_000
+
+
+def sweep(
+    case: LoadedCase,
+    vary: Mapping[str, Sequence[Any]],
+    out: PathLike | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: concurrent.futures.Executor | None = None,
+) -> "xarray.Dataset":
+    """Solve a case for every combination of values, in parallel.
+
+    Parameters
+    ----------
+    case : Case
+        From :func:`load`.
+    vary
+        The values for each dotted key, such as ``{"problem.alpha": [0.3, 0.6]}``.
+    out
+        A ``.nc`` file for the dataset. With it, a sweep that is stopped resumes where it was.
+    workers
+        The number of local processes. By default, one for each core.
+    scheduler
+        The address of a Dask scheduler, in place of local processes.
+    executor
+        Any executor, in place of either.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``u``, with a dimension for each key and then time and space. ``failed``, ``error``,
+        ``max_error`` and ``error_estimate`` describe each run. A failed run's ``u`` is NaN.
+
+    Examples
+    --------
+    >>> case = fdeframe.load("examples/sine-decay.toml")
+    >>> fdeframe.sweep(case, {"problem.alpha": [0.2, 0.4]}, workers=1)["u"].dims
+    ('problem.alpha', 't', 'x')
+    """
+    from .dataset import gather
+
+    case, vary = as_case(case), _checked(vary)
+    if sum(each is not None for each in (workers, scheduler, executor)) > 1:
+        raise InputError("Give only one of workers, scheduler and executor.")
+    workers = None if workers is None else count("workers", workers)
+    target = None if out is None else check_writable(out, [".nc"])
+    points = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+    tasks, outcomes = _tasks(case, points)
+    store = Checkpoints(target) if target else None
+    for index, task in tasks.items():
+        if store and (solution := store.read(task.fingerprint)):
+            outcomes[index] = Outcome(solution)
+    waiting = {index: task for index, task in tasks.items() if index not in outcomes}
+    results = (
+        on_executor(executor, waiting)
+        if executor
+        else on_cluster(scheduler, waiting)
+        if scheduler
+        else on_processes(workers, waiting)
+    )
+    for index, outcome in results:
+        outcomes[index] = outcome
+        if store and outcome.solution:
+            store.write(tasks[index].fingerprint, outcome.solution)
+        report(len(outcomes), len(points))
+
+    ordered = [outcomes[index] for index in range(len(points))]
+    dataset = gather(vary, ordered, describe(case.problem, case.settings))
+    if target:
+        write_netcdf(dataset, target)
+    if store and all(
+        outcomes[index].solution for index in tasks
+    ):  # otherwise a second try redoes only the failures
+        store.clear(task.fingerprint for task in tasks.values())
+    for point, outcome in zip(points, ordered, strict=True):
+        label = ", ".join(f"{key} = {shown(value)}" for key, value in point.items())
+        for message in outcome.warnings if outcome.solution else [f"It failed. {outcome.error}"]:
+            warn(f"The run with {label}: {message}")
+    return dataset
+
+
+def _checked(given: object) -> dict[str, list[Any]]:
+    vary = {}
+    for key, values in table("vary", given, '{"problem.alpha": [0.3, 0.6]}').items():
+        vary[key] = (
+            [each.tolist() if isinstance(each, np.generic | np.ndarray) else each for each in values]
+            if is_list(values)
+            else []
+        )
+        distinct = {each if isinstance(each, int | float) else repr(each) for each in vary[key]}
+        if not vary[key] or len(distinct) < len(vary[key]):
+            raise InputError(f"vary: {key} = {shown(values)} must list at least one value, and none twice.")
+    if not vary or math.prod(map(len, vary.values())) > _MOST_RUNS:
+        raise InputError(
+            f"vary must make from 1 to {_MOST_RUNS:,} runs. Give KEY=V1,V2,... for at least one key."
+        )
+    return vary
+
+
+def _tasks(
+    case: LoadedCase, points: Sequence[Mapping[str, Any]]
+) -> tuple[dict[int, Task], dict[int, Outcome]]:
+    """A task for each point, or else its failure. If none makes a case, the sweep itself is at fault."""
+    tasks, refused = {}, {}
+    for index, point in enumerate(points):
+        try:
+            tasks[index] = Task.of(case.replace(point))
+        except InputError as error:
+            refused[index] = failed(error)
+    if not tasks:
+        raise InputError(refused[0].error)
+    return tasks, refused

@@ -1,0 +1,88 @@
+"""One run of a sweep, packed for another process."""
+
+import contextlib
+import hashlib
+import inspect
+import json
+import uuid
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..._base import plugin_files, registry
+from ..._base.errors import FdeError, FdeWarning
+from ..._base.version import __version__
+from ..._solving.solution import Solution
+from ..._solving.solve import set_up, solve
+from ..subject import LoadedCase
+
+
+@attrs.frozen
+class Outcome:
+    solution: Solution | None
+    error: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@attrs.frozen(eq=False)
+class Task:
+    """The case travels as tables, because a worker knows a plugin's classes only once it has loaded them."""
+
+    blank: Any  # the case, without its problem and settings
+    sources: Mapping[str, bytes]
+    classes: Mapping[tuple[str, str], type]  # registered by the user's own program
+    fingerprint: str  # of all that the result depends on
+
+    @classmethod
+    def of(cls, case: Any) -> "Task":
+        scheme = set_up(case.problem, case.settings).scheme
+        used = [type(each) for each in (case.problem, scheme.space, scheme.time, scheme.closure, scheme.wrap)]
+        classes = {
+            (kind, name): each
+            for kind in registry.KINDS
+            for name, each in registry.registered(kind).items()
+            if each in used and not each.__module__.startswith(plugin_files.MODULE_PREFIX)
+        }
+        blank = attrs.evolve(case, problem=None, settings={})
+        return cls(blank, dict(plugin_files.loaded), classes, _fingerprint(case, used))
+
+    def run(self) -> Outcome:
+        import threadpoolctl
+
+        try:
+            plugin_files.mirror(self.sources)
+            for (kind, name), cls in self.classes.items():
+                registry.add(kind, name, cls)
+            with threadpoolctl.threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", FdeWarning)
+                case = self.blank.replace({})
+                solution = solve(case.problem, **case.settings)
+            return Outcome(solution, warnings=tuple(str(each.message) for each in caught))
+        except Exception as error:
+            return failed(error)
+
+
+def failed(error: BaseException) -> Outcome:
+    return Outcome(None, str(error) if isinstance(error, FdeError) else f"{type(error).__name__}: {error}")
+
+
+def _fingerprint(case: LoadedCase, used: list[type]) -> str:
+    """Of the case, the version and the plugins' source. What cannot be read makes a run unlike any other."""
+
+    def plain(value: object) -> object:
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else uuid.uuid4().hex
+
+    tables = {name: table for name, table in case.tables.items() if name != "fit"}
+    digest = hashlib.sha256(json.dumps([__version__, tables], sort_keys=True, default=plain).encode())
+    for source in plugin_files.loaded.values():
+        digest.update(source)
+    for cls in used:
+        source = uuid.uuid4().bytes
+        with contextlib.suppress(OSError, TypeError):
+            source = Path(inspect.getfile(cls)).read_bytes()
+        digest.update(source)
+    return digest.hexdigest()[:32]

@@ -1,0 +1,84 @@
+"""One table as text, CSV or LaTeX. Users' text stays text in each."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "\\": r"\textbackslash{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
+}
+
+
+@attrs.frozen
+class Table:
+    """Rows under headings, with a format for each column. None is an empty cell."""
+
+    headings: Sequence[str]
+    formats: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def text(self) -> str:
+        cells = [list(self.headings), *self._formatted()]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        aligned = [
+            f"{'<' if form == 's' else '>'}{width}" for form, width in zip(self.formats, widths, strict=True)
+        ]
+        return "\n".join("  ".join(map(format, row, aligned)).rstrip() for row in cells)
+
+    def csv(self) -> str:
+        """At full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        text = io.StringIO()
+        rows = [
+            [_inert(cell) if isinstance(cell, str) else cell for cell in row]
+            for row in (self.headings, *self.rows)
+        ]
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        return text.getvalue()
+
+    def latex(self) -> str:
+        """A booktabs tabular, with a rule wherever the first column changes."""
+        columns = "".join("l" if form == "s" else "r" for form in self.formats)
+        lines = [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\toprule",
+            " & ".join(map(_escaped, self.headings)) + r" \\",
+        ]
+        for _, group in itertools.groupby(self._formatted(), key=lambda row: row[0]):
+            lines.append(r"\midrule")
+            lines += [" & ".join(map(_latex_cell, row, self.formats)) + r" \\" for row in group]
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]) + "\n"
+
+    def _formatted(self) -> list[list[str]]:
+        return [
+            ["" if cell is None else format(cell, form) for cell, form in zip(row, self.formats, strict=True)]
+            for row in self.rows
+        ]
+
+
+def _inert(text: str) -> str:
+    return "'" + text if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def _escaped(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def _latex_cell(text: str, form: str) -> str:
+    if form == "s" or not text:
+        return _escaped(text)
+    return "$" + re.sub(r"e([-+]\d+)", lambda match: rf" \times 10^{{{int(match[1])}}}", text) + "$"

@@ -1,0 +1,1 @@
+"""Checks that a plugin does what it declares."""

@@ -1,0 +1,166 @@
+"""Trials for spatial operators and closures."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._base.boundary import WallKind
+from ..._base.closure import BoundaryClosure
+from ..._base.registry import name_of, registered, resolve
+from ..._base.spatial import SpatialOperator
+from ..._base.stencil import StencilOperator
+from .report import Finding, Trial, order_finding
+from .specimens import CELLS, FLAT, GENERAL, KINKED, SPACE_FLOOR, WAVE, Shape, space_error, stability_finding
+
+
+def space_trials(space: SpatialOperator) -> Iterator[Trial]:
+    settings = {"space": space}
+    order = functools.partial(_order, space, settings)
+    yield "contract", lambda: _space_contract(space)
+    yield (
+        "consistency",
+        lambda: _moments(space) if isinstance(space, StencilOperator) else _consistency(space),
+    )
+    yield "order at periodic sides", lambda: order(WAVE, "periodic", space.order)
+    yield "order at value walls", lambda: order(GENERAL, "value", space.order)
+    yield "order at Robin walls", lambda: order(GENERAL, "Robin", space.order)
+    yield "order on rough data (a kink in the source)", lambda: order(KINKED, "value", min(space.order, 2))
+    if space.variable_coefficients:
+        yield "order with variable coefficients", lambda: order(GENERAL, "Robin", space.order, varying=True)
+    if space.any_nodes:
+        yield "order on stretched nodes", lambda: _stretched_order(space)
+    yield "stability", lambda: stability_finding(settings, ("value", "derivative", "periodic"))
+
+
+def closure_trials(closure: BoundaryClosure) -> Iterator[Trial]:
+    """A closure is tried with each built-in stencil that needs ghost values."""
+    candidates = [
+        resolve("space", cls) for cls in registered("space").values() if getattr(cls, "preference", 0)
+    ]
+    stencils = [each for each in candidates if isinstance(each, StencilOperator) and len(each.stiffness) > 3]
+    kinds: tuple[WallKind, ...] = ("periodic",) if closure.periodic else ("value", "derivative")
+    yield "contract", lambda: _closure_contract(closure, kinds)
+    yield "consistency", lambda: _closure_consistency(closure, kinds)
+    for space in stencils:
+        settings, name = {"space": space, "closure": closure}, name_of(space)
+        order = functools.partial(_order, space, settings)
+        expected = min(closure.order, space.order)
+        if closure.periodic:
+            yield f"order with {name}", functools.partial(order, WAVE, "periodic", expected)
+        elif closure.order:
+            for wall in ("value", "Robin"):
+                yield f"order with {name} at {wall} walls", functools.partial(order, GENERAL, wall, expected)
+            yield (
+                f"order with {name} on rough data",
+                functools.partial(order, KINKED, "value", min(expected, 2)),
+            )
+        else:
+            yield (
+                f"order with {name} on a flat solution",
+                functools.partial(order, FLAT, "value", space.order),
+            )
+        yield (
+            f"stability with {name}",
+            functools.partial(stability_finding, settings, kinds if closure.order else kinds[:1]),
+        )
+
+
+def _order(
+    space: SpatialOperator,
+    settings: Mapping[str, Any],
+    shape: Shape,
+    wall: str,
+    expected: float,
+    varying: bool = False,
+) -> Finding:
+    counts = [cells for cells in CELLS if cells >= space.fewest_cells + 2]
+    return order_finding(
+        lambda cells: space_error(shape, wall, {**settings, "cells": cells}, varying),
+        counts,
+        expected,
+        SPACE_FLOOR,
+    )
+
+
+def _stretched_order(space: SpatialOperator) -> Finding:
+    def error(cells: int) -> float:
+        return space_error(
+            GENERAL, "value", {"space": space, "nodes": np.expm1(np.linspace(0, np.log(2), cells + 1))}
+        )
+
+    return order_finding(error, CELLS, space.order, SPACE_FLOOR)
+
+
+def _space_contract(space: SpatialOperator) -> Finding:
+    nodes = np.asarray(space.nodes(2.0, 5.0, 32))
+    if nodes.shape != (33,) or not np.allclose(nodes[[0, -1]], (2, 5)) or np.diff(nodes).min() <= 0:
+        return False, "nodes(2, 5, 32) must return 33 increasing nodes from 2 to 5."
+    space_error(GENERAL, "value", {"space": space, "cells": 32})
+    return True, "its nodes and matrices have the right form."
+
+
+def _consistency(space: SpatialOperator) -> Finding:
+    error = space_error(Shape("1 + x", "1", "0"), "Robin", {"space": space, "cells": 32})
+    return (
+        error < 1e-9,
+        "it is exact for a straight line." if error < 1e-9 else f"it misses a straight line by {error:.1e}.",
+    )
+
+
+def _moments(space: StencilOperator) -> Finding:
+    """Order p means that both sides agree on every power of x up to p + 1."""
+
+    def terms(stencil: Any, power: int) -> Any:
+        return np.asarray(stencil, dtype=float) * (np.arange(len(stencil)) - len(stencil) // 2) ** float(
+            power
+        )
+
+    if not abs(sum(space.mass)) > 1e-9 * np.abs(space.mass).sum():
+        return False, "the mass stencil sums to 0, so it says nothing of u''."
+    for power in range(math.ceil(space.order) + 2):
+        left, right = (
+            power * (power - 1) * terms(space.mass, max(power - 2, 0)),
+            terms(space.stiffness, power),
+        )
+        if abs(left.sum() - right.sum()) > 1e-12 * (np.abs(left).sum() + np.abs(right).sum()):
+            verdict = "inconsistent" if power < 3 else f"of order {power - 2}, not {space.order:g}"
+            return False, (
+                f"for u = x^{power}, mass * u'' is {left.sum():.12g} but stiffness * u is {right.sum():.12g}. "
+                f"The stencil is {verdict}: check its coefficients."
+            )
+    return True, f"the two stencils agree on powers of x up to {power}."
+
+
+def _closure_contract(closure: BoundaryClosure, kinds: tuple[WallKind, ...]) -> Finding:
+    for kind in kinds:
+        for count in (1, 2, 3):
+            ghosts = np.asarray(closure.ghosts(count, 32, 8, kind), dtype=float)
+            if (
+                ghosts.ndim != 2
+                or len(ghosts) != count
+                or ghosts.shape[1] > 33
+                or not np.isfinite(ghosts).all()
+            ):
+                return (
+                    False,
+                    f"ghosts({count}, 32, 8, {kind!r}) must have {count} finite rows and at most 33 columns.",
+                )
+    return True, "its ghost weights have the right shape."
+
+
+def _closure_consistency(closure: BoundaryClosure, kinds: tuple[WallKind, ...]) -> Finding:
+    if not closure.order:
+        if closure.review(np.exp(np.linspace(0, 1, 33))[None]):
+            return (
+                True,
+                "it declares order 0, being right only for special solutions, and warns of any other.",
+            )
+        return False, "it declares order 0, but review() gives no warning for a general solution."
+    error = max(np.abs(np.sum(closure.ghosts(2, 32, 8, kind), axis=1) - 1).max() for kind in kinds)
+    return (
+        error < 1e-9,
+        "it keeps a constant." if error < 1e-9 else f"the ghosts of u = 1 are off by {error:.3g}.",
+    )

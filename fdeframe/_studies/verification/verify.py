@@ -1,0 +1,55 @@
+"""`verify`: does a plugin do what it declares?"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..._base.errors import InputError, unknown
+from ..._base.examples import example_arguments
+from ..._base.registry import KINDS, kind_of, lookup, name_of, registered, resolve
+from .problem import problem_trials
+from .report import Check, Trial, Verification, run_trials
+from .space import closure_trials, space_trials
+from .time import time_trials
+
+_TRIALS: dict[str, Callable[[Any], Iterator[Trial]]] = {
+    "space": space_trials,
+    "time": time_trials,
+    "closure": closure_trials,
+    "problem": problem_trials,
+}
+
+
+def verify(plugin: object, kind: str | None = None) -> Verification:
+    """Check a plugin's contract, its consistency, its order on smooth and on rough data, and its stability.
+
+    In a test, ``assert fdeframe.verify("my-scheme")`` fails with the whole report.
+
+    Parameters
+    ----------
+    plugin : str, class or instance
+        A spatial operator, temporal weights, a closure or a problem.
+    kind
+        ``"space"``, ``"time"``, ``"closure"`` or ``"problem"``, for a name that several kinds share.
+        By default each of them is verified.
+
+    Examples
+    --------
+    >>> fdeframe.verify("compact-6").passed
+    True
+    """
+    if not isinstance(plugin, str):
+        found = {kind_of(plugin if isinstance(plugin, type) else type(plugin)): plugin}
+    elif kind:
+        found = {kind: lookup(kind, plugin)}
+    elif not (found := {each: lookup(each, plugin) for each in KINDS if plugin in registered(each)}):
+        raise unknown("plugin", plugin, [name for each in KINDS for name in registered(each)])
+    checks = []
+    for each, given in found.items():
+        try:
+            is_bare = each == "problem" and isinstance(given, type)
+            instance = resolve(each, {"name": given, **example_arguments(given)} if is_bare else given)
+        except InputError as error:
+            checks.append(Check(f"{each}, contract", False, str(error)))
+        else:
+            checks += run_trials(each, _TRIALS[each](instance))
+    return Verification(plugin if isinstance(plugin, str) else name_of(plugin), tuple(checks))
