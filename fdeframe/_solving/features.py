@@ -1,5 +1,7 @@
 """Where a problem's data jump or vary sharply, in time and along each axis."""
 
+from typing import Any
+
 import numpy as np
 
 from .._base.arrays import Array
@@ -36,7 +38,7 @@ def survey_time(model: Model) -> Survey:
     return Survey.merged(field.survey("t", (0, model.t_end), {**at, **side}) for field, side in fields)
 
 
-def spatial_data(model: Model, axis: str) -> list[tuple[Field, dict[str, Array | float]]]:
+def spatial_data(model: Model, axis: str) -> list[tuple[Field, dict[str, Any]]]:
     """The data that vary along an axis, each with values for its other variables."""
     at = {name: values for name, values in probes(model, "t", "u").items() if name != axis}
     fields = [*model.coefficients, model.source]

@@ -13,6 +13,7 @@ from .._base.field import Field
 from .._base.model import Model
 from .._base.problem import Problem, model_of
 from .._base.registry import name_of
+from .._base.threads import one_thread
 from .._stepping.forcing import coordinates
 from .._stepping.progress import progress_bar
 from .._stepping.scheme import Scheme
@@ -113,6 +114,7 @@ def set_up(problem: Problem, arguments: Mapping[str, Any]) -> Setup:
     return Setup(model, settings, scheme)
 
 
+@one_thread()
 def solve_with_plan(
     problem: Problem, arguments: Mapping[str, Any], like: Plan | None = None
 ) -> tuple[Solution, Plan]:

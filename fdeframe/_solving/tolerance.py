@@ -15,6 +15,7 @@ from .meshing import refined
 from .plan import Plan
 
 _GROSS = 1e-2  # a time error above this may be an instability, which would mislead the mesh
+_MASKING = 5
 _MOST_STEPS = 2**21
 _RETRIES = 4
 
@@ -95,14 +96,12 @@ class Refinement:
         time_share = self.tolerance - space_share
         self._check_progress(attempt)
         meshes, runs = plan.meshes, plan.runs
-        if attempt.space > space_share:
+        needs_steps = attempt.time > time_share and not self.estimator.fixed_steps
+        # A space error no larger than the time error may be the time error's doing.
+        if attempt.space > space_share and (attempt.space > min(_MASKING * attempt.time, _GROSS) or not needs_steps):
             share = space_share * attempt.scale / len(meshes)
             meshes = tuple(self._finer_mesh(attempt, index, share) for index in range(len(meshes)))
-        if (
-            attempt.time > time_share
-            and (meshes == plan.meshes or attempt.time > _GROSS)
-            and not self.estimator.fixed_steps
-        ):
+        if needs_steps and (meshes == plan.meshes or attempt.time > _GROSS):
             share = time_share * attempt.scale
             runs = tuple(
                 self._finer_run(run, error, share) for run, error in zip(runs, attempt.by_run, strict=True)

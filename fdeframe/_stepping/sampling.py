@@ -39,7 +39,6 @@ class Sampler:
 
     def __call__(self, first: int, last: int) -> Array:
         """The values for steps first + 1 to last."""
-        values: Array
         if self._steady is None:
             values = self._function(self.times(first, last))
         else:
@@ -55,7 +54,7 @@ class Sampler:
                 values[replaced] = sum(
                     weights[replaced][:, part] @ self._function(points[part]) for part in chunks
                 )
-        return values
+        return np.asarray(values)
 
     def times(self, first: int, last: int) -> Array:
         mesh, offsets = self._mesh[first : last + 1], self._offsets[first:last]

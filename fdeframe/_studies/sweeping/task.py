@@ -51,13 +51,11 @@ class Task:
         return cls(blank, dict(plugin_files.loaded), classes, _fingerprint(case, used))
 
     def run(self) -> Outcome:
-        import threadpoolctl
-
         try:
             plugin_files.mirror(self.sources)
             for (kind, name), cls in self.classes.items():
                 registry.add(kind, name, cls)
-            with threadpoolctl.threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+            with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", FdeWarning)
                 case = self.blank.replace({})
                 solution = solve(case.problem, **case.settings)

@@ -1,0 +1,38 @@
+"""Run the benchmarks: python tests/benchmarks/run.py [NAME ...] [--plot FILE]. Exits with 1 on a miss."""
+
+import argparse
+import sys
+
+import footprint
+import peers
+import stepping
+
+BENCHMARKS = {
+    "pycaputo": peers.pycaputo,
+    "py-pde": peers.py_pde,
+    "memoryless": stepping.memoryless,
+    "direct": stepping.direct,
+    "scaling": stepping.scaling,
+    "million": stepping.million_steps,
+    "threads": stepping.threads,
+    "plate": stepping.plate,
+    "memory": footprint.memory,
+    "start-up": footprint.start_up,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=", ".join(BENCHMARKS))
+    parser.add_argument("--plot", help="write the work-precision plot")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmarks: {', '.join(unknown)}")
+    missed = False
+    for name in arguments.names or BENCHMARKS:
+        for figure in BENCHMARKS[name]():
+            missed |= not figure.holds
+            verdict = "ok  " if figure.holds else "MISS"
+            print(f"{verdict} {figure.what:46} {figure.value:8.3g}  must be {figure.must:8} {figure.detail}", flush=True)
+    if arguments.plot:
+        peers.work_precision(arguments.plot)
+    sys.exit(missed)
