@@ -1,5 +1,8 @@
 """An extensible framework for time-fractional diffusion."""
 
+import importlib as _importlib
+import typing as _typing
+
 from ._base.checks import in_range
 from ._base.closure import BoundaryClosure
 from ._base.errors import FdeError, FdeWarning, InputError, SolveError, ToleranceError
@@ -16,14 +19,29 @@ from ._base.version import __version__
 from ._cases.case import Case, load
 from ._solving.solution import Solution
 from ._solving.solve import manufactured_source, solve
-from ._studies.converge import converge
-from ._studies.convergence import Convergence
-from ._studies.fitting.fit import fit
-from ._studies.fitting.result import Fit
-from ._studies.stability import Stability, stability
-from ._studies.sweeping.sweep import sweep
-from ._studies.verification.report import Verification
-from ._studies.verification.verify import verify
+
+if _typing.TYPE_CHECKING:
+    from ._studies.converge import converge
+    from ._studies.convergence import Convergence
+    from ._studies.fitting.fit import fit
+    from ._studies.fitting.result import Fit
+    from ._studies.stability import Stability, stability
+    from ._studies.sweeping.sweep import sweep
+    from ._studies.verification.report import Verification
+    from ._studies.verification.verify import verify
+
+# The studies load on first use, so that a plain run starts quickly.
+_STUDIES = {
+    "converge": "._studies.converge",
+    "Convergence": "._studies.convergence",
+    "fit": "._studies.fitting.fit",
+    "Fit": "._studies.fitting.result",
+    "Stability": "._studies.stability",
+    "stability": "._studies.stability",
+    "sweep": "._studies.sweeping.sweep",
+    "Verification": "._studies.verification.report",
+    "verify": "._studies.verification.verify",
+}
 
 __all__ = [
     "BoundaryClosure",
@@ -62,3 +80,13 @@ __all__ = [
     "sweep",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _STUDIES:
+        raise AttributeError(f"module 'fdeframe' has no attribute {name!r}")
+    return getattr(_importlib.import_module(_STUDIES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,9 +1,9 @@
 """A seeded supply of layered problems, in any units, with their solutions."""
 
 import numpy as np
-from references import slab
 
 from fdeframe_plugins import MultiTerm
+from references import slab
 
 
 def random_problem(seed):

@@ -16,7 +16,7 @@ DENSE_SIZE = 160  # up to here, dense products cost less than the overhead of sp
 def assemble(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Matrix:
     """The matrix with these entries. Repeated entries add up."""
     if max(shape) > DENSE_SIZE:
-        return scipy.sparse.csr_array((values, (rows, columns)), shape=shape)
+        return scipy.sparse.csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
     return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
 
 
@@ -39,9 +39,7 @@ def along(matrix: Matrix, array: Array, axis: int) -> Array:
     before, after = array.shape[:axis], array.shape[axis:][1:]
     stack = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
     if not after:
-        product = (
-            stack[:, :, 0] @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ stack[:, :, 0].T).T
-        )
+        product = stack[:, :, 0] @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ stack[:, :, 0].T).T
     elif isinstance(matrix, np.ndarray):
         product = matrix @ stack
     else:

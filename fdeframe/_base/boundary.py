@@ -44,9 +44,7 @@ def read_boundary(
     pairs = tuple((read(SIDES[axis][0]), read(SIDES[axis][1])) for axis in axes)
     for axis, (low, high) in zip(axes, pairs, strict=True):
         if (low.kind == "periodic") != (high.kind == "periodic"):
-            raise InputError(
-                'boundary.{} and boundary.{} must both be "periodic", or neither.'.format(*SIDES[axis])
-            )
+            raise InputError('boundary.{} and boundary.{} must both be "periodic", or neither.'.format(*SIDES[axis]))
     centre = pairs[0][0]
     if has_centre and (centre.a or not centre.b or not centre.value.is_zero):
         raise InputError("boundary.left is the centre (x = 0), which takes no condition. Leave it out.")

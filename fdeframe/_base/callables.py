@@ -83,9 +83,7 @@ class UserFunction(Rule):
         return np.allclose(result.flat[picks], singly, rtol=1e-9, atol=1e-9 * size, equal_nan=True)
 
 
-def _arguments(
-    key: str, function: Callable[..., Any], variables: Sequence[str], lone: str
-) -> tuple[str, ...]:
+def _arguments(key: str, function: Callable[..., Any], variables: Sequence[str], lone: str) -> tuple[str, ...]:
     """The variable for each argument. A single argument with another name stands for `lone`."""
     if isinstance(function, np.ufunc):
         names = [""] * function.nin

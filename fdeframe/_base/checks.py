@@ -10,9 +10,7 @@ import numpy as np
 from .errors import InputError, shown
 
 
-def number(
-    key: str, value: object, low: float = -math.inf, high: float = math.inf, *, open_low: bool = False
-) -> float:
+def number(key: str, value: object, low: float = -math.inf, high: float = math.inf, *, open_low: bool = False) -> float:
     """`value` as a finite float between `low` and `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -49,9 +47,7 @@ def table(key: str, value: object, example: str) -> Mapping[str, Any]:
     return value
 
 
-def in_range(
-    low: float, high: float = math.inf, *, open_low: bool = False
-) -> Callable[[Any, Any, Any], None]:
+def in_range(low: float, high: float = math.inf, *, open_low: bool = False) -> Callable[[Any, Any, Any], None]:
     """An attrs validator for a plugin's numeric field.
 
     It raises :class:`InputError` unless the value is a finite number from `low` to `high`.

@@ -1,5 +1,6 @@
 """One interface to data given as a number, a formula or a function."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -56,12 +57,12 @@ class Field:
         elif callable(data):
             self._rule = UserFunction(key, data, variables, lone)
         elif np.isscalar(data):
-            self._rule = Formula(key, repr(number(key, data)), (), {})
+            self._rule = _constant(number(key, data))
         else:
             raise InputError(f"{key} = {shown(data)} must be a number, a formula or a function.")
         self.formula = self._rule if isinstance(self._rule, Formula) else None
         self.variables = self._rule.variables
-        self.is_zero = not self.variables and not self()
+        self.is_zero = not self.variables and not (data if isinstance(data, int | float) else self())
 
     def __call__(self, **values: Any) -> Array:
         """The values, broadcast to the shape of the arguments. All must be finite."""
@@ -84,9 +85,7 @@ class Field:
             values = {**others, variable: points[:, None]}
             switches = self.formula.switches(values) if self.formula else []
             parts = [np.asarray(self._rule(values), dtype=float), *switches]
-            return [
-                np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts
-            ]
+            return [np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts]
 
         return survey(sample, *ends) if variable in self.variables else Survey.smooth(*ends)
 
@@ -94,6 +93,11 @@ class Field:
         """Points and weights that integrate these data, jumps and peaks included, times a smooth function."""
         edges = np.union1d(self.survey(variable, (start, stop), {}).edges, np.linspace(start, stop, 17))
         return gauss(edges, 8)
+
+
+@functools.lru_cache(64)
+def _constant(value: float) -> Formula:
+    return Formula("", repr(value), (), {})
 
 
 def _spread(result: Array, values: Mapping[str, Any]) -> Array:
@@ -104,7 +108,5 @@ def _spread(result: Array, values: Mapping[str, Any]) -> Array:
 def place(values: Mapping[str, Any], mask: Array) -> str:
     """' at x = ..., t = ...' for the first point where `mask` holds."""
     first = np.argmax(mask)
-    listed = [
-        f"{name} = {np.broadcast_to(value, mask.shape).flat[first]:.6g}" for name, value in values.items()
-    ]
+    listed = [f"{name} = {np.broadcast_to(value, mask.shape).flat[first]:.6g}" for name, value in values.items()]
     return " at " + ", ".join(listed) if listed else ""

@@ -68,9 +68,7 @@ _SWITCHES: Operations = {
 class Formula(Rule):
     """A parsed formula in `variables`, whose other names are `parameters` or built in."""
 
-    def __init__(
-        self, key: str, text: str, variables: Collection[str], parameters: Mapping[str, float]
-    ) -> None:
+    def __init__(self, key: str, text: str, variables: Collection[str], parameters: Mapping[str, float]) -> None:
         named = {unicodedata.normalize("NFC", name): value for name, value in parameters.items()}
         known = {name: value for name, value in {**CONSTANTS, **named}.items() if name not in variables}
         self.text = text

@@ -124,9 +124,7 @@ def _domain(given: object) -> dict[str, tuple[float, float]]:
             raise InputError(f"{key} = {shown(ends)} must be [start, stop].")
         start, stop = (number(key, end, -1e100, 1e100) for end in ends)
         if stop - start <= 1e-9 * max(abs(start), abs(stop), 1e-90):
-            raise InputError(
-                f"{key} = [{start:g}, {stop:g}] must be [start, stop], with stop well above start."
-            )
+            raise InputError(f"{key} = [{start:g}, {stop:g}] must be [start, stop], with stop well above start.")
         domain[axis] = (start, stop)
     return domain
 
@@ -135,9 +133,7 @@ def _curvature(geometry: object, domain: Mapping[str, tuple[float, float]]) -> i
     check_names("geometry", [geometry], GEOMETRIES)
     curvature = GEOMETRIES.index(str(geometry))
     if curvature and (len(domain) > 1 or domain["x"][0] < 0):
-        raise InputError(
-            f"geometry = {geometry!r} needs a domain with only x, the radius, starting at 0 or more."
-        )
+        raise InputError(f"geometry = {geometry!r} needs a domain with only x, the radius, starting at 0 or more.")
     return curvature
 
 

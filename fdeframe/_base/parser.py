@@ -1,5 +1,6 @@
 """Turns the text of a formula into a postfix program. Python never sees the text."""
 
+import functools
 import re
 import unicodedata
 from typing import NamedTuple, NoReturn
@@ -9,9 +10,7 @@ from .errors import InputError, shown
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 
-_TOKEN = re.compile(
-    r"(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|\*\*|[<>=!]=|\S"
-)
+_TOKEN = re.compile(r"(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|\*\*|[<>=!]=|\S")
 _TYPOGRAPHY = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",
@@ -42,6 +41,7 @@ class Call(NamedTuple):
 Instruction = float | str | Call  # push a number, push a name's value, or call
 
 
+@functools.lru_cache(256)
 def parse(text: str) -> tuple[Instruction, ...]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")

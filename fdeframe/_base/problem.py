@@ -12,7 +12,6 @@ from .field import Data
 from .model import Model, read_model
 from .terms import Terms
 
-
 _DEFAULTS = {
     "domain": None,
     "t_end": None,

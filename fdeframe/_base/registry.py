@@ -109,18 +109,15 @@ def resolve(kind: str, given: object) -> Any:
     if isinstance(given, type) and issubclass(given, KINDS[kind]):
         given = construct(given, options, f"option of {kind} {given.__name__}")
     if not isinstance(given, KINDS[kind]):
-        raise InputError(
-            f"{kind} = {shown(given)} must be a name, or a {KINDS[kind].__name__} class or instance."
-        )
+        raise InputError(f"{kind} = {shown(given)} must be a name, or a {KINDS[kind].__name__} class or instance.")
     order = getattr(given, "order", None)
     if kind in ("space", "time") and not (isinstance(order, int | float) and order > 0):
-        raise InputError(
-            f"{type(given).__name__} must declare its accuracy, as in order = 2; it has {order!r}."
-        )
+        raise InputError(f"{type(given).__name__} must declare its accuracy, as in order = 2; it has {order!r}.")
     return given
 
 
-def keywords(cls: type) -> dict[str, inspect.Parameter]:
+@functools.lru_cache(256)
+def keywords(cls: type) -> Mapping[str, inspect.Parameter]:
     """The keyword arguments that a class takes, with those that it hands on to its bases."""
     found: dict[str, inspect.Parameter] = {}
     for base in cls.__mro__[:-1]:
@@ -150,9 +147,7 @@ def construct(cls: type, arguments: Mapping[str, Any], what: str) -> Any:
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{cls.__name__} refused its arguments: {error.args[0] if error.args else error}"
-        ) from error
+        raise InputError(f"{cls.__name__} refused its arguments: {error.args[0] if error.args else error}") from error
 
 
 def _path(cls: type) -> str:

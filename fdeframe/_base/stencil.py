@@ -56,9 +56,7 @@ class StencilOperator(SpatialOperator):
         mass = _closed(mass_stencil, line, closure, order)
         stiffness = _closed(self._stencil("stiffness") * (diffusivity / h**2), line, closure, order)
         if velocity:
-            stiffness = stiffness - _closed(
-                _slope(mass_stencil, order) * (velocity / h), line, closure, order
-            )
+            stiffness = stiffness - _closed(_slope(mass_stencil, order) * (velocity / h), line, closure, order)
         if (decay := line.decay(x)).any():
             rows, columns, values = entries(mass)
             stiffness = stiffness - assemble(rows, columns, values * decay[columns], (size, size))
@@ -77,9 +75,7 @@ class StencilOperator(SpatialOperator):
                 return stencil
         except (TypeError, ValueError):
             pass
-        raise InputError(
-            f"{type(self).__name__}.{name} = {shown(given)} must be an odd count of finite numbers."
-        )
+        raise InputError(f"{type(self).__name__}.{name} = {shown(given)} must be an odd count of finite numbers.")
 
 
 def _slope(mass: Array, order: int) -> Array:
@@ -114,7 +110,5 @@ def _checked(given: Array, count: int, cells: int, closure: BoundaryClosure) -> 
     if ghosts.ndim != 2 or len(ghosts) != count or not np.isfinite(ghosts).all():
         raise InputError(f"{name}.ghosts must return {count} rows of finite weights, not {shown(given)}.")
     if ghosts.shape[1] > cells + 1:
-        raise InputError(
-            f"cells = {cells} is too few for the closure {name}: use {ghosts.shape[1] - 1} or more."
-        )
+        raise InputError(f"cells = {cells} is too few for the closure {name}: use {ghosts.shape[1] - 1} or more.")
     return ghosts

@@ -30,9 +30,7 @@ class Survey:
 
     @classmethod
     def merged(cls, surveys: Iterable["Survey"]) -> "Survey":
-        edges, rough, breaks = map(
-            np.concatenate, zip(*(attrs.astuple(each) for each in surveys), strict=True)
-        )
+        edges, rough, breaks = map(np.concatenate, zip(*(attrs.astuple(each) for each in surveys), strict=True))
         return cls(np.unique(edges), rough, _distinct(breaks, edges.min(), edges.max()))
 
 
@@ -45,9 +43,7 @@ def survey(sample: Callable[[Array], list[Array]], start: float, stop: float) ->
     """Survey the functions that `sample` returns, each with a row for every point."""
     length = stop - start
     early = start + length / _PANELS * 2.0 ** -np.arange(1, 40)  # short transients live near the start
-    edges = np.union1d(
-        np.linspace(start, stop, _PANELS + 1), early[early - start > 1e3 * blur(start, length)]
-    )
+    edges = np.union1d(np.linspace(start, stop, _PANELS + 1), early[early - start > 1e3 * blur(start, length)])
     low, high = edges[:-1], edges[1:]
     found, rough, breaks = [edges], [np.empty((0, 2))], [np.empty(0)]
     scales: list[float] = []

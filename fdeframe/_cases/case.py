@@ -94,9 +94,7 @@ def _overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
             ):
                 below = {"name": below} if path[0] == "scheme" else {}
             if path[:2] == ["problem", "boundary"] and depth == 2 and isinstance(below, Mapping):
-                below = {
-                    kind: entry for kind, entry in below.items() if kind == [*path, last][3]
-                }  # one kind a side
+                below = {kind: entry for kind, entry in below.items() if kind == [*path, last][3]}  # one kind a side
             inner[name] = dict(table(f"Cannot set {key}: {name}", below, "[grid]"))
             inner = inner[name]
         inner[last] = value

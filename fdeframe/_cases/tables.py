@@ -20,9 +20,7 @@ _NUMERIC_SETTINGS = ("cells", "steps", "tolerance", "nodes", "grading", "memory_
 
 
 def check_tables(tables: Mapping[str, Any]) -> None:
-    homes = {
-        key: name for name, keys in {**KEYS, "problem": ("type", *COMMON_FIELDS[:-1])}.items() for key in keys
-    }
+    homes = {key: name for name, keys in {**KEYS, "problem": ("type", *COMMON_FIELDS[:-1])}.items() for key in keys}
     for key in tables:
         if key in homes:
             raise InputError(f"The key {key!r} belongs under [{homes[key]}].")
@@ -50,9 +48,7 @@ def build_problem(tables: Mapping[str, Any], parameters: Mapping[str, float]) ->
     cls = lookup("problem", given.pop("type"))
     accepted = keywords(cls)
     check_names("key under [problem]", given, [key for key in accepted if key != "parameters"])
-    arguments = {
-        key: _field(key, value, _annotation(accepted[key]), parameters) for key, value in given.items()
-    }
+    arguments = {key: _field(key, value, _annotation(accepted[key]), parameters) for key, value in given.items()}
     if parameters and "parameters" in accepted:
         arguments["parameters"] = parameters
     try:
@@ -109,9 +105,7 @@ def _field(key: str, value: Any, annotation: Any, parameters: Mapping[str, float
 
     converter = cattrs.Converter(detailed_validation=False)
     converter.register_structure_hook(float, lambda given, _: constant(key, given, parameters))
-    converter.register_structure_hook(
-        int, lambda given, _: count(key, constant(key, given, parameters), -sys.maxsize)
-    )
+    converter.register_structure_hook(int, lambda given, _: count(key, constant(key, given, parameters), -sys.maxsize))
     converter.register_structure_hook(bool, lambda given, _: _flag(key, given))
     converter.register_structure_hook(str, lambda given, _: given)
     converter.register_structure_hook_func(_is_sequence, listed)

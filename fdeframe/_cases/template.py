@@ -44,9 +44,7 @@ def template(name: str) -> str:
         "",
     ]
     lines += ["[problem]", f"type = {_toml(name)}"]
-    optional = {
-        key: each.default for key, each in keywords(cls).items() if key not in (*arguments, *COMMON_FIELDS)
-    }
+    optional = {key: each.default for key, each in keywords(cls).items() if key not in (*arguments, *COMMON_FIELDS)}
     for key in [key for key in keywords(cls) if key not in COMMON_FIELDS] + [
         key for key in arguments if key in COMMON_FIELDS
     ]:

@@ -46,17 +46,13 @@ def _decode(raw: bytes, path: Path) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         # In a legacy code page only the comments can be passed over without guessing which one it is.
         if encoding != "utf-8-sig" or not all(each.partition(b"#")[0].isascii() for each in raw.splitlines()):
-            raise InputError(
-                f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8."
-            ) from None
+            raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
         text = raw.decode("ascii", errors="replace")
     return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:
-    if re.search(
-        r"(\.[^.\n=,]{1,20}){200}", text
-    ):  # the parser's work grows with the square of a key's depth
+    if re.search(r"(\.[^.\n=,]{1,20}){200}", text):  # the parser's work grows with the square of a key's depth
         raise InputError(f"{origin} has a key that is nested too deeply.")
     try:
         try:

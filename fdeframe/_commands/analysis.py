@@ -6,15 +6,12 @@ from typing import Annotated
 import attrs
 import typer
 
+import fdeframe
+
 from .._base.errors import InputError, check_names
 from .._solving.figures import PICTURES
 from .._stepping.progress import progress_bar
-from .._studies import paper
-from .._studies.converge import converge as converge_case
-from .._studies.convergence import TABLE_FILES
-from .._studies.spectrum import widest_angle
-from .._studies.stability import stability as case_stability
-from .._studies.verification.verify import verify as verify_plugin
+from .._studies.table import TABLE_FILES
 from .options import (
     AsJson,
     CaseFile,
@@ -36,15 +33,9 @@ def converge(
         list[str] | None, typer.Option("--schemes", metavar="A,B,...", help="Schemes to compare.")
     ] = None,
     levels: Annotated[int, typer.Option(help="How many grids, each twice the last.")] = 4,
-    counts: Annotated[
-        str | None, typer.Option(metavar="N1,N2,...", help="The steps or cells of each grid.")
-    ] = None,
-    form: Annotated[
-        str, typer.Option("--format", metavar="text|csv|latex", help="How to print the table.")
-    ] = "text",
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the table: .txt, .csv or .tex.")
-    ] = None,
+    counts: Annotated[str | None, typer.Option(metavar="N1,N2,...", help="The steps or cells of each grid.")] = None,
+    form: Annotated[str, typer.Option("--format", metavar="text|csv|latex", help="How to print the table.")] = "text",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table: .txt, .csv or .tex.")] = None,
     plot: PlotFile = None,
     work_precision: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the error against run time.")
@@ -59,7 +50,7 @@ def converge(
     case = load_case(file, plugins, overrides)
     listed = split_values(",".join(schemes)) if schemes else None
     with progress_bar():
-        study = converge_case(
+        study = fdeframe.converge(
             case, direction, schemes=listed, levels=levels, counts=split_values(counts) if counts else None
         )
     text = {"text": study.__str__, "csv": study.to_csv, "latex": study.to_latex}[form]()
@@ -73,15 +64,13 @@ def converge(
 
 def verify(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A registered plugin.", show_default=False)],
-    kind: Annotated[
-        str | None, typer.Option(help="space, time, closure or problem, if kinds share the name.")
-    ] = None,
+    kind: Annotated[str | None, typer.Option(help="space, time, closure or problem, if kinds share the name.")] = None,
     plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Check that a plugin does what it declares. Exits with 1 if it does not."""
     load_plugins(plugins)
-    report = verify_plugin(name, kind)
+    report = fdeframe.verify(name, kind)
     data = {"name": name, "passed": report.passed, "checks": [check._asdict() for check in report.checks]}
     show(as_json, data, report, report.passed)
 
@@ -95,7 +84,7 @@ def stability(
 ) -> None:
     """Test a case's combination of schemes for stability. Exits with 1 if it is unstable."""
     check_outputs((plot, PICTURES))
-    report = case_stability(load_case(file, plugins, overrides))
+    report = fdeframe.stability(load_case(file, plugins, overrides))
     if plot:
         report.plot(plot)
     data = {
@@ -103,7 +92,7 @@ def stability(
         "modes": len(report.eigenvalues),
         "growing_modes": len(report.growing),
         "largest_real_part": float(report.eigenvalues.real.max()),
-        "widest_angle": widest_angle(report.eigenvalues),
+        "widest_angle": report.widest_angle,
         "sufficient_conditions": [
             {"name": name, "value": value, "bound": bound, "holds": value <= bound}
             for name, value, bound in report.conditions
@@ -114,13 +103,13 @@ def stability(
 
 
 def reproduce(
-    figures: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Draw the four figures into this folder.")
-    ] = None,
+    figures: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw the four figures into this folder.")] = None,
     plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Compute the tables of Ding and Li, arXiv:1408.5591, beside the published errors."""
+    from .._studies import paper
+
     load_plugins(plugins)
     if figures:
         try:
@@ -138,9 +127,7 @@ def reproduce(
     drawn = paper.draw_figures(figures) if figures else []
     if drawn:
         parts.append("\n".join([paper.FIGURES_NOTE, *(f"wrote {path}" for path in drawn)]))
-    rows = [
-        {**attrs.asdict(entry), "deviation": entry.deviation, "agrees": entry.agrees} for entry in entries
-    ]
+    rows = [{**attrs.asdict(entry), "deviation": entry.deviation, "agrees": entry.agrees} for entry in entries]
     show(
         as_json,
         {"rows": rows, "figures": list(map(str, drawn))},

@@ -50,9 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
             print(f"warning: {message}", file=sys.stderr)
 
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a name that the terminal cannot show is no failure
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
     with warnings.catch_warnings():
         warnings.simplefilter("always", FdeWarning)
         warnings.showwarning = print_warning

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+import fdeframe
+
 from .._base.errors import InputError
 from .._solving.figures import PICTURES, check_plot
 from .._solving.solution import Solution
 from .._solving.storage import SUFFIXES
 from .._stepping.progress import progress_bar
-from .._studies.fitting.fit import fit as fit_case
-from .._studies.sweeping.sweep import sweep as sweep_case
 from .._studies.table import Table
 from .options import (
     AsJson,
@@ -35,9 +35,7 @@ def run(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a plot: .png, .pdf, .svg, or an animated .gif.")
     ] = None,
-    kind: Annotated[
-        str | None, typer.Option(help="The plot: profiles, series, space-time, map or slices.")
-    ] = None,
+    kind: Annotated[str | None, typer.Option(help="The plot: profiles, series, space-time, map or slices.")] = None,
     plugins: Plugins = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -85,9 +83,7 @@ def _report(summary: dict[str, Any]) -> str:
         lines.append(f"estimated error {summary['error_estimate']:.1e}, relative to the largest |u|")
     if summary["max_error"] is not None:
         lines.append(f"max error {summary['max_error']:.4e}, against the exact solution")
-    shown = np.unique(
-        np.linspace(0, len(summary["t"]) - 1, 6 if len(summary["t"]) > 11 else 11).round().astype(int)
-    )
+    shown = np.unique(np.linspace(0, len(summary["t"]) - 1, 6 if len(summary["t"]) > 11 else 11).round().astype(int))
     rows = [[summary[name][index] for name in ("t", "min", "max", "integral")] for index in shown]
     return "\n".join([*lines, "", Table(("t", "min u", "max u", "integral"), (".6g",) * 4, rows).text()])
 
@@ -104,7 +100,7 @@ def fit(
     check_outputs((plot, PICTURES))
     case = load_case(file, plugins, overrides)
     with progress_bar("Fitting"):
-        result = fit_case(case, compare=compare)
+        result = fdeframe.fit(case, compare=compare)
     show(as_json, result.to_dict(), result)
     if plot:
         result.plot(plot)
@@ -112,16 +108,10 @@ def fit(
 
 def sweep(
     file: CaseFile,
-    vary: Annotated[
-        list[str], typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. Repeat for a grid.")
-    ],
+    vary: Annotated[list[str], typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. Repeat for a grid.")],
     out: Annotated[Path, typer.Option(metavar="FILE.nc", help="The dataset. Run again to resume.")],
-    workers: Annotated[
-        int | None, typer.Option(help="Local processes; by default one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
     plugins: Plugins = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -132,9 +122,7 @@ def sweep(
         raise InputError("--vary names a key twice. List all its values in one place, between commas.")
     case = load_case(file, plugins, overrides)
     with progress_bar("Sweeping"):
-        dataset = sweep_case(case, values, out, workers=workers, scheduler=scheduler)
+        dataset = fdeframe.sweep(case, values, out, workers=workers, scheduler=scheduler)
     runs, failed = dataset["failed"].size, int(dataset["failed"].sum())
     summary = {"runs": runs, "failed": failed, "out": str(out), "dimensions": dict(dataset["u"].sizes)}
-    show(
-        as_json, summary, f"{runs - failed} of {runs} runs finished, {failed} failed\nwrote {out}", not failed
-    )
+    show(as_json, summary, f"{runs - failed} of {runs} runs finished, {failed} failed\nwrote {out}", not failed)

@@ -15,16 +15,12 @@ from .._cases.case import Case, load
 from .._cases.text import read_value
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.", show_default=False)]
-Plugins = Annotated[
-    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load a plugin file.")
-]
+Plugins = Annotated[list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load a plugin file.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in grid.steps=400.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-PlotFile = Annotated[
-    Path | None, typer.Option("--plot", metavar="FILE", help="Write a plot: .png, .pdf or .svg.")
-]
+PlotFile = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Write a plot: .png, .pdf or .svg.")]
 
 
 def load_plugins(files: Sequence[Path] | None) -> None:

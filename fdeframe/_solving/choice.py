@@ -22,9 +22,7 @@ def choose_scheme(model: Model, settings: Settings) -> Scheme:
     def closure_objection(closure: BoundaryClosure) -> str | None:
         return "serves only periodic sides" if closure.periodic and not all(is_periodic) else None
 
-    closure = _choose(
-        "closure", settings.closure, closure_objection, lambda each: each.periodic == all(is_periodic)
-    )
+    closure = _choose("closure", settings.closure, closure_objection, lambda each: each.periodic == all(is_periodic))
     wrap = closure
     if any(is_periodic) and not closure.periodic:
         wrap = _choose("closure", None, lambda each: None if each.periodic else "is not periodic")
@@ -67,11 +65,7 @@ def _choose(
     ranked = [resolve(kind, cls) for cls in sorted(classes, key=lambda cls: -getattr(cls, "preference", 0))]
     sound = [each for each in ranked if not objection(each)]
     if given is not None:
-        remedy = (
-            f"Use {' or '.join(repr(name_of(each)) for each in sound)}."
-            if sound
-            else "No built-in scheme can."
-        )
+        remedy = f"Use {' or '.join(repr(name_of(each)) for each in sound)}." if sound else "No built-in scheme can."
         raise InputError(f"{kind} = {name_of(plugin)!r} {reason}. {remedy}")
     if not sound:
         reasons = "; ".join(f"{name_of(each)} {objection(each)}" for each in ranked) or "none is registered"

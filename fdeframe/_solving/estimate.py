@@ -80,19 +80,13 @@ class Estimator:
         if self.fixed_cells:
             return Error(1.5 * self._difference(plan, index, 1, ratio))
         fine = self._difference(plan, index, 1 / ratio, 1)
-        return (
-            Error(fine)
-            if is_spectral
-            else extrapolated(self._difference(plan, index, 0.25, 0.5), fine, scale)
-        )
+        return Error(fine) if is_spectral else extrapolated(self._difference(plan, index, 0.25, 0.5), fine, scale)
 
     def by_piece(self, plan: Plan, index: int, u: Array) -> Array:
         """How much of u each piece would lose with fewer cells, which shows where the error is made."""
         mesh, scheme = plan.meshes[index], self.runner.scheme
         fine, coarse = grid_of(mesh, scheme), grid_of(mesh.scaled(1 / SPECTRAL_RATIO), scheme)
-        kept = along(
-            coarse.interpolation(fine.nodes), along(fine.interpolation(coarse.nodes), u, index + 1), index + 1
-        )
+        kept = along(coarse.interpolation(fine.nodes), along(fine.interpolation(coarse.nodes), u, index + 1), index + 1)
         lost = np.moveaxis(np.abs(u - kept), index + 1, 0).reshape(len(fine.nodes), -1).max(axis=1)
         largest = np.zeros(len(mesh.cells))
         np.maximum.at(largest, piece_of(mesh, fine.nodes), lost)
@@ -103,9 +97,7 @@ class Estimator:
             (*plan.meshes[:index], plan.meshes[index].scaled(factor), *plan.meshes[index + 1 :])
             for factor in (low, high)
         )
-        u_coarse, u_fine = (
-            self._on(meshes, plan, 1 if self.fixed_steps else 0.5) for meshes in (coarse, fine)
-        )
+        u_coarse, u_fine = (self._on(meshes, plan, 1 if self.fixed_steps else 0.5) for meshes in (coarse, fine))
         source, target = (self.runner.system(meshes).grids[index] for meshes in (coarse, fine))
         return _distance(along(source.interpolation(target.nodes), u_coarse, index + 1), u_fine)
 

@@ -18,9 +18,7 @@ def probes(model: Model, *extra: str) -> dict[str, Array]:
     """Points spread evenly through the domain, with values of t or u if they are asked for."""
     ranges = {**model.domain, "t": (0, model.t_end), "u": (0, 1)}
     steps = np.arange(1, _PROBES + 1)
-    return {
-        name: np.interp(steps * _STRIDES[name] % 1, (0, 1), ranges[name]) for name in (*model.axes, *extra)
-    }
+    return {name: np.interp(steps * _STRIDES[name] % 1, (0, 1), ranges[name]) for name in (*model.axes, *extra)}
 
 
 def _wall_data(model: Model) -> list[tuple[Field, dict[str, float]]]:

@@ -20,9 +20,7 @@ def check_plot(kind: str | None, dimensions: int, path: PathLike | None) -> str:
     kind = kind or ("profiles", "map", "slices")[dimensions - 1]
     check_names("kind of plot", [kind], _FEWEST_DIMENSIONS)
     if dimensions < _FEWEST_DIMENSIONS[kind]:
-        raise InputError(
-            f"A plot of kind {kind!r} needs more dimensions than this problem has. Try 'space-time'."
-        )
+        raise InputError(f"A plot of kind {kind!r} needs more dimensions than this problem has. Try 'space-time'.")
     if str(path).lower().endswith(".gif") and kind in ("series", "space-time"):
         raise InputError(f"A plot of kind {kind!r} already shows time, and cannot be animated.")
     return kind

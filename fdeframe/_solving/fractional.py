@@ -77,9 +77,7 @@ class _Quadrature:
             if previous is not None and not (np.abs(result - previous) > 1e-12 * size).any():
                 return result
             previous = result
-        raise InputError(
-            "manufactured = true cannot integrate exact in time: it varies too fast, or is singular."
-        )
+        raise InputError("manufactured = true cannot integrate exact in time: it varies too fast, or is singular.")
 
     def _with_panels(self, values: Mapping[str, Any], start: Any, panels: int) -> tuple[Array, Array]:
         shares, weights = _rule(panels, tuple(r for _, r in self._fractional))
@@ -89,18 +87,14 @@ class _Quadrature:
         integrals, sizes = first, np.abs(first)
         chunk = max(1, 2**21 // int(np.prod(shape)))
         for part in (slice(i, i + chunk) for i in range(0, len(shares), chunk)):
-            slopes = t * np.broadcast_to(
-                self._slope({**at, "t": t * shares[part]}), (*shape, len(shares[part]))
-            )
+            slopes = t * np.broadcast_to(self._slope({**at, "t": t * shares[part]}), (*shape, len(shares[part])))
             integrals, sizes = (
                 integrals + slopes @ weights[part],
                 sizes + np.abs(slopes) @ np.abs(weights[part]),
             )
         a, r = np.transpose(self._fractional)
         scales = a * rgamma(1 - r) * t**-r
-        sizes = (
-            sizes + 1e-2 * np.abs(np.asarray(start))[..., None]
-        )  # below this lies the rounding of g itself
+        sizes = sizes + 1e-2 * np.abs(np.asarray(start))[..., None]  # below this lies the rounding of g itself
         return (scales * integrals).sum(axis=-1), (scales * sizes).sum(axis=-1)
 
 

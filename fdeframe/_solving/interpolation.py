@@ -24,9 +24,7 @@ def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mappin
     if not given:
         return u
     stencils = [
-        _time_stencils(times, array.ravel())
-        if name == "t"
-        else _space_stencils(name, grids[name], array.ravel())
+        _time_stencils(times, array.ravel()) if name == "t" else _space_stencils(name, grids[name], array.ravel())
         for name, array in zip(given, arrays, strict=True)
     ]
     values = np.moveaxis(u, [names.index(name) for name in given], range(len(given)))
@@ -45,9 +43,7 @@ def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mappin
 
 def _weighted(values: Array, stencils: list[tuple[Array, Array]]) -> Array:
     others = range(1, len(stencils) + 1)
-    indices = [
-        np.expand_dims(index, [k for k in others if k != own]) for own, (index, _) in enumerate(stencils, 1)
-    ]
+    indices = [np.expand_dims(index, [k for k in others if k != own]) for own, (index, _) in enumerate(stencils, 1)]
     gathered = values[tuple(indices)]
     for _, weights in stencils:
         gathered = np.einsum("pk,pk...->p...", weights, gathered)
@@ -70,7 +66,5 @@ def _space_stencils(axis: str, grid: Grid, points: Array) -> tuple[Array, Array]
     slack = 1e-12 * max(abs(start), abs(stop))
     outside = ~((points >= start - slack) & (points <= stop + slack))
     if outside.any():
-        raise InputError(
-            f"{axis} = {points[outside][0]:.12g} is outside the domain, [{start:.12g}, {stop:.12g}]."
-        )
+        raise InputError(f"{axis} = {points[outside][0]:.12g} is outside the domain, [{start:.12g}, {stop:.12g}].")
     return grid.stencils(np.clip(points, start, stop))

@@ -46,9 +46,7 @@ def manufacture(model: Model) -> Model:
     exact = _exact(model)
     given = [model.initial, model.source, *model.wall_data]
     if replaced := [getattr(each, "key", "initial") for each in given if not getattr(each, "is_zero", False)]:
-        warn(
-            f"manufactured = true derives {', '.join(replaced)} from exact, and ignores what the problem gives."
-        )
+        warn(f"manufactured = true derives {', '.join(replaced)} from exact, and ignores what the problem gives.")
     u, variables = to_sympy(exact), (*model.axes, "t")
 
     def condition(axis: str, end: int, side: Condition) -> Condition:
@@ -117,6 +115,4 @@ def _check_symmetries(model: Model, u: Any) -> None:
             if sides[0].kind == "periodic" and np.abs(low - high).max() > slack:
                 raise InputError(f"exact is not periodic in {axis}, but the boundary is. Change one of them.")
         if model.curvature and start == 0 and np.abs(low).max() > slack:
-            raise InputError(
-                "exact has a slope at the centre, x = 0, so it is not smooth there. Make it even in x."
-            )
+            raise InputError("exact has a slope at the centre, x = 0, so it is not smooth there. Make it even in x.")

@@ -39,9 +39,7 @@ def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
         raise InputError(
             f"The data jump at {axis} = {jumps[0]:.6g}, which these nodes cannot follow. Use 'second-order'."
         )
-    edges = _edges(
-        ends, jumps, math.inf if not log else max(_LOG_RATIO, (ends[1] / ends[0]) ** (_FEWEST / cells))
-    )
+    edges = _edges(ends, jumps, math.inf if not log else max(_LOG_RATIO, (ends[1] / ends[0]) ** (_FEWEST / cells)))
     parts = math.ceil(cells / (len(edges) - 1) / _LARGEST_PIECE)
     edges = np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges)
     counts = np.diff(np.linspace(0, cells - len(jumps), len(edges)).round()).astype(int)
@@ -63,12 +61,8 @@ def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
         counts = np.full(len(edges) - 1, _FEWEST)
     else:  # a quarter of the cells must still make a grid
         lengths = np.diff(np.log(edges) if log else edges)
-        counts = 4 * np.maximum(scheme.space.fewest_cells + 2, np.round(8 * lengths / lengths.sum())).astype(
-            int
-        )
-    mesh = Mesh(
-        tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()), log and not scheme.is_spectral
-    )
+        counts = 4 * np.maximum(scheme.space.fewest_cells + 2, np.round(8 * lengths / lengths.sum())).astype(int)
+    mesh = Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()), log and not scheme.is_spectral)
     assert settings.tolerance
     while len(survey.rough) and mesh.size < (2048, 96, 32)[len(model.axes) - 1]:
         unseen = _unseen(model, axis, survey, grid_of(mesh, scheme), mesh)
@@ -99,9 +93,7 @@ def _edges(ends: tuple[float, float], jumps: Array, largest_ratio: float) -> Arr
     if math.isinf(largest_ratio):
         return edges
     counts = np.ceil(np.log(edges[1:] / edges[:-1]) / math.log(largest_ratio) - 1e-9).astype(int)
-    between = [
-        np.geomspace(edges[i], edges[i + 1], count + 1)[1:-1] for i, count in enumerate(np.maximum(counts, 1))
-    ]
+    between = [np.geomspace(edges[i], edges[i + 1], count + 1)[1:-1] for i, count in enumerate(np.maximum(counts, 1))]
     return np.union1d(edges, np.concatenate(between))
 
 

@@ -63,9 +63,7 @@ class Runner:
             raise InputError(f"initial has the shape {values.shape}, which does not match the nodes.")
         for index, (given, mesh) in enumerate(zip(self._given, meshes, strict=True)):
             if mesh != given:
-                values = along(
-                    grid_of(given, self.scheme).interpolation(system.grids[index].nodes), values, index
-                )
+                values = along(grid_of(given, self.scheme).interpolation(system.grids[index].nodes), values, index)
         return values
 
     def run(self, meshes: tuple[Mesh, ...], run: Run) -> Array:

@@ -22,16 +22,12 @@ _MOST_FRAMES = 100
 _Limits = tuple[float, float] | None
 
 
-def plot(
-    solution: Solution, path: PathLike | None, kind: str | None, ax: Axes | None, at: Mapping[str, Any]
-) -> Figure:
+def plot(solution: Solution, path: PathLike | None, kind: str | None, ax: Axes | None, at: Mapping[str, Any]) -> Figure:
     kind = check_plot(kind, len(solution._grids), path)
     check_names("coordinate", at, ["t", *solution._grids])
     if ax is not None and kind == "slices":
         raise InputError("Slices take a whole figure. To draw on your own axes, use kind='map'.")
-    figure = (
-        new_figure(path, (11, 3.6) if kind == "slices" else (6.4, 4.2)) if ax is None else ax.figure.figure
-    )
+    figure = new_figure(path, (11, 3.6) if kind == "slices" else (6.4, 4.2)) if ax is None else ax.figure.figure
     assert isinstance(figure, Figure)
     if path is not None and Path(path).suffix.lower() == ".gif":
         _animate(solution, figure, check_writable(path, [".gif"]), kind, at)
@@ -86,12 +82,8 @@ def _space_time(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Li
     times = _spread(solution.t[_shown_times(solution)], 400)
     if len(times) < 2:
         raise InputError("A space-time plot needs at least two output times. Add some to times.")
-    ax.figure.colorbar(
-        _image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label="u"
-    )
-    ax.set(
-        xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed)
-    )
+    ax.figure.colorbar(_image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label="u")
+    ax.set(xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed))
 
 
 def _map(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
@@ -107,9 +99,7 @@ def _slices(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits
     figure.colorbar(image, ax=panels, label="u")
 
 
-def _plane(
-    solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str
-) -> QuadMesh:
+def _plane(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str) -> QuadMesh:
     fixed = {"t": at.get("t", solution.t[-1]), **_fixed(solution, at, across, up)}
     if np.ndim(fixed["t"]):
         raise InputError("A map shows one time. Give one t, or a .gif path for an animation.")
@@ -128,9 +118,7 @@ def _image(ax: Axes, columns: Array, rows: Array, values: Array, limits: _Limits
         high = max(high, -low)
         low = -high
     colours = "RdBu_r" if low == -high else "viridis"
-    return ax.pcolormesh(
-        columns, rows, values, shading="gouraud", cmap=colours, vmin=low, vmax=high, rasterized=True
-    )
+    return ax.pcolormesh(columns, rows, values, shading="gouraud", cmap=colours, vmin=low, vmax=high, rasterized=True)
 
 
 def _fixed(solution: Solution, at: Mapping[str, Any], *free: str) -> dict[str, float]:

@@ -49,8 +49,7 @@ def fixed_runs(model: Model, scheme: Scheme, steps: int, times: Array) -> list[R
     earliest = model.t_end * min(1, max(1 / _SPAN, settled / steps)) * (1 - 1e-12)
     late = times[times >= earliest]
     early = [
-        Run(group[-1], max(steps, _SPAN * settled), tuple(group.tolist()))
-        for group in _groups(times[times < earliest])
+        Run(group[-1], max(steps, _SPAN * settled), tuple(group.tolist())) for group in _groups(times[times < earliest])
     ]
     return early + ([Run(model.t_end, steps, tuple(late.tolist()))] if len(late) else [])
 

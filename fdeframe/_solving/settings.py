@@ -51,9 +51,7 @@ def read_settings(model: Model, arguments: Mapping[str, Any]) -> Settings:
         raise InputError('Give either nodes or spacing = "log", not both.')
     cells = _cells(model, given.get("cells"), nodes)
     steps = count("steps", given["steps"]) if "steps" in given else None
-    tolerance = (
-        number("tolerance", given["tolerance"], 0, 0.5, open_low=True) if "tolerance" in given else None
-    )
+    tolerance = number("tolerance", given["tolerance"], 0, 0.5, open_low=True) if "tolerance" in given else None
     if tolerance and cells and steps:
         raise InputError(
             "With both cells and steps fixed, a tolerance has nothing to refine. Leave one of the three out."
@@ -93,14 +91,10 @@ def _cells(model: Model, given: Any, nodes: tuple[Array, ...] | None) -> tuple[i
         claims["nodes"] = tuple(len(each) - 1 for each in nodes)
     if isinstance(model.initial, np.ndarray):
         if model.initial.ndim != len(model.axes):
-            raise InputError(
-                f"initial has the shape {model.initial.shape}; it needs one dimension for each axis."
-            )
+            raise InputError(f"initial has the shape {model.initial.shape}; it needs one dimension for each axis.")
         claims["initial"] = tuple(size - 1 for size in model.initial.shape)
     if len(set(claims.values())) > 1:
-        counts = " but ".join(
-            f"{key} makes {' x '.join(str(n + 1) for n in cells)}" for key, cells in claims.items()
-        )
+        counts = " but ".join(f"{key} makes {' x '.join(str(n + 1) for n in cells)}" for key, cells in claims.items())
         raise InputError(f"The numbers of nodes differ: {counts}. There is one more node than cells.")
     return next(iter(claims.values()), None)
 

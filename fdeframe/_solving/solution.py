@@ -83,9 +83,7 @@ class Solution:
 
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.cells))
-        return (
-            f"<Solution: {len(self.t)} times, {cells} cells, {self.scheme['space']}, {self.scheme['time']}>"
-        )
+        return f"<Solution: {len(self.t)} times, {cells} cells, {self.scheme['space']}, {self.scheme['time']}>"
 
     def __call__(self, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None) -> Any:
         """u at any points, interpolated at the scheme's order, and at output times.
@@ -105,9 +103,7 @@ class Solution:
 
     def mean(self) -> Array:
         """The mean of u over the domain's volume at each output time."""
-        return np.asarray(
-            self.integral() / np.prod([grid.quadrature().sum() for grid in self._grids.values()])
-        )
+        return np.asarray(self.integral() / np.prod([grid.quadrature().sum() for grid in self._grids.values()]))
 
     def to_xarray(self) -> "xarray.DataArray":
         """u with the axes ``t``, ``x``, ``y`` and ``z``, and with the case among its attributes."""

@@ -104,20 +104,14 @@ def set_up(problem: Problem, arguments: Mapping[str, Any]) -> Setup:
     scheme = choose_scheme(model, settings)
     steps = settings.steps or 1
     outputs = (
-        steps + 1
-        if settings.all_times
-        else default_count(model)
-        if settings.times is None
-        else len(settings.times)
+        steps + 1 if settings.all_times else default_count(model) if settings.times is None else len(settings.times)
     )
     check_size(scheme, [cells + 1 for cells in settings.cells or [1] * len(model.axes)], steps, outputs)
     return Setup(model, settings, scheme)
 
 
 @one_thread()
-def solve_with_plan(
-    problem: Problem, arguments: Mapping[str, Any], like: Plan | None = None
-) -> tuple[Solution, Plan]:
+def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan | None = None) -> tuple[Solution, Plan]:
     """Solve, and return the discretisation too.
 
     With `like`, that discretisation is used again, unrefined and unchecked, so that the result is a smooth
@@ -126,9 +120,7 @@ def solve_with_plan(
     setup = set_up(problem, arguments)
     model, settings, scheme = setup.model, setup.settings, like.scheme if like else setup.scheme
     survey = None if settings.steps else survey_time(model)
-    plan = (
-        _moved(model, like) if like else first_plan(setup, np.empty(0) if survey is None else survey.breaks)
-    )
+    plan = _moved(model, like) if like else first_plan(setup, np.empty(0) if survey is None else survey.breaks)
     runner = Runner(model, scheme, survey, plan.meshes)
     if settings.steps and not like:
         warn_of_fixed_steps(model, scheme, settings.steps)
@@ -182,9 +174,7 @@ def first_plan(setup: Setup, breaks: Array) -> Plan:
     meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
     times = output_times(model, settings)
     runs = (
-        fixed_runs(model, scheme, settings.steps, times)
-        if settings.steps
-        else first_runs(model, scheme, breaks, times)
+        fixed_runs(model, scheme, settings.steps, times) if settings.steps else first_runs(model, scheme, breaks, times)
     )
     return Plan(scheme, meshes, tuple(runs), from_zero=bool(times[0] == 0))
 

@@ -36,9 +36,7 @@ def to_dataset(solution: Solution) -> "xarray.Dataset":
         axis: {"cuts": grid.cuts.tolist(), "width": grid.width, "curvature": grid.curvature}
         for axis, grid in grids.items()
     }
-    volumes = {
-        f"{axis}_volumes": (axis, grid.volumes) for axis, grid in grids.items() if grid.volumes is not None
-    }
+    volumes = {f"{axis}_volumes": (axis, grid.volumes) for axis, grid in grids.items() if grid.volumes is not None}
     return xarray.Dataset(
         {"u": (("t", *grids), solution.u), **volumes},
         coords={"t": solution.t, **{axis: grid.nodes for axis, grid in grids.items()}},
@@ -62,17 +60,12 @@ def save(solution: Solution, path: PathLike) -> None:
     if check_writable(path, SUFFIXES).suffix.lower() == ".nc":
         write_netcdf(to_dataset(solution), path)
         return
-    position = [
-        each.ravel()
-        for each in np.meshgrid(*(grid.nodes for grid in solution._grids.values()), indexing="ij")
-    ]
+    position = [each.ravel() for each in np.meshgrid(*(grid.nodes for grid in solution._grids.values()), indexing="ij")]
     places = [",".join(map(repr, row)) for row in np.column_stack(position).tolist()]
     with replacing(path) as draft, draft.open("w", encoding="ascii") as file:
         file.write(",".join(["t", *solution._grids, "u"]) + "\n")
         for t, values in zip(solution.t.tolist(), solution.u, strict=True):
-            file.writelines(
-                f"{t!r},{place},{u!r}\n" for place, u in zip(places, values.ravel().tolist(), strict=True)
-            )
+            file.writelines(f"{t!r},{place},{u!r}\n" for place, u in zip(places, values.ravel().tolist(), strict=True))
 
 
 def read_netcdf(path: PathLike) -> "xarray.Dataset":
@@ -92,9 +85,7 @@ def read_netcdf(path: PathLike) -> "xarray.Dataset":
     if found is None:
         raise InputError(f"{path} was not written by fdeframe: it has no format number.")
     if found != FORMAT:
-        raise InputError(
-            f"{path} has format {found}, and this version reads format {FORMAT}. Upgrade fdeframe."
-        )
+        raise InputError(f"{path} has format {found}, and this version reads format {FORMAT}. Upgrade fdeframe.")
     return dataset
 
 
@@ -124,6 +115,4 @@ def read(path: PathLike) -> Solution:
             case=json.loads(stored["case"]),
         )
     except (KeyError, ValueError) as error:
-        raise InputError(
-            f"{path} does not hold a single solution. Open it with xarray.open_dataset."
-        ) from error
+        raise InputError(f"{path} does not hold a single solution. Open it with xarray.open_dataset.") from error

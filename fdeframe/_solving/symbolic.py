@@ -68,9 +68,7 @@ _NUMERIC: Mapping[str, Callable[..., Any]] = {
 def to_sympy(field: Field) -> Any:
     formula = field.formula
     if formula is None:
-        raise InputError(
-            f"manufactured = true differentiates {field.key}, so it must be a formula, not a function."
-        )
+        raise InputError(f"manufactured = true differentiates {field.key}, so it must be a formula, not a function.")
 
     def operation(name: str, *arguments: Any) -> Any:
         if all(isinstance(each, float) for each in arguments):
@@ -99,9 +97,7 @@ def compiled(expression: Any) -> Callable[[Mapping[str, Any]], Any]:
         return lambda values: number
     name = type(expression).__name__
     if name not in _NUMERIC:
-        raise InputError(
-            f"manufactured = true met the function {name}, which it cannot evaluate. Simplify exact."
-        )
+        raise InputError(f"manufactured = true met the function {name}, which it cannot evaluate. Simplify exact.")
     parts = [compiled(part) for part in expression.args]
     return lambda values: _NUMERIC[name](*(part(values) for part in parts))
 

@@ -67,9 +67,7 @@ class Refinement:
                 raise self._failures[-1].error from None
             if attempt is None and isinstance(stop, TooLarge):
                 raise
-            raise self._missed(
-                attempt, f"the {'memory' if isinstance(stop, TooLarge) else 'work'} allowed"
-            ) from None
+            raise self._missed(attempt, f"the {'memory' if isinstance(stop, TooLarge) else 'work'} allowed") from None
 
     def _attempt(self, plan: Plan) -> Attempt:
         u = self.estimator.solution(plan)
@@ -103,9 +101,7 @@ class Refinement:
             meshes = tuple(self._finer_mesh(attempt, index, share) for index in range(len(meshes)))
         if needs_steps and (meshes == plan.meshes or attempt.time > _GROSS):
             share = time_share * attempt.scale
-            runs = tuple(
-                self._finer_run(run, error, share) for run, error in zip(runs, attempt.by_run, strict=True)
-            )
+            runs = tuple(self._finer_run(run, error, share) for run, error in zip(runs, attempt.by_run, strict=True))
         return attrs.evolve(plan, meshes=meshes, runs=runs)
 
     def _space_share(self, attempt: Attempt) -> float:
@@ -134,14 +130,10 @@ class Refinement:
         if error.size <= share:
             return mesh
         if not scheme.is_spectral:
-            return mesh.scaled(
-                _factor(error, share, scheme.space.order, 8 if len(attempt.by_axis) == 1 else 2)
-            )
+            return mesh.scaled(_factor(error, share, scheme.space.order, 8 if len(attempt.by_axis) == 1 else 2))
         lost = self.estimator.by_piece(attempt.plan, index, attempt.u)
         # An error that no piece shows was made between the output times, anywhere.
-        marked = (lost >= min(share, lost.max()) / 3) & (lost >= lost.max() / 1e3) | (
-            lost.max() < error.size / 100
-        )
+        marked = (lost >= min(share, lost.max()) / 3) & (lost >= lost.max() / 1e3) | (lost.max() < error.size / 100)
         return refined(mesh, scheme, marked)
 
     def _finer_run(self, run: Run, error: Error, share: float) -> Run:
@@ -153,9 +145,7 @@ class Refinement:
 
     def _missed(self, attempt: Attempt | None, limit: str) -> ToleranceError:
         if attempt is None:
-            return ToleranceError(
-                f"tolerance = {self.tolerance:g} was not met: the first estimate passes {limit}."
-            )
+            return ToleranceError(f"tolerance = {self.tolerance:g} was not met: the first estimate passes {limit}.")
         plan = attempt.plan
         if attempt.space > attempt.time:
             index = int(np.argmax([error.size for error in attempt.by_axis]))

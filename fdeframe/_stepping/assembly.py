@@ -24,9 +24,7 @@ _WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the 
 def separate_axes(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> list[Axis]:
     """Each axis, closed along the edge of the domain that starts at its lowest corner."""
     corner = {name: np.array(ends[:1]) for name, ends in model.domain.items()}
-    sections = [
-        Section({other: point for other, point in corner.items() if other != name}) for name in corner
-    ]
+    sections = [Section({other: point for other, point in corner.items() if other != name}) for name in corner]
     return [_closed(model, scheme, meshes, index, section) for index, section in enumerate(sections)]
 
 
@@ -71,9 +69,7 @@ def _fill(axes: Sequence[Axis]) -> float:
 def _sections(model: Model, scheme: Scheme, axes: Sequence[Axis], index: int) -> list[Section]:
     """The cross-section of every line of nodes along one axis."""
     names = [name for name in model.axes if name != model.axes[index]]
-    rules = [
-        _across_nodes(axis.grid.nodes, scheme.space.order <= 2) for axis in axes if axis is not axes[index]
-    ]
+    rules = [_across_nodes(axis.grid.nodes, scheme.space.order <= 2) for axis in axes if axis is not axes[index]]
     sections = []
     for chosen in itertools.product(*rules):
         points = np.meshgrid(*(points for points, _ in chosen), indexing="ij")
@@ -87,9 +83,7 @@ def _across_nodes(nodes: Array, averaged: bool) -> list[tuple[Array, Array]]:
     if not averaged:
         return [(node, np.ones(1)) for node in nodes[:, None]]
     gaps = np.column_stack([np.diff(nodes, prepend=nodes[0]), np.diff(nodes, append=nodes[-1])])
-    return list(
-        zip(nodes[:, None] + gaps * [-0.25, 0.25], gaps / gaps.sum(axis=1, keepdims=True), strict=True)
-    )
+    return list(zip(nodes[:, None] + gaps * [-0.25, 0.25], gaps / gaps.sum(axis=1, keepdims=True), strict=True))
 
 
 def _line_by_line(axes: Sequence[Axis], index: int, stiffnesses: Sequence[Matrix]) -> Matrix:

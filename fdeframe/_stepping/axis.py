@@ -28,9 +28,7 @@ class Axis:
     mass: Matrix  # project @ extend
     stiffness: Matrix
     restrict: Matrix  # nodal values -> state
-    wall_scales: tuple[
-        float, float
-    ]  # a wall's datum times its scale, which has the units of u, is in the state
+    wall_scales: tuple[float, float]  # a wall's datum times its scale, which has the units of u, is in the state
 
 
 def close_axis(
@@ -109,9 +107,7 @@ def _discretise(scheme: Scheme, line: Line, wraps: bool) -> Discretisation:
     shape = (len(line.nodes),) * 2
     if not isinstance(part, Discretisation) or {np.shape(part.mass), np.shape(part.stiffness)} != {shape}:
         name = type(scheme.space).__name__
-        raise InputError(
-            f"{name}.discretise must return a Discretisation whose matrices have the shape {shape}."
-        )
+        raise InputError(f"{name}.discretise must return a Discretisation whose matrices have the shape {shape}.")
     return part
 
 
@@ -122,9 +118,7 @@ def _joined(matrices: Sequence[_Entries]) -> _Entries:
 
 def _stacked(matrices: Sequence[Matrix], starts: Array, slot: Array) -> _Entries:
     listed = zip(map(entries, matrices), starts, strict=True)
-    return _joined(
-        [(slot[rows + start], columns + start, values) for (rows, columns, values), start in listed]
-    )
+    return _joined([(slot[rows + start], columns + start, values) for (rows, columns, values), start in listed])
 
 
 def _without_row(matrix: _Entries, row: int) -> _Entries:
@@ -148,16 +142,12 @@ def _elimination(stiffness: _Entries, is_fixed: Array) -> tuple[Matrix, Array]:
     rows, columns, values = (part[is_fixed[stiffness[0]]] for part in stiffness)
     used = np.union1d(columns, fixed)
     constraints = dense(
-        assemble(
-            np.searchsorted(fixed, rows), np.searchsorted(used, columns), values, (len(fixed), len(used))
-        )
+        assemble(np.searchsorted(fixed, rows), np.searchsorted(used, columns), values, (len(fixed), len(used)))
     )
     try:
         solved = np.linalg.solve(constraints[:, is_fixed[used]], -constraints[:, ~is_fixed[used]])
     except np.linalg.LinAlgError:
-        raise SolveError(
-            "The boundary rows are singular on this grid. Change the cells or the condition."
-        ) from None
+        raise SolveError("The boundary rows are singular on this grid. Change the cells or the condition.") from None
     row, column, weight = entries(solved)
     reduce = _joined(
         [(free, kept[free], np.ones(len(free))), (fixed[row], kept[used[~is_fixed[used]]][column], weight)]
@@ -165,9 +155,7 @@ def _elimination(stiffness: _Entries, is_fixed: Array) -> tuple[Matrix, Array]:
     return assemble(*reduce, (slots, len(free))), kept
 
 
-def _grid(
-    mesh: Mesh, scheme: Scheme, line: Line, nodes: Array, parts: Sequence[Discretisation], starts: Array
-) -> Grid:
+def _grid(mesh: Mesh, scheme: Scheme, line: Line, nodes: Array, parts: Sequence[Discretisation], starts: Array) -> Grid:
     volumes = None
     if parts[0].volumes is not None:
         volumes = np.zeros(len(nodes))

@@ -8,8 +8,8 @@ import scipy.linalg
 
 from .._base.arrays import Array
 
-_HEADS = (32, 64, 96, 128, 256)  # BDF rules need the longer ones: their kernels ring before they settle
-_RATES_PER_E = 3.6
+_HEADS = (12, 32, 64, 96, 128, 256)  # BDF rules need the longer ones: their kernels ring before they settle
+_RATES_PER_E = 3.4
 _SAMPLES = 400
 _ACCURACY = 1e-12
 
@@ -43,10 +43,8 @@ def fit_tail(kernels: Array, sizes: Array) -> Tail | None:
 
 def _least_squares(head: int, kernels: Array, scales: Array) -> Tail:
     last = kernels.shape[1] - 1
-    slowest, fastest = 0.05 / last, 40 / head
-    rates = np.append(
-        0, np.geomspace(slowest, fastest, math.ceil(_RATES_PER_E * math.log(fastest / slowest)))
-    )
+    slowest, fastest = 0.12 / last, 30 / head
+    rates = np.append(0, np.geomspace(slowest, fastest, math.ceil(_RATES_PER_E * math.log(fastest / slowest))))
     lags = np.unique(np.geomspace(head + 1, last, _SAMPLES).round().astype(int))
     decays = np.exp(-np.outer(lags, rates))
     coefficients = np.zeros((len(kernels), len(rates)))
@@ -56,9 +54,7 @@ def _least_squares(head: int, kernels: Array, scales: Array) -> Tail:
             continue
         design = decays / scale[:, None]
         norms = np.linalg.norm(design, axis=0)
-        coefficients[row] = (
-            scipy.linalg.lstsq(design / norms, values / scale, 1e-14, lapack_driver="gelsy")[0] / norms
-        )
+        coefficients[row] = scipy.linalg.lstsq(design / norms, values / scale, 1e-14, lapack_driver="gelsy")[0] / norms
     return Tail(head, rates, coefficients)
 
 
@@ -68,9 +64,6 @@ def _holds(tail: Tail, kernels: Array, scales: Array) -> bool:
     coarse = np.exp(-np.outer(first + side * np.arange(side), tail.rates))
     fine = np.exp(-np.outer(tail.rates, np.arange(side)))
     return all(
-        (
-            np.abs(((coarse * coefficients) @ fine).ravel()[:count] - kernel[first:])
-            <= _ACCURACY * scale[first:]
-        ).all()
+        (np.abs(((coarse * coefficients) @ fine).ravel()[:count] - kernel[first:]) <= _ACCURACY * scale[first:]).all()
         for coefficients, kernel, scale in zip(tail.coefficients, kernels, scales, strict=True)
     )

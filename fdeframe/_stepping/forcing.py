@@ -29,9 +29,7 @@ class Forcing:
             )
         if not all(data.is_zero for data in model.wall_data):
             is_steady = not any("t" in data.variables for data in model.wall_data)
-            self._walls = Sampler(
-                self._walls_at, is_steady, timeline, np.broadcast_to(1.0, len(timeline.offsets))
-            )
+            self._walls = Sampler(self._walls_at, is_steady, timeline, np.broadcast_to(1.0, len(timeline.offsets)))
 
     def first_state(self) -> Array:
         """Level 0: empty for the corrected start, and otherwise u(0) with the wall data of t = 0."""
@@ -46,9 +44,7 @@ class Forcing:
     def loads(self, first: int, last: int) -> Array:
         """A row for each of steps first + 1 to last."""
         weights = self._timeline.initial_load[first:last]
-        loads = (
-            np.outer(weights, self._initial) if weights.any() else np.zeros((last - first, self._system.size))
-        )
+        loads = np.outer(weights, self._initial) if weights.any() else np.zeros((last - first, self._system.size))
         if self._source:
             loads += self._source(first, last)
         if self._walls:
@@ -64,9 +60,7 @@ class Forcing:
         return self._system.project(self._model.source(**self._position, t=self._in_time(times)))
 
     def _walls_at(self, times: Array) -> Array:
-        sides = [
-            (index, end, pair[end]) for index, pair in enumerate(self._model.boundary) for end in (0, -1)
-        ]
+        sides = [(index, end, pair[end]) for index, pair in enumerate(self._model.boundary) for end in (0, -1)]
         faces = []
         # At an edge that two sides share, a value wins over a derivative, and x over y over z.
         for index, end, side in sorted(sides, key=lambda each: (each[2].kind == "value", -each[0])):

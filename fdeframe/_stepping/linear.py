@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._base.arrays import Array, Matrix, entries
 from .._base.errors import SolveError
@@ -13,6 +13,8 @@ from .._base.errors import SolveError
 Solve: TypeAlias = Callable[[Array], Array]
 
 _WIDEST_BAND = 520
+_WIDEST_UNPIVOTED = 64
+_MOST_GROWTH = 100  # of the entries, which bounds the rounding that pivoting would have saved
 
 
 def factorise(matrix: Matrix) -> Solve:
@@ -54,22 +56,48 @@ def _sparse(matrix: Matrix) -> Solve:
     np.maximum.at(largest, rows, np.abs(values))
     scales = _row_scales(largest)
     values = values * scales[rows]
-    below, above = int((rows - columns).max()), int((columns - rows).max())
-    if below + above <= min(_WIDEST_BAND, 12 * len(values) // size):
-        band = np.zeros((2 * below + above + 1, size), order="F")
-        band[below + above + rows - columns, columns] = values
-        factors, pivots, status = lapack.dgbtrf(band, below, above, overwrite_ab=True)
-        if status:
-            raise _singular()
-        return lambda right: lapack.dgbtrs(factors, below, above, right * scales, pivots, overwrite_b=True)[0]
+    if np.ptp(rows - columns) <= min(_WIDEST_BAND, 12 * len(values) // size):
+        return _banded(rows, columns, values, scales)
 
     from scipy.sparse.linalg import splu
 
-    scaled = scipy.sparse.csc_array(
-        (values, (rows.astype(np.int32), columns.astype(np.int32))), shape=matrix.shape
-    )
+    scaled = scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=matrix.shape)
     try:
         lu = splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError:
         raise _singular() from None
     return lambda right: lu.solve(right * scales)
+
+
+def _banded(rows: Array, columns: Array, values: Array, scales: Array) -> Solve:
+    """Two triangular solves take half as long as LAPACK's dgbtrs, but cannot swap rows.
+
+    So the first attempt shrinks each diagonal below the main one, and swells those above, by a power of
+    two. That is an exact similarity, under which LAPACK swaps only for a pivot that is 16 times too small.
+    """
+    below, above = int((rows - columns).max()), int((columns - rows).max())
+
+    def factored(bias: Array) -> tuple[Array, Array]:
+        band = np.zeros((2 * below + above + 1, len(scales)), order="F")
+        band[below + above + rows - columns, columns] = values
+        band *= bias
+        factors, pivots, status = lapack.dgbtrf(band, below, above, overwrite_ab=True)
+        if status:
+            raise _singular()
+        factors /= bias
+        return factors, pivots
+
+    if below + above <= _WIDEST_UNPIVOTED:
+        factors, pivots = factored(16.0 ** np.arange(below + above, -below - 1, -1)[:, None])
+        if (pivots == np.arange(len(scales))).all() and max(factors.max(), -factors.min()) < _MOST_GROWTH:
+            lower, upper = (
+                np.asfortranarray(part) for part in (factors[below + above :], factors[below : below + above + 1])
+            )
+            return lambda right: blas.dtbsv(
+                above,
+                upper,
+                blas.dtbsv(below, lower, right * scales, lower=1, diag=1, overwrite_x=1),
+                overwrite_x=1,
+            )
+    factors, pivots = factored(np.ones(1))
+    return lambda right: lapack.dgbtrs(factors, below, above, right * scales, pivots, overwrite_b=True)[0]

@@ -22,9 +22,7 @@ class Section:
     weights: Array = attrs.field(factory=lambda: np.ones(1))
 
 
-def line_maker(
-    model: Model, index: int, section: Section
-) -> Callable[[Array, tuple[WallKind, WallKind]], Line]:
+def line_maker(model: Model, index: int, section: Section) -> Callable[[Array, tuple[WallKind, WallKind]], Line]:
     """A function that gives the `Line` on any nodes of one axis."""
     axis = model.axes[index]
     diffusivity, velocity = model.diffusivity[index], model.velocity[index]

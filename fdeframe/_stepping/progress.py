@@ -8,9 +8,7 @@ from collections.abc import Callable, Iterator
 
 _PATIENCE = 1.0  # seconds before a bar is worth showing
 
-_watcher: contextvars.ContextVar[Callable[[int, int], None] | None] = contextvars.ContextVar(
-    "watcher", default=None
-)
+_watcher: contextvars.ContextVar[Callable[[int, int], None] | None] = contextvars.ContextVar("watcher", default=None)
 
 
 def report(done: int, total: int) -> None:

@@ -23,9 +23,7 @@ def averaging_width(order: int) -> int:
 class Sampler:
     """Samples `function`, which gives a row for each time, at `offsets` within the steps."""
 
-    def __init__(
-        self, function: Callable[[Array], Array], is_steady: bool, timeline: Timeline, offsets: Array
-    ) -> None:
+    def __init__(self, function: Callable[[Array], Array], is_steady: bool, timeline: Timeline, offsets: Array) -> None:
         self._function, self._mesh, self._offsets = function, timeline.mesh, offsets
         self._steady = function(np.zeros(1)) if is_steady else None
         self._correction = timeline.correction(float(offsets[0]))
@@ -51,9 +49,7 @@ class Sampler:
             if len(replaced):
                 values, chunk = values.copy(), max(last - first, 2**17 // values.shape[1])
                 chunks = (used[start : start + chunk] for start in range(0, len(used), chunk))
-                values[replaced] = sum(
-                    weights[replaced][:, part] @ self._function(points[part]) for part in chunks
-                )
+                values[replaced] = sum(weights[replaced][:, part] @ self._function(points[part]) for part in chunks)
         return np.asarray(values)
 
     def times(self, first: int, last: int) -> Array:
@@ -64,9 +60,7 @@ class Sampler:
 def _before_any_break(survey: Survey, horizon: float) -> float:
     """A run that ends on a jump sees the data from before it."""
     margins = blur(survey.breaks, survey.edges[-1])
-    return float(
-        np.min(survey.breaks - margins, initial=horizon, where=survey.breaks + 32 * margins >= horizon)
-    )
+    return float(np.min(survey.breaks - margins, initial=horizon, where=survey.breaks + 32 * margins >= horizon))
 
 
 def _averages(survey: Survey, mesh: Array, offset: float, width: int) -> tuple[Array, Matrix] | None:
@@ -74,9 +68,7 @@ def _averages(survey: Survey, mesh: Array, offset: float, width: int) -> tuple[A
     steps, step, half = len(mesh) - 1, mesh[1], width // 2
     sharp = survey.rough[np.diff(survey.rough)[:, 0] < 4 * step] / step - offset
     replaced = _covered(np.floor(sharp[:, 0]) - half + 1, np.ceil(sharp[:, 1]) + half, steps)
-    replaced[:width] = (
-        replaced[:width].any() and steps >= 2 * width
-    )  # these stand in for the start correction
+    replaced[:width] = replaced[:width].any() and steps >= 2 * width  # these stand in for the start correction
     replaced[-half:] = False  # their polynomials reach past the run
     if not replaced.any():
         return None
@@ -90,15 +82,11 @@ def _averages(survey: Survey, mesh: Array, offset: float, width: int) -> tuple[A
     rows = first[:, None] + np.arange(width)
     values = lagrange(nodes, points, first, width) * weights[:, None]
     point, entry = np.nonzero(np.pad(replaced, (0, width))[rows])
-    matrix = scipy.sparse.csr_array(
-        (values[point, entry], (rows[point, entry], point)), shape=(steps, len(points))
-    )
+    matrix = scipy.sparse.csr_array((values[point, entry], (rows[point, entry], point)), shape=(steps, len(points)))
     return points * step, matrix
 
 
 def _covered(starts: Array, stops: Array, count: int) -> Array:
     """Which of the indices below `count` lie in any of the ranges."""
-    opened, closed = (
-        np.bincount(np.clip(ends, 0, count).astype(int), minlength=count + 1) for ends in (starts, stops)
-    )
+    opened, closed = (np.bincount(np.clip(ends, 0, count).astype(int), minlength=count + 1) for ends in (starts, stops))
     return np.asarray(np.cumsum(opened - closed)[:count] > 0)

@@ -16,9 +16,6 @@ def start_correction(order: int, offset: float) -> Array:
     It solves sum_i c_i (i + offset)^m = B_(m+1)(offset) / (m + 1) for m = 0 .. order - 2.
     """
     numbers = scipy.special.bernoulli(order)
-    moments = [
-        sum(math.comb(m, k) * numbers[k] * offset ** (m - k) for k in range(m + 1)) / m
-        for m in range(1, order)
-    ]
+    moments = [sum(math.comb(m, k) * numbers[k] * offset ** (m - k) for k in range(m + 1)) / m for m in range(1, order)]
     powers = np.vander(np.arange(order - 1) + offset, increasing=True).T
     return np.linalg.solve(powers, moments) if moments else np.empty(0)

@@ -27,11 +27,9 @@ from .system import System
 from .timeline import Run, Timeline, UniformTimeline
 
 
-def march(
-    system: System, forcing: Forcing, history: History, step: LinearStep, mesh: Array, levels: Array
-) -> Array:
+def march(system: System, forcing: Forcing, history: History, step: LinearStep, mesh: Array, levels: Array) -> Array:
     """The states at the given levels, which increase."""
-    states, pending = np.empty((len(levels), system.size)), enumerate(itertools.chain(levels, [-1]))
+    states, pending = np.empty((len(levels), system.size)), enumerate(itertools.chain(map(int, levels), [-1]))
     state = forcing.first_state()
     history.append(state)
     slot, wanted = next(pending)
@@ -58,9 +56,7 @@ def march(
     return states
 
 
-def advance(
-    model: Model, scheme: Scheme, system: System, initial: Array, run: Run, survey: Survey | None
-) -> Array:
+def advance(model: Model, scheme: Scheme, system: System, initial: Array, run: Run, survey: Survey | None) -> Array:
     """u at the times of one run. With a `survey` of the data in time, sharp data are integrated."""
     kind = UniformTimeline if isinstance(scheme.time, ConvolutionWeights) else Timeline
     timeline = kind(model.terms, scheme, run, survey)
@@ -84,9 +80,7 @@ def _output_rule(timeline: Timeline, times: Array) -> tuple[Array, Matrix | None
     if on_level.all() and np.diff(nearest).all():
         return nearest, None
     swinging = averaging_width(scheme.time_order) + 1 if timeline.survey else scheme.time_order
-    usable = (
-        min(swinging, len(mesh) - 2) if scheme.is_corrected else 0
-    )  # the first corrected levels are not u
+    usable = min(swinging, len(mesh) - 2) if scheme.is_corrected else 0  # the first corrected levels are not u
     width = min(scheme.time_order + 2, len(mesh) - usable)
     first = usable + nearest_stencil(mesh[usable:], times, width)
     weights = lagrange(mesh, np.where(on_level, mesh[nearest], times), first, width)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse
@@ -22,23 +22,23 @@ class System:
         self.grids = [axis.grid for axis in axes]
         self.shape = tuple(axis.mass.shape[0] for axis in axes)
         self.size = math.prod(self.shape)
-        self.walls = np.flatnonzero(
-            np.pad(np.zeros([n - 2 for n in self.shape], bool), 1, constant_values=True)
-        )
+        self.walls = np.flatnonzero(np.pad(np.zeros([n - 2 for n in self.shape], bool), 1, constant_values=True))
         self.fill = fill  # entries that a solve reads
         self.mass, self.stiffness = kronecker([axis.mass for axis in axes]), stiffness
         self._wall_rows = assemble(self.walls, self.walls, np.ones(len(self.walls)), (self.size, self.size))
+        self._products: tuple[Callable[[Array], Array], ...]  # with the diffusion sum alone, and with both
         matrices = (self.mass, self.stiffness, self._wall_rows)
         if isinstance(stiffness, np.ndarray) or 6 * stiffness.nnz > self.size**2:
             self.mass, self.stiffness, self._wall_rows = map(dense, matrices)
-            self._coupling = np.hstack([-self.mass, self.stiffness])
+            self._products = (self.stiffness.dot, np.hstack([-self.mass, self.stiffness]).dot)
         else:
             self.mass, self.stiffness, self._wall_rows = map(scipy.sparse.csr_array, matrices)
-            self._coupling = scipy.sparse.hstack([-self.mass, self.stiffness], format="csr")
+            both = scipy.sparse.hstack([-self.mass, self.stiffness], format="csr")
+            self._products = (self.stiffness.__matmul__, both.__matmul__)
 
     def couple(self, sums: Array) -> Array:
         """``stiffness @ sums[1] - mass @ sums[0]``: what the past adds to the right-hand side."""
-        return self._coupling.dot(sums.ravel())  # type: ignore[no-any-return]
+        return self._products[len(sums) - 1](sums.ravel())
 
     def factor(self, storage: float, diffusion: float, slope: Array | None = None) -> Solve:
         """Solves ``storage * mass - diffusion * stiffness``, less a reaction's `slope` at the nodes."""
@@ -46,9 +46,7 @@ class System:
         if slope is not None:
             project, extend = self._whole_maps
             shift = project @ (extend * slope.reshape(-1, 1))
-            matrix = matrix - (
-                dense(shift) if isinstance(matrix, np.ndarray) else scipy.sparse.csr_array(shift)
-            )
+            matrix = matrix - (dense(shift) if isinstance(matrix, np.ndarray) else scipy.sparse.csr_array(shift))
         return factorise(matrix)
 
     @functools.cached_property
@@ -108,7 +106,7 @@ class ModalSystem(System):
         if not diagonal.all():
             raise SolveError("The linear system of a step is singular. Take more steps.")
         inverse = (self._mix @ _diagonal(1 / diagonal) @ self._mix.conj().T).real
-        return scipy.sparse.csr_array(inverse + diffusion * (inverse @ self._from_walls)).dot  # type: ignore[no-any-return]
+        return scipy.sparse.csr_array(inverse + diffusion * (inverse @ self._from_walls)).__matmul__  # type: ignore[no-any-return]
 
     def _iterative(self, storage: float, diffusion: float, slope: Array) -> Solve:
         """GMRES, preconditioned by the exact solve for a uniform slope."""
@@ -124,9 +122,7 @@ class ModalSystem(System):
 
         def solve(right: Array) -> Array:
             result, status = gmres(operator, uniform(right), rtol=1e-13, atol=0, restart=30, maxiter=10)
-            if status and not np.linalg.norm(operator @ result - uniform(right)) < 1e-10 * np.linalg.norm(
-                result
-            ):
+            if status and not np.linalg.norm(operator @ result - uniform(right)) < 1e-10 * np.linalg.norm(result):
                 raise SolveError("The linear system with the reaction does not converge. Take more steps.")
             return np.asarray(result)
 

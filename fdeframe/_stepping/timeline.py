@@ -95,10 +95,7 @@ class UniformTimeline(Timeline):
         caputo = summed(terms.caputo)
         self.by_lag = np.array([caputo + summed(terms.leak), summed(terms.diffusion)])
         self.sizes = np.array(  # of the two operators over the whole run
-            [
-                sum(a / run.horizon**r for a, r in pairs)
-                for pairs in (terms.caputo + terms.leak, terms.diffusion)
-            ]
+            [sum(a / run.horizon**r for a, r in pairs) for pairs in (terms.caputo + terms.leak, terms.diffusion)]
         )
         if scheme.is_corrected:
             self.initial_share = np.concatenate([[0], 1 + self.correction(1), [1]])

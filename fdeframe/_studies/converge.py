@@ -76,19 +76,11 @@ def converge(
     if base.get("times") is None:  # the same times on every grid
         coarsest = set_up(problem, grids[0])
         grids = [{**grid, "times": output_times(coarsest.model, coarsest.settings)} for grid in grids]
-    chosen = (
-        [base.get(direction)]
-        if schemes is None
-        else schemes
-        if is_list(schemes) and len(schemes)
-        else [schemes]
-    )
+    chosen = [base.get(direction)] if schemes is None else schemes if is_list(schemes) and len(schemes) else [schemes]
     studies = [_Study(problem, direction, grids, scheme) for scheme in chosen]
     rows: list[Level] = []
     for index, study in enumerate(studies):
-        twins = sum(
-            earlier.name == study.name for earlier in studies[:index]
-        )  # one scheme with other options
+        twins = sum(earlier.name == study.name for earlier in studies[:index])  # one scheme with other options
         rows += study.rows(f"{study.name} ({twins + 1})" if twins else study.name)
     return Convergence(direction=direction, against_exact=studies[0].exact is not None, rows=tuple(rows))
 
@@ -114,15 +106,11 @@ def _scaled(grid: Mapping[str, Any], key: str, factor: float) -> dict[str, Any]:
 class _Study:
     """One scheme on every grid. Making it checks them all, before any is solved."""
 
-    def __init__(
-        self, problem: Problem, direction: str, grids: Sequence[Mapping[str, Any]], scheme: Any
-    ) -> None:
+    def __init__(self, problem: Problem, direction: str, grids: Sequence[Mapping[str, Any]], scheme: Any) -> None:
         self.problem, self.direction = problem, direction
         self.key, self.other = ("steps", "cells") if direction == "time" else ("cells", "steps")
         coarsest = set_up(problem, {**grids[0], direction: scheme})
-        self.grids = [
-            {**grid, "space": coarsest.scheme.space, "time": coarsest.scheme.time} for grid in grids
-        ]
+        self.grids = [{**grid, "space": coarsest.scheme.space, "time": coarsest.scheme.time} for grid in grids]
         set_up(problem, self.grids[-1])
         self.name, self.exact = name_of(getattr(coarsest.scheme, direction)), coarsest.model.exact
         self._latest: tuple[object, Solution, float] | None = None
@@ -131,9 +119,7 @@ class _Study:
         rows: list[Level] = []
         for grid in self.grids:
             solution, seconds = self._solve(grid)
-            reference = (
-                self._exact_values(solution) if self.exact else self._finer_values(solution, grid, self.key)
-            )
+            reference = self._exact_values(solution) if self.exact else self._finer_values(solution, grid, self.key)
             largest, l2 = _norms(solution, reference)
             before = rows[-1] if rows else None
             row = Level(label, solution.cells[0], int(grid["steps"]), largest, None, l2, None, seconds, None)
@@ -143,13 +129,9 @@ class _Study:
                 row = attrs.evolve(row, max_order=orders[0], l2_order=orders[1])
             rows.append(row)
         # Two runs share the other direction's error, so it hides nothing in their difference.
-        is_free = self.exact and not (
-            self.other == "cells" and ("nodes" in grid or is_list(self.problem.initial))
-        )
+        is_free = self.exact and not (self.other == "cells" and ("nodes" in grid or is_list(self.problem.initial)))
         other = _norms(solution, self._finer_values(solution, grid, self.other))[0] if is_free else 0
-        return [
-            attrs.evolve(row, hidden_by=self._hidden_by(row, other, np.abs(solution.u).max())) for row in rows
-        ]
+        return [attrs.evolve(row, hidden_by=self._hidden_by(row, other, np.abs(solution.u).max())) for row in rows]
 
     def _hidden_by(self, row: Level, other_error: float, scale: float) -> str | None:
         if row.max_error <= np.finfo(float).eps * scale * max(1000, row.cells**2, row.steps):
@@ -182,12 +164,8 @@ def _norms(solution: Solution, reference: Array) -> tuple[float, float]:
     error = solution.u[solution.t > 0] - reference
     if not error.size:
         raise InputError("times has no time after 0, so there is no error to measure. Add one.")
-    weights = functools.reduce(
-        np.multiply.outer, (np.abs(grid.quadrature()) for grid in solution._grids.values())
-    )
-    return float(np.abs(error).max()), math.sqrt(
-        (weights * error**2).reshape(len(error), -1).sum(axis=1).max()
-    )
+    weights = functools.reduce(np.multiply.outer, (np.abs(grid.quadrature()) for grid in solution._grids.values()))
+    return float(np.abs(error).max()), math.sqrt((weights * error**2).reshape(len(error), -1).sum(axis=1).max())
 
 
 def _order(coarse: float, fine: float, ratio: float) -> float | None:

@@ -9,12 +9,10 @@ import numpy as np
 from .._base.errors import check_names
 from .._base.files import PathLike, check_writable, replacing
 from .._solving.figures import finish, literal, new_figure
-from .table import Table
+from .table import TABLE_FILES, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-TABLE_FILES = (".txt", ".csv", ".tex")
 
 
 @attrs.frozen
@@ -81,9 +79,7 @@ class Convergence:
         """Write the table to a ``.txt``, ``.csv`` or ``.tex`` file."""
         suffix = check_writable(path, TABLE_FILES).suffix.lower()
         with replacing(path) as draft:
-            draft.write_text(
-                {".txt": f"{self}\n", ".csv": self.to_csv(), ".tex": self.to_latex()}[suffix], "utf-8"
-            )
+            draft.write_text({".txt": f"{self}\n", ".csv": self.to_csv(), ".tex": self.to_latex()}[suffix], "utf-8")
 
     def plot(self, path: PathLike | None = None, *, kind: str = "order") -> "Figure":
         """The maximum error against the grid (``"order"``) or against the run time (``"work-precision"``)."""

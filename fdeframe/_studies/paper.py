@@ -64,17 +64,11 @@ def compute_tables() -> list[Entry]:
         table, cells, steps = (int(row[name]) for name in ("table", "cells", "steps"))
         alpha, beta, published = (float(row[name]) for name in ("alpha", "beta", "max_error"))
         start = time.perf_counter()
-        error = _as_published(
-            alpha, beta, space=row["space"], time=row["time"], cells=cells, steps=steps
-        ).max_error
+        error = _as_published(alpha, beta, space=row["space"], time=row["time"], cells=cells, steps=steps).max_error
         seconds = time.perf_counter() - start
         assert error is not None
         before = previous.get(series := (table, row["space"], beta))
-        order = (
-            math.log(before.computed / error, cells * steps / (before.cells * before.steps))
-            if before
-            else None
-        )
+        order = math.log(before.computed / error, cells * steps / (before.cells * before.steps)) if before else None
         previous[series] = Entry(
             table, row["space"], row["time"], alpha, beta, cells, steps, published, error, order, seconds
         )

@@ -12,6 +12,7 @@ from .._base.model import Model
 from .._base.problem import Problem
 from .._base.registry import name_of
 from .._base.temporal import ConvolutionWeights
+from .._base.threads import one_thread
 from .._solving.features import probes
 from .._solving.figures import finish, literal, new_figure
 from .._solving.meshing import grid_of
@@ -52,15 +53,22 @@ class Stability:
     _title: str
     _grows: Callable[[Array], Array]
 
+    @property
+    def widest_angle(self) -> float:
+        """The most degrees by which an eigenvalue lies off the negative axis."""
+        return widest_angle(self.eigenvalues)
+
     def __str__(self) -> str:
         values = self.eigenvalues
         verdict = "stable: no mode grows."
         if not self.stable:
-            verdict = f"unstable: {len(self.growing)} of {len(values)} modes grow, such as that of {self.growing[0]:.4g}."
+            verdict = (
+                f"unstable: {len(self.growing)} of {len(values)} modes grow, such as that of {self.growing[0]:.4g}."
+            )
         lines = [
             self._title,
             f"Spectrum: real parts from {values.real.min():.4g} to {values.real.max():.4g}, "
-            f"up to {widest_angle(values):.1f} degrees off the negative axis.",
+            f"up to {self.widest_angle:.1f} degrees off the negative axis.",
             *(
                 f"{name}: {value:.4g} <= {bound:.4g} {'holds' if value <= bound else 'does not hold'}. It is sufficient only."
                 for name, value, bound in self.conditions
@@ -77,9 +85,7 @@ class Stability:
         sizes = np.abs(self.eigenvalues)
         low = sizes[sizes > 1e-11 * sizes.max()].min()
         radii, angles = np.geomspace(low / 10, 10 * sizes.max(), 120), np.linspace(0, 180, 91)
-        region = self._grows(-np.outer(np.exp(1j * np.radians(angles)), radii).ravel()).reshape(
-            len(angles), -1
-        )
+        region = self._grows(-np.outer(np.exp(1j * np.radians(angles)), radii).ravel()).reshape(len(angles), -1)
         polar.contourf(radii, angles, region, [0.5, 1.5], colors=["#f4c7c3"])
         polar.fill([], [], color="#f4c7c3", label="modes grow")
         for values, colour, label in (
@@ -99,6 +105,7 @@ class Stability:
         return finish(figure, path)
 
 
+@one_thread()
 def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
     """Test every mode of the spatial operator against the stability region of the time weights.
 
@@ -118,27 +125,17 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
     problem, settings = unpack(subject, settings)
     setup = set_up(problem, settings)
     model, scheme = setup.model, setup.scheme
-    plan = (
-        solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup, np.empty(0))
-    )
-    run = (
-        Run(model.t_end, setup.settings.steps or 1, ())
-        if setup.settings.steps or not plan.runs
-        else plan.runs[-1]
-    )
+    plan = solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup, np.empty(0))
+    run = Run(model.t_end, setup.settings.steps or 1, ()) if setup.settings.steps or not plan.runs else plan.runs[-1]
     eigenvalues, damping = spectrum(model, scheme, plan.meshes), _damping(model)
-    grows = (_by_roots if isinstance(scheme.time, ConvolutionWeights) else _by_trial)(
-        model, scheme, run, damping
-    )
+    grows = (_by_roots if isinstance(scheme.time, ConvolutionWeights) else _by_trial)(model, scheme, run, damping)
     # A box has a great many eigenvalues, of which close ones need only one test.
     rounded = np.round(
         np.log(np.abs(eigenvalues) + 1e-300) + 1j * np.abs(np.angle(eigenvalues)),
         2 if len(eigenvalues) > 5000 else 12,
     )
     _, tested, twin = np.unique(rounded, return_index=True, return_inverse=True)
-    cleaned = np.where(
-        is_growing(eigenvalues), eigenvalues, np.minimum(eigenvalues.real, 0) + 1j * eigenvalues.imag
-    )
+    cleaned = np.where(is_growing(eigenvalues), eigenvalues, np.minimum(eigenvalues.real, 0) + 1j * eigenvalues.imag)
     growing = eigenvalues[grows(cleaned[tested])[twin]]
     notes = []
     if is_growing(eigenvalues).any():
@@ -162,11 +159,7 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
 
 def _damping(model: Model) -> float:
     at = probes(model)
-    u = (
-        np.resize(model.initial, len(at["x"]))
-        if isinstance(model.initial, np.ndarray)
-        else model.initial(**at)
-    )
+    u = np.resize(model.initial, len(at["x"])) if isinstance(model.initial, np.ndarray) else model.initial(**at)
     nudge = 1e-6 * (np.abs(u).max() or 1)
     low, high = (model.reaction.unchecked(u=value, t=0.0, **at) for value in (u, u + nudge))
     return float(np.nan_to_num((high - low) / nudge, neginf=0).min(initial=0))
@@ -182,9 +175,7 @@ def _by_roots(model: Model, scheme: Scheme, run: Run, damping: float) -> Callabl
     storage = storage - damping * (offset + (1 - offset) * z)
     near_ends = np.geomspace(1, _TERMS / 4, 150).astype(int)  # the series turn fastest near z = 1 and z = -1
     kept = np.unique([*near_ends, *(_TERMS // 2 - near_ends), *range(0, _TERMS // 2 + 1, 128)])
-    storage, diffusion = (
-        np.concatenate([half[kept], half[kept][::-1].conj()]) for half in (storage, diffusion)
-    )
+    storage, diffusion = (np.concatenate([half[kept], half[kept][::-1].conj()]) for half in (storage, diffusion))
 
     def grows(eigenvalues: Array) -> Array:
         turns = []

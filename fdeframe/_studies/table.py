@@ -9,6 +9,7 @@ from typing import Any
 
 import attrs
 
+TABLE_FILES = (".txt", ".csv", ".tex")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "~": r"\textasciitilde{}",
@@ -35,17 +36,14 @@ class Table:
         cells = [list(self.headings), *self._formatted()]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         cells.insert(1, ["-" * width for width in widths])
-        aligned = [
-            f"{'<' if form == 's' else '>'}{width}" for form, width in zip(self.formats, widths, strict=True)
-        ]
+        aligned = [f"{'<' if form == 's' else '>'}{width}" for form, width in zip(self.formats, widths, strict=True)]
         return "\n".join("  ".join(map(format, row, aligned)).rstrip() for row in cells)
 
     def csv(self) -> str:
         """At full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
         text = io.StringIO()
         rows = [
-            [_inert(cell) if isinstance(cell, str) else cell for cell in row]
-            for row in (self.headings, *self.rows)
+            [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in (self.headings, *self.rows)
         ]
         csv.writer(text, lineterminator="\n").writerows(rows)
         return text.getvalue()

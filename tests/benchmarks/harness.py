@@ -51,7 +51,9 @@ def peak_megabytes(code):
 def decaying_sine(dimensions=1, **fields):
     axes = "xyz"[:dimensions]
     initial = " * ".join(f"sin(pi*{axis})" for axis in axes)
-    return ModifiedSubdiffusion(alpha=0.3, beta=0.7, domain=dict.fromkeys(axes, (0, 1)), t_end=1, initial=initial, **fields)
+    return ModifiedSubdiffusion(
+        alpha=0.3, beta=0.7, domain=dict.fromkeys(axes, (0, 1)), t_end=1, initial=initial, **fields
+    )
 
 
 PAPER = {"space": "compact-8", "time": "ding-li", "times": [1]}

@@ -60,7 +60,10 @@ def pycaputo_error(steps):
 
 def pycaputo():
     ours, theirs = fewest(fdeframe_error, 1e-8, 40), fewest(pycaputo_error, 1e-8, 800)
-    (fast,), (slow,) = race(lambda: fdeframe_error(ours), rounds=50), race(lambda: pycaputo_error(theirs), rounds=3)
+    (fast,), (slow,) = (
+        race(lambda: fdeframe_error(ours), rounds=50),
+        race(lambda: pycaputo_error(theirs), rounds=3),
+    )
     detail = f"{ours} steps in {1e3 * fast:.2f} ms; {theirs} steps in {slow:.2f} s"
     yield Figure("times as fast as pycaputo, to 1e-8", slow / fast, ">= 300", detail)
 
@@ -95,7 +98,9 @@ def py_pde():
     candidates = {
         "Euler": lambda cells: theirs(cells, pde.solvers.EulerSolver, round(0.21 * cells**2)),
         "LSODA": lambda cells: theirs(
-            cells, lambda eq: pde.solvers.ScipySolver(eq, method="LSODA", lband=1, uband=1, rtol=1e-7, atol=1e-8), 0
+            cells,
+            lambda eq: pde.solvers.ScipySolver(eq, method="LSODA", lband=1, uband=1, rtol=1e-7, atol=1e-8),
+            0,
         ),
     }
     runs = {
@@ -106,7 +111,9 @@ def py_pde():
     steps = fewest(lambda steps: ours(space="chebyshev", time="bdf5", cells=8, steps=steps), 1e-6, 20)
     assert ours(tolerance=1e-6) <= 1e-6
     fast, automatic = race(
-        lambda: ours(space="chebyshev", time="bdf5", cells=8, steps=steps), lambda: ours(tolerance=1e-6), rounds=30
+        lambda: ours(space="chebyshev", time="bdf5", cells=8, steps=steps),
+        lambda: ours(tolerance=1e-6),
+        rounds=30,
     )
     detail = f"{1e3 * fast:.2f} ms ({1e3 * automatic:.1f} ms from a tolerance); {1e3 * slow:.1f} ms with {name}"
     yield Figure("times as fast as py-pde, to 1e-6", slow / fast, ">= 1", detail)

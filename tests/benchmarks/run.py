@@ -32,7 +32,10 @@ if __name__ == "__main__":
         for figure in BENCHMARKS[name]():
             missed |= not figure.holds
             verdict = "ok  " if figure.holds else "MISS"
-            print(f"{verdict} {figure.what:46} {figure.value:8.3g}  must be {figure.must:8} {figure.detail}", flush=True)
+            print(
+                f"{verdict} {figure.what:46} {figure.value:8.3g}  must be {figure.must:8} {figure.detail}",
+                flush=True,
+            )
     if arguments.plot:
         peers.work_precision(arguments.plot)
     sys.exit(missed)

@@ -37,7 +37,10 @@ def memoryless():
 
 
 def direct():
-    (fast,), (slow,) = race(lambda: run(1000, 10_000)), race(lambda: run(1000, 10_000, history="direct"), rounds=1)
+    (fast,), (slow,) = (
+        race(lambda: run(1000, 10_000)),
+        race(lambda: run(1000, 10_000, history="direct"), rounds=1),
+    )
     yield Figure("times as fast as the direct sum", slow / fast, ">= 15", f"{fast:.2f} s and {slow:.1f} s")
 
 
@@ -82,5 +85,8 @@ def usual_script(cells, steps):
 
 
 def plate():
-    (fast,), (slow,) = race(lambda: run(256, 1000, 2), rounds=3), race(lambda: usual_script(256, 1000), rounds=1)
+    (fast,), (slow,) = (
+        race(lambda: run(256, 1000, 2), rounds=3),
+        race(lambda: usual_script(256, 1000), rounds=1),
+    )
     yield Figure("times as fast as the usual script, 256 x 256", slow / fast, ">= 10", f"{fast:.2f} s and {slow:.1f} s")

@@ -10,11 +10,7 @@ from ..subject import LoadedCase
 
 def with_whole_orders(case: LoadedCase, varied: Collection[str]) -> tuple[LoadedCase, list[str]]:
     """The case with its orders at 1, and the varied parameters that set an order and so are held."""
-    own = {
-        f"problem.{name}": value
-        for name, value in fields_of(case.problem).items()
-        if name not in COMMON_FIELDS
-    }
+    own = {f"problem.{name}": value for name, value in fields_of(case.problem).items() if name not in COMMON_FIELDS}
     parameters = {f"parameters.{name}": value for name, value in case.parameters.items()}
     held = _setting_orders(case, parameters)
     whole = case.replace(dict.fromkeys(_setting_orders(case, own), 1))

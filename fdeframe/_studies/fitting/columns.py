@@ -15,9 +15,7 @@ from .sheets import Row, Sheet, read_sheets
 Wanted = Mapping[str, str | int]
 
 
-def read_columns(
-    path: Path, wanted: Wanted, decimal: str | None = None, sheet: str | None = None
-) -> dict[str, Array]:
+def read_columns(path: Path, wanted: Wanted, decimal: str | None = None, sheet: str | None = None) -> dict[str, Array]:
     """An array for each role, and each row's "line". Rows with a missing value are dropped, with a warning."""
     names = [name for name in wanted.values() if isinstance(name, str)]
     readings, failures = {}, []
@@ -27,9 +25,7 @@ def read_columns(
         except InputError as error:
             failures.append((len(each.rows), error))
     if len(readings) > 1:
-        raise InputError(
-            f'These all have such columns: {"; ".join(readings)}. Give sheet = "..." under [[fit.data]].'
-        )
+        raise InputError(f'These all have such columns: {"; ".join(readings)}. Give sheet = "..." under [[fit.data]].')
     if not readings or any(rows > 1 + len(next(iter(readings.values()))[0]["line"]) for rows, _ in failures):
         raise max(failures, key=lambda failure: failure[0])[1]  # the longest sheet is likely the one meant
     ((name, (columns, dropped)),) = readings.items()
@@ -46,9 +42,7 @@ def _read(sheet: Sheet, wanted: Wanted, decimal: str | None) -> tuple[dict[str, 
     places = _places(sheet, header, wanted)
     below = [row for row in sheet.rows if not row.is_comment and row.line > (header.line if header else 0)]
     start = _first_data_row(sheet, below, list(places.values()), bool(header))
-    header = header or next(
-        (row for row in reversed(below[:start]) if any(row.cells) and len(row.cells) > 1), None
-    )
+    header = header or next((row for row in reversed(below[:start]) if any(row.cells) and len(row.cells) > 1), None)
     body = below[start:]
     width = _check_layout(sheet, header, body, wanted, decimal)
     mark = decimal or decimal_mark(
@@ -67,9 +61,7 @@ def _read(sheet: Sheet, wanted: Wanted, decimal: str | None) -> tuple[dict[str, 
         else:
             values.append([*numbers, row.line])
     if not values:
-        raise InputError(
-            f"{sheet.name} has no row with a number in each of the columns {shown(dict(wanted))}."
-        )
+        raise InputError(f"{sheet.name} has no row with a number in each of the columns {shown(dict(wanted))}.")
     return dict(zip([*places, "line"], np.array(values).T, strict=True)), dropped
 
 
@@ -78,9 +70,7 @@ def _cell(row: Row, place: int) -> str | float:
 
 
 def _folded(name: str | float) -> str:
-    return " ".join(
-        unicodedata.normalize("NFKC", name if isinstance(name, str) else f"{name:g}").casefold().split()
-    )
+    return " ".join(unicodedata.normalize("NFKC", name if isinstance(name, str) else f"{name:g}").casefold().split())
 
 
 def _named_header(sheet: Sheet, wanted: Wanted) -> Row | None:
@@ -108,18 +98,12 @@ def _places(sheet: Sheet, header: Row | None, wanted: Wanted) -> dict[str, int]:
         found = (
             [name - 1]
             if isinstance(name, int)
-            else [
-                i for i, cell in enumerate(header.cells if header else []) if _folded(cell) == _folded(name)
-            ]
+            else [i for i, cell in enumerate(header.cells if header else []) if _folded(cell) == _folded(name)]
         )
         if len(found) > 1:
-            raise InputError(
-                f"{sheet.name} has {len(found)} columns named {name!r}. Give the position of one."
-            )
+            raise InputError(f"{sheet.name} has {len(found)} columns named {name!r}. Give the position of one.")
         if found[0] in places.values():
-            raise InputError(
-                f"{sheet.name}: column {found[0] + 1} is given for two roles in {shown(dict(wanted))}."
-            )
+            raise InputError(f"{sheet.name}: column {found[0] + 1} is given for two roles in {shown(dict(wanted))}.")
         places[role] = found[0]
     return places
 
@@ -133,9 +117,7 @@ def _first_data_row(sheet: Sheet, rows: Sequence[Row], places: Sequence[int], ha
             break
         has_text = any(not is_number(cell) and not is_missing(cell) for cell in cells)
         has_digit_first = any(isinstance(cell, float) or cell.lstrip("+-<>.")[:1].isdigit() for cell in cells)
-        is_title = (
-            sheet.delimiter == " " and not has_header and sum(map(is_number, row.cells)) < len(row.cells) - 1
-        )
+        is_title = sheet.delimiter == " " and not has_header and sum(map(is_number, row.cells)) < len(row.cells) - 1
         if has_text and (not has_digit_first or is_title):
             if has_header and start:
                 break
@@ -145,9 +127,7 @@ def _first_data_row(sheet: Sheet, rows: Sequence[Row], places: Sequence[int], ha
     return start
 
 
-def _check_layout(
-    sheet: Sheet, header: Row | None, body: Sequence[Row], wanted: Wanted, decimal: str | None
-) -> int:
+def _check_layout(sheet: Sheet, header: Row | None, body: Sequence[Row], wanted: Wanted, decimal: str | None) -> int:
     """The number of columns. Rows that do not line up would be read from the wrong cells."""
     filled = [row for row in body if any(cell != "" for cell in row.cells)]
     if not filled:
@@ -158,11 +138,7 @@ def _check_layout(
         raise InputError(
             f"{sheet.name}: the header has {len(header.cells)} words for {width} columns. Give positions from 1."
         )
-    if (
-        header
-        and sheet.delimiter
-        and (by_name or (sheet.delimiter == "," and header.line + 1 == filled[0].line))
-    ):
+    if header and sheet.delimiter and (by_name or (sheet.delimiter == "," and header.line + 1 == filled[0].line)):
         width = len(header.cells)
     for row in filled if sheet.delimiter else ():
         if any(cell != "" for cell in row.cells[width:]):
@@ -171,13 +147,7 @@ def _check_layout(
                 f"{sheet.name}, line {row.line} has {len(row.cells)} cells, where {width} are expected.{hint}"
             )
     is_whole = all(is_number(cell) and "." not in str(cell) for row in filled for cell in row.cells)
-    if (
-        sheet.delimiter == ","
-        and not header
-        and not decimal
-        and is_whole
-        and width > max(map(int, wanted.values()))
-    ):
+    if sheet.delimiter == "," and not header and not decimal and is_whole and width > max(map(int, wanted.values())):
         raise InputError(
             f"{sheet.name} is ambiguous: its commas may part whole numbers or mark decimals. "
             'Give decimal = "." under [[fit.data]], or put semicolons between the columns.'
@@ -185,9 +155,7 @@ def _check_layout(
     if header and 1 in wanted.values() and _cell(header, 0) == "" and len(filled) > 2:
         numbered = [read_number(_cell(row, 0), ".") for row in filled]
         if numbered in (list(range(len(filled))), list(range(1, len(filled) + 1))):
-            raise InputError(
-                f"{sheet.name}: column 1 has no name and only numbers the rows. Give columns by name."
-            )
+            raise InputError(f"{sheet.name}: column 1 has no name and only numbers the rows. Give columns by name.")
     return width
 
 

@@ -68,9 +68,7 @@ def _fit(case: LoadedCase, bounds: Mapping[str, tuple[float, float]], data: Sequ
     objective = Objective(case, bounds, data)
     count = np.count_nonzero(objective.root_weights)
     if count <= len(bounds):
-        raise InputError(
-            f"{count} measurements cannot determine {len(bounds)} parameters and their errors. Add data."
-        )
+        raise InputError(f"{count} measurements cannot determine {len(bounds)} parameters and their errors. Add data.")
     point, model = _optimum(objective, case.settings.get("tolerance", DEFAULT_TOLERANCE))
     residuals = model - objective.measured
     squares = float(np.sum((objective.root_weights * residuals) ** 2))
@@ -78,9 +76,7 @@ def _fit(case: LoadedCase, bounds: Mapping[str, tuple[float, float]], data: Sequ
     size = float(np.linalg.norm(objective.root_weights * model))
     errors, correlations = spread(objective.jacobian(point, central=True), squares / freedom, size)
     reach, estimates = float(scipy.special.stdtrit(freedom, 0.975)), {}
-    for (name, scaling), at, error in zip(
-        objective.scalings.items(), point.tolist(), errors.tolist(), strict=True
-    ):
+    for (name, scaling), at, error in zip(objective.scalings.items(), point.tolist(), errors.tolist(), strict=True):
         value, stderr = scaling.value(at), error * scaling.slope(at)
         estimates[name] = Estimate(value, stderr, (value - reach * stderr, value + reach * stderr))
     at_bound = np.minimum(point - objective.lower, objective.upper - point) < 1e-4
@@ -115,17 +111,13 @@ def _optimum(objective: Objective, tolerance: float) -> tuple[Array, Array]:
         )
         point = found.x
         if not found.success:
-            last = ", ".join(
-                f"{name} = {objective.case_at(point).parameters[name]:.6g}" for name in objective.scalings
-            )
+            last = ", ".join(f"{name} = {objective.case_at(point).parameters[name]:.6g}" for name in objective.scalings)
             raise SolveError(
                 f"The fit did not converge in {_EVALUATIONS} trials. It reached {last}. Start nearer, or vary less."
             )
         held = objective.solve(point, hold=True)[0]
         checked, model = objective.solve(point, hold=False)
-        nodes = dict(
-            zip(checked._grids, np.ix_(*(grid.nodes for grid in checked._grids.values())), strict=True)
-        )
+        nodes = dict(zip(checked._grids, np.ix_(*(grid.nodes for grid in checked._grids.values())), strict=True))
         if np.abs(held(**nodes) - checked.u).max() <= 2 * tolerance * np.abs(checked.u).max():
             break
     else:

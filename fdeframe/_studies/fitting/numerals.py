@@ -26,8 +26,7 @@ _SPACED = re.compile(r"[-+]?[1-9][0-9]{0,2}([ '\u00a0\u202f\u2009\u2019][0-9]{3}
 _EXPONENT = r"(e[-+]?[0-9]+)?"
 _PLAIN = {mark: re.compile(rf"[-+]?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPONENT}") for mark in ".,"}
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{other}][0-9]{{3}})+([{mark}][0-9]*)?")
-    for mark, other in (".,", ",.")
+    mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{other}][0-9]{{3}})+([{mark}][0-9]*)?") for mark, other in (".,", ",.")
 }
 
 
@@ -66,14 +65,10 @@ def decimal_mark(cells: Iterable[tuple[int, str | float]], delimiter: str, origi
                 doubts.setdefault("." if "." in cell else ",", f"{cell!r} on line {line}")
     remedy = 'Give decimal = "." or decimal = "," under [[fit.data]].'
     if len(proofs) > 1:
-        raise InputError(
-            f"{origin} mixes decimal points ({proofs['.']}) and decimal commas ({proofs[',']}). Use one."
-        )
+        raise InputError(f"{origin} mixes decimal points ({proofs['.']}) and decimal commas ({proofs[',']}). Use one.")
     mark = next(iter(proofs), "" if delimiter == ";" else ".")
     for found, cell in doubts.items():
         is_grouping = found == "," == delimiter and "." in proofs  # a spreadsheet quoted it
         if found != mark and not is_grouping:
-            raise InputError(
-                f"{origin}: {cell} is ambiguous: {found!r} may mark decimals or thousands. {remedy}"
-            )
+            raise InputError(f"{origin}: {cell} is ambiguous: {found!r} may mark decimals or thousands. {remedy}")
     return mark or "."

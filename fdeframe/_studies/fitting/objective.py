@@ -65,9 +65,7 @@ class Objective:
                 )
         self.scalings = {name: Scaling(*ends, case.parameters[name]) for name, ends in bounds.items()}
         self.lower, self.upper = (
-            np.array(
-                [[each.coordinate(each.low), each.coordinate(each.high)] for each in self.scalings.values()]
-            )
+            np.array([[each.coordinate(each.low), each.coordinate(each.high)] for each in self.scalings.values()])
             .reshape(-1, 2)
             .T
         )
@@ -115,8 +113,6 @@ class Objective:
                     slopes += [slope] if np.isfinite(slope).all() else []
             if not slopes:
                 value = self.scalings[name].value(point[index])
-                raise SolveError(
-                    f"The model cannot be solved near {name} = {value:.6g}. Narrow fit.vary.{name}."
-                )
+                raise SolveError(f"The model cannot be solved near {name} = {value:.6g}. Narrow fit.vary.{name}.")
             columns.append(np.mean(slopes, axis=0))
         return np.reshape(columns, (len(point), len(here))).T

@@ -23,9 +23,7 @@ class Observations:
         for name, (low, high) in ranges.items():
             if name in given:
                 span = "from 0 to t_end" if name == "t" else f"in domain.{name}"
-                self._check(
-                    name, given, (given[name] >= low) & (given[name] <= high), f"{span}, [{low:g}, {high:g}]"
-                )
+                self._check(name, given, (given[name] >= low) & (given[name] <= high), f"{span}, [{low:g}, {high:g}]")
         self.weights = np.ones(len(self.t))
         for name, power in (("weight", 1), ("sigma", -2)):
             if name in given:
@@ -35,9 +33,7 @@ class Observations:
     def where(self, parameters: Mapping[str, float]) -> dict[str, Array]:
         """Every column, with those that have one value for the whole file."""
         rows, key = len(self.columns["line"]), self.source.key
-        fixed = {
-            name: constant(f"{key}.{name}", value, parameters) for name, value in self.source.fixed.items()
-        }
+        fixed = {name: constant(f"{key}.{name}", value, parameters) for name, value in self.source.fixed.items()}
         return {**self.columns, **{name: np.full(rows, value) for name, value in fixed.items()}}
 
     def predict(
@@ -57,9 +53,5 @@ class Observations:
     def _check(self, name: str, given: Mapping[str, Array], is_good: Array, wanted: str) -> None:
         if not is_good.all():
             bad = np.argmin(is_good)
-            where = (
-                f"{self.source.file}, line {given['line'][bad]:.0f}"
-                if name in self.columns
-                else self.source.key
-            )
+            where = f"{self.source.file}, line {given['line'][bad]:.0f}" if name in self.columns else self.source.key
             raise InputError(f"{where}: {name} = {given[name][bad]:g} must be {wanted}.")

@@ -28,17 +28,11 @@ def plot_fit(
     scale = axis_scale(points)
     smooth = (np.geomspace if scale == "log" else np.linspace)(points[0], points[-1], 150)
     wanted = smooth if across == "t" else times
-    models = [
-        (each, solve(each.problem, **{**each.settings, "times": wanted}))
-        for each in (case, classical)
-        if each
-    ]
+    models = [(each, solve(each.problem, **{**each.settings, "times": wanted})) for each in (case, classical) if each]
 
     figure = new_figure(path, (7, 5.6))
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
-    for observations, own in zip(
-        data, np.split(residuals, np.cumsum([len(each.t) for each in data])), strict=False
-    ):
+    for observations, own in zip(data, np.split(residuals, np.cumsum([len(each.t) for each in data])), strict=False):
         given = observations.where(case.parameters)
         for rows, held in _series(observations, given, across):
             label = ", ".join(
@@ -47,9 +41,7 @@ def plot_fit(
                     *(f"{name} = {value:g}" for name, value in held.items()),
                 ]
             )
-            (dots,) = top.plot(
-                given[across][rows], observations.values[rows], "o", ms=4, mfc="none", label=label
-            )
+            (dots,) = top.plot(given[across][rows], observations.values[rows], "o", ms=4, mfc="none", label=label)
             bottom.plot(given[across][rows], own[rows], "o", ms=3, color=dots.get_color())
             for (model, solution), style in zip(models, ("-", "--"), strict=False):
                 curve = observations.predict(solution, model.parameters, {**held, across: smooth})

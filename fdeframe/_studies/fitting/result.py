@@ -54,9 +54,7 @@ class Fit:
 
     def __str__(self) -> str:
         rows = [(name, each.value, each.stderr, *each.interval) for name, each in self.parameters.items()]
-        table = Table(
-            ("parameter", "value", "std. error", "95% from", "to"), ("s", ".6g", ".3g", ".5g", ".5g"), rows
-        )
+        table = Table(("parameter", "value", "std. error", "95% from", "to"), ("s", ".6g", ".3g", ".5g", ".5g"), rows)
         parts = [table.text()] if rows else []
         if len(rows) > 1:
             lower = [
@@ -67,13 +65,7 @@ class Fit:
         parts.append(f"{len(self.residuals)} points, RMSE {self.rmse:.6g}, AIC {self.aic:.2f}")
         if self.classical:
             gain = self.classical.aic - self.aic
-            verdict = (
-                "neither model"
-                if abs(gain) < 2
-                else "the fractional model"
-                if gain > 0
-                else "ordinary diffusion"
-            )
+            verdict = "neither model" if abs(gain) < 2 else "the fractional model" if gain > 0 else "ordinary diffusion"
             parts += [
                 f"With the orders held at 1:\n\n{self.classical}",
                 f"AIC differs by {abs(gain):.1f}, and favours {verdict}.",
@@ -96,6 +88,4 @@ class Fit:
         """The data with the model, and the residuals below them."""
         from .plot import plot_fit
 
-        return plot_fit(
-            self._data, self.residuals, self.case, self.classical.case if self.classical else None, path
-        )
+        return plot_fit(self._data, self.residuals, self.case, self.classical.case if self.classical else None, path)

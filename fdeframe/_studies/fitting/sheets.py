@@ -61,9 +61,7 @@ def _decode(raw: bytes, path: Path, names: Collection[str]) -> str:
         return raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
-            raise InputError(
-                f"{path} begins as {encoding} but does not go on so. Save it as UTF-8."
-            ) from None
+            raise InputError(f"{path} begins as {encoding} but does not go on so. Save it as UTF-8.") from None
 
     def has_names(text: str) -> bool:
         return all(name.casefold() in text.casefold() for name in names)
@@ -71,18 +69,14 @@ def _decode(raw: bytes, path: Path, names: Collection[str]) -> str:
     # Digits are the same in every code page, so a wrong guess can lose a header but never change a number.
     if has_names(western := raw.decode("cp1252", errors="replace")):
         return western
-    guesses = require("charset_normalizer", "data", "A file in a legacy code page").from_bytes(
-        raw, threshold=1.0
-    )
+    guesses = require("charset_normalizer", "data", "A file in a legacy code page").from_bytes(raw, threshold=1.0)
     return next(filter(has_names, map(str, guesses)), western)
 
 
 def _delimiter(lines: Sequence[str]) -> str:
     """The mark that most lines with digits share. A comma may be a decimal mark, so it comes last."""
     bare = [
-        re.sub('"[^"]*"', "0", _TRAILING_COMMENT.sub("", line))
-        for line in lines[:5000]
-        if not _COMMENT.match(line)
+        re.sub('"[^"]*"', "0", _TRAILING_COMMENT.sub("", line)) for line in lines[:5000] if not _COMMENT.match(line)
     ]
     numeric = [line.strip(" ") for line in bare if re.search(r"(^|[\s,;|])[-+\N{MINUS SIGN}]?\.?\d", line)]
     sample = sorted(numeric, key=lambda line: sum(map(str.isalpha, line)))[: max(3, len(numeric) * 3 // 4)]
@@ -95,11 +89,7 @@ def _delimiter(lines: Sequence[str]) -> str:
             return mark
     if most(r"\S\s*\t\s*\S") and not most(r",\s|\s,"):
         return "\t"
-    return (
-        ","
-        if most(",") and not most(r"^[-+\d,eE\N{MINUS SIGN}]*\d +[-+\d\N{MINUS SIGN}][-+\d,eE ]*$")
-        else " "
-    )
+    return "," if most(",") and not most(r"^[-+\d,eE\N{MINUS SIGN}]*\d +[-+\d\N{MINUS SIGN}][-+\d,eE ]*$") else " "
 
 
 def _rows(lines: Sequence[str], delimiter: str, path: Path) -> Iterator[Row]:
@@ -125,28 +115,20 @@ def _workbook(path: Path, wanted: str | None) -> list[Sheet]:
     def row(line: int, values: Sequence[object]) -> Row:
         cells = list(map(cell, values))
         comment = _COMMENT.match(str(cells[0])) if cells else None
-        return Row(
-            line, [str(cells[0])[comment.end() :].strip(), *cells[1:]] if comment else cells, bool(comment)
-        )
+        return Row(line, [str(cells[0])[comment.end() :].strip(), *cells[1:]] if comment else cells, bool(comment))
 
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > 5 * MAX_BYTES:
-                raise InputError(
-                    f"{path} unpacks to more than 500 MB. Keep only the rows that the fit needs."
-                )
+                raise InputError(f"{path} unpacks to more than 500 MB. Keep only the rows that the fit needs.")
         with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", UserWarning
-            )  # about styles and extensions, which do not matter here
+            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which do not matter here
             with contextlib.closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
                 check_names(f"sheet in {path}", [wanted] if wanted else [], book.sheetnames)
                 sheets = []
                 for sheet in [book[wanted]] if wanted else book.worksheets:
                     sheet.reset_dimensions()  # some programs store a wrong size, which would cut the rows short
-                    rows = [
-                        row(line, values) for line, values in enumerate(sheet.iter_rows(values_only=True), 1)
-                    ]
+                    rows = [row(line, values) for line, values in enumerate(sheet.iter_rows(values_only=True), 1)]
                     sheets.append(Sheet(f"{path}, sheet {sheet.title!r}", rows, ""))
                 return sheets
     except InputError:

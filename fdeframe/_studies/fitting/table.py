@@ -21,9 +21,7 @@ class Source:
     key: str
     file: str
     columns: Mapping[str, str | int]
-    fixed: Mapping[
-        str, Any
-    ]  # what has one value for the whole file: a number, or a formula in the parameters
+    fixed: Mapping[str, Any]  # what has one value for the whole file: a number, or a formula in the parameters
     observe: str
     options: Mapping[str, str]
 
@@ -39,9 +37,7 @@ def observable(source: Source, axes: Sequence[str], parameters: Mapping[str, flo
     return Field(f"{source.key}.observe", source.observe, variables, parameters)
 
 
-def read_fit_table(
-    given: Mapping[str, Any], parameters: Mapping[str, float], axes: Sequence[str]
-) -> FitTable:
+def read_fit_table(given: Mapping[str, Any], parameters: Mapping[str, float], axes: Sequence[str]) -> FitTable:
     check_names("key under [fit]", given, ("vary", "data"))
     vary = table("fit.vary", given.get("vary"), "{ D = [1e-4, 10] }")
     check_names("parameter in fit.vary", vary, parameters)
@@ -73,8 +69,7 @@ def _source(key: str, given: object, parameters: Mapping[str, float], axes: Sequ
     listed = table(f"{key}.columns", entry.get("columns"), '{ t = "time", value = 2 }')
     check_names(f"column role under {key}.columns", listed, ("value", *scalars))
     columns = {
-        role: name if isinstance(name, str) else count(f"{key}.columns.{role}", name)
-        for role, name in listed.items()
+        role: name if isinstance(name, str) else count(f"{key}.columns.{role}", name) for role, name in listed.items()
     }
     fixed = {name: entry[name] for name in scalars if name in entry}
     source = Source(

@@ -16,9 +16,7 @@ class Checkpoints:
         try:
             self.folder.mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(
-                f"Cannot make the folder {self.folder} for finished runs: {error.strerror}."
-            ) from error
+            raise InputError(f"Cannot make the folder {self.folder} for finished runs: {error.strerror}.") from error
 
     def read(self, fingerprint: str) -> Solution | None:
         with contextlib.suppress(InputError):

@@ -15,9 +15,7 @@ from ..._solving.storage import stamp
 from .task import Outcome
 
 
-def gather(
-    vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case: Mapping[str, Any]
-) -> xarray.Dataset:
+def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case: Mapping[str, Any]) -> xarray.Dataset:
     """u is NaN for a failed run, and at times and places that a run does not have."""
     solutions = [outcome.solution for outcome in outcomes if outcome.solution]
     if len({each.u.ndim for each in solutions}) > 1:
@@ -42,9 +40,7 @@ def gather(
         return list(vary), np.reshape(values, shape)
 
     def figure(name: str) -> tuple[list[str], Array]:
-        return by_run(
-            np.array([getattr(each.solution, name, None) for each in outcomes], dtype=float).tolist()
-        )
+        return by_run(np.array([getattr(each.solution, name, None) for each in outcomes], dtype=float).tolist())
 
     return xarray.Dataset(
         {

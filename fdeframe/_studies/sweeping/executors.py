@@ -15,11 +15,7 @@ def on_executor(executor: concurrent.futures.Executor, tasks: Mapping[int, Task]
     futures = {executor.submit(Task.run, task): index for index, task in tasks.items()}
     try:
         for future in concurrent.futures.as_completed(futures):
-            error = (
-                concurrent.futures.CancelledError("it was cancelled")
-                if future.cancelled()
-                else future.exception()
-            )
+            error = concurrent.futures.CancelledError("it was cancelled") if future.cancelled() else future.exception()
             yield futures[future], failed(error) if error else future.result()
     finally:
         for future in futures:
@@ -32,9 +28,7 @@ def on_cluster(address: str, tasks: Mapping[int, Task]) -> Outcomes:
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address}: {error}. Check the address."
-        ) from error
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check the address.") from error
     with client:
         yield from on_executor(client.get_executor(pure=False), tasks)
 

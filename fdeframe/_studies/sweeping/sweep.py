@@ -94,9 +94,7 @@ def sweep(
     dataset = gather(vary, ordered, describe(case.problem, case.settings))
     if target:
         write_netcdf(dataset, target)
-    if store and all(
-        outcomes[index].solution for index in tasks
-    ):  # otherwise a second try redoes only the failures
+    if store and all(outcomes[index].solution for index in tasks):  # otherwise a second try redoes only the failures
         store.clear(task.fingerprint for task in tasks.values())
     for point, outcome in zip(points, ordered, strict=True):
         label = ", ".join(f"{key} = {shown(value)}" for key, value in point.items())
@@ -117,15 +115,11 @@ def _checked(given: object) -> dict[str, list[Any]]:
         if not vary[key] or len(distinct) < len(vary[key]):
             raise InputError(f"vary: {key} = {shown(values)} must list at least one value, and none twice.")
     if not vary or math.prod(map(len, vary.values())) > _MOST_RUNS:
-        raise InputError(
-            f"vary must make from 1 to {_MOST_RUNS:,} runs. Give KEY=V1,V2,... for at least one key."
-        )
+        raise InputError(f"vary must make from 1 to {_MOST_RUNS:,} runs. Give KEY=V1,V2,... for at least one key.")
     return vary
 
 
-def _tasks(
-    case: LoadedCase, points: Sequence[Mapping[str, Any]]
-) -> tuple[dict[int, Task], dict[int, Outcome]]:
+def _tasks(case: LoadedCase, points: Sequence[Mapping[str, Any]]) -> tuple[dict[int, Task], dict[int, Outcome]]:
     """A task for each point, or else its failure. If none makes a case, the sweep itself is at fault."""
     tasks, refused = {}, {}
     for index, point in enumerate(points):

@@ -44,9 +44,7 @@ class Verification:
     def __repr__(self) -> str:
         failed = sum(not check.passed for check in self.checks)
         verdict = f"fails {failed} of {len(self.checks)} checks" if failed else "does what it declares"
-        lines = [
-            f"{'ok  ' if check.passed else 'FAIL'}  {check.name}: {check.detail}" for check in self.checks
-        ]
+        lines = [f"{'ok  ' if check.passed else 'FAIL'}  {check.name}: {check.detail}" for check in self.checks]
         return "\n".join([*lines, f"{self.name} {verdict}."])
 
 
@@ -66,9 +64,7 @@ def run_trials(kind: str, trials: Iterable[Trial]) -> list[Check]:
     return checks
 
 
-def order_finding(
-    error_at: Callable[[int], float], counts: Iterable[int], expected: float, floor: float
-) -> Finding:
+def order_finding(error_at: Callable[[int], float], counts: Iterable[int], expected: float, floor: float) -> Finding:
     """The order between the finest two grids whose errors are above `floor`, where rounding begins."""
     measured: list[tuple[int, float]] = []
     for count in counts:
@@ -79,9 +75,7 @@ def order_finding(
         return True, f"the error is at rounding level, {error:.1e}, on a grid of {count}."
     (coarse, before), (fine, after) = measured[-2:]
     observed = math.log(before / after, fine / coarse)
-    text = (
-        f"observed order {observed:.2f}, {'spectral' if math.isinf(expected) else f'{expected:g}'} expected"
-    )
+    text = f"observed order {observed:.2f}, {'spectral' if math.isinf(expected) else f'{expected:g}'} expected"
     if not observed >= min(expected - _SLACK, expected * (1 - _RELATIVE_SLACK)):
         return (
             False,

@@ -37,9 +37,7 @@ def space_trials(space: SpatialOperator) -> Iterator[Trial]:
 
 def closure_trials(closure: BoundaryClosure) -> Iterator[Trial]:
     """A closure is tried with each built-in stencil that needs ghost values."""
-    candidates = [
-        resolve("space", cls) for cls in registered("space").values() if getattr(cls, "preference", 0)
-    ]
+    candidates = [resolve("space", cls) for cls in registered("space").values() if getattr(cls, "preference", 0)]
     stencils = [each for each in candidates if isinstance(each, StencilOperator) and len(each.stiffness) > 3]
     kinds: tuple[WallKind, ...] = ("periodic",) if closure.periodic else ("value", "derivative")
     yield "contract", lambda: _closure_contract(closure, kinds)
@@ -87,9 +85,7 @@ def _order(
 
 def _stretched_order(space: SpatialOperator) -> Finding:
     def error(cells: int) -> float:
-        return space_error(
-            GENERAL, "value", {"space": space, "nodes": np.expm1(np.linspace(0, np.log(2), cells + 1))}
-        )
+        return space_error(GENERAL, "value", {"space": space, "nodes": np.expm1(np.linspace(0, np.log(2), cells + 1))})
 
     return order_finding(error, CELLS, space.order, SPACE_FLOOR)
 
@@ -114,9 +110,7 @@ def _moments(space: StencilOperator) -> Finding:
     """Order p means that both sides agree on every power of x up to p + 1."""
 
     def terms(stencil: Any, power: int) -> Any:
-        return np.asarray(stencil, dtype=float) * (np.arange(len(stencil)) - len(stencil) // 2) ** float(
-            power
-        )
+        return np.asarray(stencil, dtype=float) * (np.arange(len(stencil)) - len(stencil) // 2) ** float(power)
 
     if not abs(sum(space.mass)) > 1e-9 * np.abs(space.mass).sum():
         return False, "the mass stencil sums to 0, so it says nothing of u''."
@@ -138,12 +132,7 @@ def _closure_contract(closure: BoundaryClosure, kinds: tuple[WallKind, ...]) -> 
     for kind in kinds:
         for count in (1, 2, 3):
             ghosts = np.asarray(closure.ghosts(count, 32, 8, kind), dtype=float)
-            if (
-                ghosts.ndim != 2
-                or len(ghosts) != count
-                or ghosts.shape[1] > 33
-                or not np.isfinite(ghosts).all()
-            ):
+            if ghosts.ndim != 2 or len(ghosts) != count or ghosts.shape[1] > 33 or not np.isfinite(ghosts).all():
                 return (
                     False,
                     f"ghosts({count}, 32, 8, {kind!r}) must have {count} finite rows and at most 33 columns.",

@@ -64,9 +64,7 @@ def space_error(shape: Shape, wall: str, settings: Mapping[str, Any], varying: b
             for side, sign in (("left", "-"), ("right", "+"))
         },
     }
-    coefficients: dict[str, Any] = (
-        {"diffusivity": "1 + x", "velocity": "2*x", "decay": "x"} if varying else {}
-    )
+    coefficients: dict[str, Any] = {"diffusivity": "1 + x", "velocity": "2*x", "decay": "x"} if varying else {}
     operator = f"(1 + x) * {curvature} + (1 - 2*x) * {slope} - x * {u}" if varying else curvature
     problem = Specimen(source=f"{shape.value} - ({operator})", boundary=sides[wall], exact=u, **coefficients)
     return solve(problem, time=_Euler, start="plain", steps=1, **settings).max_error or 0
@@ -78,9 +76,7 @@ def stability_finding(settings: Mapping[str, Any], walls: tuple[str, ...]) -> Fi
     for wall in walls:
         problem = Specimen(boundary={"all": wall if wall == "periodic" else {wall: 0}})
         for cells in (20, 33, 64, 128):
-            setup = set_up(
-                problem, {**settings, "cells": cells, "steps": 1, "start": "plain", "time": _Euler}
-            )
+            setup = set_up(problem, {**settings, "cells": cells, "steps": 1, "start": "plain", "time": _Euler})
             values = spectrum(setup.model, setup.scheme, first_plan(setup, np.empty(0)).meshes)
             if is_growing(values).any():
                 return False, (

@@ -61,9 +61,7 @@ def _consistency(time: TemporalWeights) -> Finding:
             mesh, offset = np.linspace(0, 1, steps + 1), _offset(time, gamma, 1 / steps)
             exact = 6 / math.gamma(4 - gamma) * (1 - (1 - offset) / steps) ** (3 - gamma)
             errors.append(
-                abs(
-                    np.asarray(time.increment_weights(gamma, mesh, offset))[1:] @ np.diff(mesh**3) / exact - 1
-                )
+                abs(np.asarray(time.increment_weights(gamma, mesh, offset))[1:] @ np.diff(mesh**3) / exact - 1)
             )
         if not errors[1] <= max(errors[0] / 2, 1e-10):
             return False, (

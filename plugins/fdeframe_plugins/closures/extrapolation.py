@@ -22,15 +22,12 @@ class Extrapolation(fdeframe.BoundaryClosure):
     """
 
     preference = 10
-    points: int | None = attrs.field(
-        default=None, validator=attrs.validators.optional(fdeframe.in_range(2, 16))
-    )
+    points: int | None = attrs.field(default=None, validator=attrs.validators.optional(fdeframe.in_range(2, 16)))
 
     def ghosts(self, count: int, cells: int, order: int, kind: str) -> NDArray[np.float64]:
         points = int(self.points or order + (kind == "derivative"))
         nodes = range(points)
         lagrange = [
-            [math.prod((-k - i) / (j - i) for i in nodes if i != j) for j in nodes]
-            for k in range(1, count + 1)
+            [math.prod((-k - i) / (j - i) for i in nodes if i != j) for j in nodes] for k in range(1, count + 1)
         ]
         return np.round(np.array(lagrange))  # the weights are whole numbers

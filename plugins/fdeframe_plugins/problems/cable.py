@@ -23,6 +23,4 @@ class Cable(fdeframe.Problem):
     leak: float = attrs.field(validator=fdeframe.in_range(0))
 
     def terms(self) -> fdeframe.Terms:
-        return fdeframe.Terms(
-            caputo=[(1, 1)], diffusion=[(1, 1 - self.alpha)], leak=[(self.leak, 1 - self.beta)]
-        )
+        return fdeframe.Terms(caputo=[(1, 1)], diffusion=[(1, 1 - self.alpha)], leak=[(self.leak, 1 - self.beta)])

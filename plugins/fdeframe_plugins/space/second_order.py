@@ -28,18 +28,20 @@ class SecondOrder(fdeframe.SpatialOperator):
         volumes = line.integrals(lambda r: r**m, edges)
         losses = line.integrals(lambda r: line.decay(r) * r**m, edges)
         conductances = faces**m / line.integrals(lambda r: 1 / line.diffusivity(r), x)
-        drifts = (
-            line.integrals(lambda r: line.velocity(r) * r**m, halves).reshape(-1, 2) / np.diff(x)[:, None]
-        )
+        drifts = line.integrals(lambda r: line.velocity(r) * r**m, halves).reshape(-1, 2) / np.diff(x)[:, None]
 
         above, below = conductances - drifts[:, 0], conductances + drifts[:, 1]
         centre = -np.append(above, 0) - np.append(0, below) - losses
 
         areas = np.ones(len(x))  # the end rows are balances for a unit area of wall
         areas[[0, -1]] = x[0] ** m or faces[0] ** m, x[-1] ** m
-        diagonals = [np.append(below / areas[1:], 0), centre / areas, np.append(0, above / areas[:-1])]
+        nodes = np.arange(len(x))
+        rows, columns = (
+            np.concatenate([nodes[1:], nodes, nodes[:-1]]),
+            np.concatenate([nodes[:-1], nodes, nodes[1:]]),
+        )
         return fdeframe.Discretisation(
-            mass=scipy.sparse.dia_array((volumes / areas, 0), shape=(len(x), len(x))),
-            stiffness=scipy.sparse.dia_array((diagonals, (-1, 0, 1)), shape=(len(x), len(x))),
+            mass=scipy.sparse.coo_array((volumes / areas, (nodes, nodes))),
+            stiffness=scipy.sparse.coo_array((np.concatenate([below, centre, above]) / areas[rows], (rows, columns))),
             volumes=volumes,
         )

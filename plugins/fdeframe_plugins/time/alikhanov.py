@@ -33,9 +33,7 @@ class Alikhanov(fdeframe.TemporalWeights):
                 break
         return float(offset)
 
-    def increment_weights(
-        self, gamma: float, mesh: NDArray[np.float64], offset: float
-    ) -> NDArray[np.float64]:
+    def increment_weights(self, gamma: float, mesh: NDArray[np.float64], offset: float) -> NDArray[np.float64]:
         weights = linear_weights(gamma, mesh, offset)
         steps = np.diff(mesh)
         past, following = steps[:-1], steps[1:]

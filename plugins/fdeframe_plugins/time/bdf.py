@@ -4,6 +4,8 @@ The list ends at order 5: BDF6 is stable only within 18 degrees of the negative 
 has eigenvalues up to 26 degrees off it.
 """
 
+import functools
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -15,16 +17,20 @@ from .grunwald import grunwald_weights
 _TERMS = 128  # the second factor's coefficients fall like 0.71^n at worst: below 1e-18 by here
 
 
+@functools.lru_cache(256)
+def _smooth_factor(order: int, gamma: float) -> NDArray[np.float64]:
+    """The series of (sum over j = 1..K of (1 - z)^(j-1) / j)^g, from its values on the unit circle."""
+    z = np.exp(-2j * np.pi * np.arange(_TERMS // 2 + 1) / _TERMS)
+    series = np.fft.irfft(np.polyval(1 / np.arange(order, 0, -1), 1 - z) ** gamma)
+    return series[: 1 + int(gamma * (order - 1))] if gamma in (0, 1) else series  # past a polynomial is rounding
+
+
 @attrs.frozen
 class _Bdf(fdeframe.ConvolutionWeights):
     """The series of (sum over j = 1..K of (1 - z)^j / j)^g, as (1 - z)^g times a factor with no root at 1."""
 
     def weights(self, gamma: float, count: int) -> NDArray[np.float64]:
-        z = np.exp(-2j * np.pi * np.arange(_TERMS // 2 + 1) / _TERMS)
-        factor = np.polyval(1 / np.arange(self.order, 0, -1), 1 - z)
-        series = np.fft.irfft(factor**gamma)
-        if gamma in (0, 1):  # a polynomial: the rest is rounding
-            series = series[: 1 + int(gamma * (self.order - 1))]
+        series = _smooth_factor(int(self.order), gamma)
         return np.convolve(grunwald_weights(gamma, count), series[:count])[:count]
 
 

@@ -31,7 +31,5 @@ class L1(fdeframe.TemporalWeights):
     caputo_only = True
     preference = 1
 
-    def increment_weights(
-        self, gamma: float, mesh: NDArray[np.float64], offset: float
-    ) -> NDArray[np.float64]:
+    def increment_weights(self, gamma: float, mesh: NDArray[np.float64], offset: float) -> NDArray[np.float64]:
         return linear_weights(gamma, mesh, offset)
