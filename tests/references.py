@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parent / "data" / "cases"
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 

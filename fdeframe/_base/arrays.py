@@ -36,6 +36,8 @@ def dense(matrix: Matrix) -> Array:
 
 def along(matrix: Matrix, array: Array, axis: int) -> Array:
     """Apply a matrix along one axis of an array."""
+    if array.ndim == 1:
+        return matrix @ array  # type: ignore[no-any-return]
     before, after = array.shape[:axis], array.shape[axis:][1:]
     stack = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
     if not after:

@@ -2,7 +2,10 @@
 
 import difflib
 import importlib
+import inspect
+import itertools
 import reprlib
+import traceback
 import warnings
 from collections.abc import Collection, Iterable
 from types import ModuleType
@@ -29,7 +32,10 @@ class FdeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, FdeWarning, stacklevel=3)
+    """Warn, pointing at the user's own line."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    inside = itertools.takewhile(lambda module: module.partition(".")[0] in ("fdeframe", "contextlib"), frames)
+    warnings.warn(message, FdeWarning, stacklevel=1 + len(list(inside)))
 
 
 def shown(value: object) -> str:

@@ -11,8 +11,9 @@ from .._base.checks import table
 from .._base.errors import InputError, check_names, shown
 from .._base.files import PathLike
 from .._base.problem import Problem
+from .._solving.setup import set_up
 from .._solving.solution import Solution
-from .._solving.solve import set_up, solve
+from .._solving.solve import solve
 from .._studies.fitting.table import read_fit_table
 from .tables import build_problem, build_settings, case_parameters, check_tables
 from .text import read_tables

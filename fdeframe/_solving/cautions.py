@@ -1,5 +1,7 @@
 """Warnings for combinations that run, but may give less than the scheme promises."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._base.arrays import Array
@@ -8,9 +10,11 @@ from .._base.model import Model
 from .._base.registry import name_of
 from .._base.stencil import StencilOperator
 from .._base.temporal import ConvolutionWeights, TemporalWeights
+from .._stepping.grid import Grid
 from .._stepping.locus import symbols
 from .._stepping.scheme import Scheme
-from .features import probes, survey_time
+from .._stepping.timeline import operator_sizes
+from .features import probed_start, probes, survey_time
 
 
 def time_caution(time: TemporalWeights, model: Model, step: float) -> str | None:
@@ -37,15 +41,45 @@ def _drift(model: Model) -> float:
     return float(sum(np.max(v(**at) ** 2 / np.maximum(d(**at), 1e-150)) for v, d in pairs))
 
 
+def _outruns_start(model: Model, step: float) -> bool:
+    """Whether the nonlinear part of the reaction, which the correction misses, rivals u over one step."""
+    if model.reaction.is_zero:
+        return False
+    at, u = probes(model), probed_start(model)
+    low, middle, high = (model.reaction.unchecked(u=share * u, t=step, **at) for share in (0, 0.5, 1))
+    with np.errstate(invalid="ignore"):
+        bend = np.nan_to_num(low - 2 * middle + high, posinf=0, neginf=0)
+    return bool(np.abs(bend).max() > operator_sizes(model.terms, step)[0] * np.abs(u).max())
+
+
 def warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
     if caution := time_caution(scheme.time, model, model.t_end / steps):
         warn(f"time = {name_of(scheme.time)!r} {caution}")
+    if scheme.is_corrected and scheme.time_order > 1 and _outruns_start(model, model.t_end / steps):
+        warn("The reaction changes u(0) within one step, too fast for the corrected start. Take more steps, or 'bdf1'.")
     timed = [field for field in (model.source, *model.wall_data) if "t" in field.variables]
     branching = any(field.formula and field.formula.has_switches for field in timed)
     if branching and scheme.time.order > 1 and len(breaks := survey_time(model).breaks):
         warn(
             f"The data jump or change branch at t = {breaks[0]:.6g}, where fixed steps lose their order. "
             "Give a tolerance in place of steps to keep it."
+        )
+
+
+def warn_of_drift(model: Model, grids: Sequence[Grid]) -> None:
+    """Where nothing anchors the mean of u, rounding in L moves it, by more the longer the run."""
+    if any(side.a for pair in model.boundary for side in pair) or not model.decay.is_zero:
+        return
+    at, terms = probes(model), model.terms
+    rate = sum(
+        field(**at).max() / np.diff(grid.nodes).mean() ** 2
+        for field, grid in zip(model.diffusivity, grids, strict=True)
+    )
+    storage, diffusion = operator_sizes(terms, model.t_end)
+    if (drift := np.finfo(float).eps * rate * diffusion / storage) > 1e-7:
+        warn(
+            f"t_end is so long that rounding may move the mean of u by about {drift:.0e} of its size. "
+            "The profile settles far sooner: lower t_end, or use fewer cells."
         )
 
 

@@ -13,6 +13,7 @@ from .._base.spatial import SpatialOperator
 from .._base.temporal import ConvolutionWeights, TemporalWeights
 from .._stepping.scheme import Scheme
 from .cautions import time_caution
+from .features import has_curved_interface
 from .settings import Settings
 
 
@@ -95,7 +96,7 @@ def _suits(space: SpatialOperator, model: Model, settings: Settings) -> bool:
     """A spectral scheme is best where it may place the nodes. Wide stencils need room."""
     is_spectral = bool(np.isinf(space.order))
     if not settings.cells:
-        return is_spectral
+        return is_spectral != has_curved_interface(model)
     keeps_nodes = isinstance(model.initial, np.ndarray) or settings.log or len(model.axes) > 1
     return not (is_spectral and keeps_nodes) and min(settings.cells) >= 1.5 * space.fewest_cells
 

@@ -14,7 +14,7 @@ from .meshing import SPECTRAL_RATIO, grid_of, piece_of
 from .plan import Plan, Runner, check_size
 
 _BUDGET = 3e10  # in units of about a nanosecond, counted so that the outcome is the same on every machine
-_ROUNDING = 1e-13
+ROUNDING = 1e-13  # relative to u
 
 
 class OutOfWork(Exception):
@@ -41,7 +41,7 @@ def extrapolated(coarse: float, fine: float, scale: float) -> Error:
 
     It is never taken below half of the last difference: a slower term may hide under a fast one.
     """
-    if fine <= _ROUNDING * scale:
+    if fine <= ROUNDING * scale:
         return Error(fine)
     ratio = max(coarse / fine, 1.03)
     return Error(fine / (min(ratio, 3) - 1), math.log2(ratio))

@@ -12,7 +12,7 @@ from .._base.survey import Survey
 from .._stepping.grid import Grid
 from .._stepping.mesh import Mesh
 from .._stepping.scheme import Scheme
-from .features import spatial_data, survey_axis
+from .features import MOST_PLANES, spatial_data, survey_axis
 from .settings import Settings
 
 SPECTRAL_RATIO = 1.5  # cells go 12, 18, 27 a piece, and then pieces are halved
@@ -23,7 +23,7 @@ _LOG_RATIO = 4  # of the ends of a spectral piece under log spacing
 
 def jumps_along(model: Model, survey: Survey) -> Array:
     """The breaks that are worth a piece. A curved interface gives one for each probe, and none of those is."""
-    return survey.breaks if len(survey.breaks) <= (200 if len(model.axes) == 1 else 8) else np.empty(0)
+    return survey.breaks if len(survey.breaks) <= (200 if len(model.axes) == 1 else MOST_PLANES) else np.empty(0)
 
 
 def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:

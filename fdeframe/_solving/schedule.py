@@ -18,6 +18,7 @@ from .._stepping.timeline import Run, time_mesh
 from .settings import Settings
 
 _SPAN = 4  # a run answers the times from a quarter of its horizon on
+_CLOSE = 1 / 8  # of the time between two jumps: an output that soon after the second restarts from it
 _MOST_FIRST_STEPS = 2**14
 
 
@@ -56,22 +57,29 @@ def fixed_runs(model: Model, scheme: Scheme, steps: int, times: Array) -> list[R
 
 def first_runs(model: Model, scheme: Scheme, breaks: Array, times: Array) -> list[Run]:
     """Where refinement begins. No run's times straddle a jump, and a quarter of its steps clear the last one."""
-    times = times[times > 0]
+    times, starts = times[times > 0], np.append(0, breaks)
     stretch = np.searchsorted(breaks + 32 * blur(breaks, model.t_end), times)
-    settled = averaging_width(scheme.time_order) + 4
+    can_restart = scheme.is_corrected and model.reaction.is_zero
+
+    def run(group: Array, span: float, restart: float | None = None) -> Run:
+        steps = 4 * math.ceil((averaging_width(scheme.time_order) + 4) * span - 1e-9)
+        return Run(group[-1], min(steps, _MOST_FIRST_STEPS), tuple(group.tolist()), restart)
+
     runs = []
     for index in np.unique(stretch):
-        for group in _groups(times[stretch == index]):
-            age = group[0] - (breaks[index - 1] if index else 0)
-            steps = min(4 * math.ceil(settled * group[-1] / age - 1e-9), _MOST_FIRST_STEPS)
-            runs.append(Run(group[-1], steps, tuple(group.tolist())))
+        start, before, here = starts[index], starts[max(index - 1, 0)], times[stretch == index]
+        is_close = can_restart & (here - start < _CLOSE * (start - before))
+        for group in _groups(here[is_close], start):
+            runs.append(run(group, max((group[-1] - start) / (group[0] - start), start / (start - before)), start))
+        runs += [run(group, group[-1] / (group[0] - start)) for group in _groups(here[~is_close])]
     return runs
 
 
-def _groups(times: Array) -> list[Array]:
-    """The times in groups that each span a factor of `_SPAN` at most, in order."""
+def _groups(times: Array, origin: float = 0) -> list[Array]:
+    """The times, in order, in groups whose distances from `origin` span a factor of `_SPAN` at most."""
     groups: list[Array] = []
     while len(times):
-        times, group = np.split(times, [np.searchsorted(times, times[-1] / _SPAN * (1 - 1e-12))])
+        first = np.searchsorted(times - origin, (times[-1] - origin) / _SPAN * (1 - 1e-12))
+        times, group = np.split(times, [first])
         groups.insert(0, group)
     return groups

@@ -40,7 +40,7 @@ class Solution:
     """The values: time first, then each axis, with the boundary nodes."""
 
     steps: int
-    """The steps of the longest run."""
+    """The steps that were asked for, or the most that a run needed to meet the tolerance."""
 
     scheme: Mapping[str, str]
     """The names of the ``space``, ``time``, ``closure``, ``start`` and ``history`` that were used."""

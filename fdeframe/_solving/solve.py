@@ -4,11 +4,9 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import InputError, shown
 from .._base.field import Field
 from .._base.model import Model
 from .._base.problem import Problem, model_of
@@ -16,16 +14,12 @@ from .._base.registry import name_of
 from .._base.threads import one_thread
 from .._stepping.forcing import coordinates
 from .._stepping.progress import progress_bar
-from .._stepping.scheme import Scheme
-from .cautions import review_closure, warn_of_fixed_steps
-from .choice import choose_scheme
+from .cautions import review_closure, warn_of_drift, warn_of_fixed_steps
 from .estimate import Estimator
-from .features import survey_axis, survey_time
-from .meshing import first_mesh, fixed_mesh, jumps_along
-from .plan import Plan, Runner, check_size
+from .features import survey_time
+from .plan import Plan, Runner
 from .record import describe
-from .schedule import default_count, first_runs, fixed_runs, output_times
-from .settings import Settings, read_settings
+from .setup import first_plan, moved_plan, set_up
 from .solution import Solution
 from .tolerance import Refinement
 
@@ -83,33 +77,6 @@ def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solut
         return solve_with_plan(problem, settings)[0]
 
 
-@attrs.frozen(eq=False)
-class Setup:
-    """A problem and its settings, checked and with every scheme chosen. Making one costs next to nothing."""
-
-    model: Model
-    settings: Settings
-    scheme: Scheme
-
-
-def set_up(problem: Problem, arguments: Mapping[str, Any]) -> Setup:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem = {shown(problem)} must be an instance of fdeframe.Problem.")
-    model = model_of(problem)
-    if model.manufactured:
-        from .manufactured import manufacture
-
-        model = manufacture(model)
-    settings = read_settings(model, arguments)
-    scheme = choose_scheme(model, settings)
-    steps = settings.steps or 1
-    outputs = (
-        steps + 1 if settings.all_times else default_count(model) if settings.times is None else len(settings.times)
-    )
-    check_size(scheme, [cells + 1 for cells in settings.cells or [1] * len(model.axes)], steps, outputs)
-    return Setup(model, settings, scheme)
-
-
 @one_thread()
 def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan | None = None) -> tuple[Solution, Plan]:
     """Solve, and return the discretisation too.
@@ -120,7 +87,8 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     setup = set_up(problem, arguments)
     model, settings, scheme = setup.model, setup.settings, like.scheme if like else setup.scheme
     survey = None if settings.steps else survey_time(model)
-    plan = _moved(model, like) if like else first_plan(setup, np.empty(0) if survey is None else survey.breaks)
+    breaks = np.empty(0) if survey is None else survey.breaks
+    plan = moved_plan(setup, like, breaks) if like else first_plan(setup, breaks)
     runner = Runner(model, scheme, survey, plan.meshes)
     if settings.steps and not like:
         warn_of_fixed_steps(model, scheme, settings.steps)
@@ -133,12 +101,14 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
         u = runner.execute(plan)
     review_closure(model, scheme, u)
     system = runner.system(plan.meshes)
+    if estimate is None:
+        warn_of_drift(model, system.grids)
     wraps = all(pair[0].kind == "periodic" for pair in model.boundary)
     solution = Solution(
         t=plan.times,
         u=u,
         grids=dict(zip(model.axes, system.grids, strict=True)),
-        steps=max((run.steps for run in plan.runs), default=0),
+        steps=max((run.steps for run in plan.runs[-1 if settings.steps else 0 :]), default=0),
         scheme={
             "space": name_of(scheme.space),
             "time": name_of(scheme.time),
@@ -165,29 +135,6 @@ def manufactured_source(problem: Problem) -> Field:
     from .manufactured import derived_source
 
     return derived_source(model_of(problem))
-
-
-def first_plan(setup: Setup, breaks: Array) -> Plan:
-    """The user's grid, or where refinement begins, given the times at which the data jump."""
-    model, settings, scheme = setup.model, setup.settings, setup.scheme
-    lay_out = fixed_mesh if settings.cells else first_mesh
-    meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
-    times = output_times(model, settings)
-    runs = (
-        fixed_runs(model, scheme, settings.steps, times) if settings.steps else first_runs(model, scheme, breaks, times)
-    )
-    return Plan(scheme, meshes, tuple(runs), from_zero=bool(times[0] == 0))
-
-
-def _moved(model: Model, plan: Plan) -> Plan:
-    """The plan, with its meshes stretched onto this problem's domain and jumps."""
-    meshes = []
-    for mesh, (axis, (start, stop)) in zip(plan.meshes, model.domain.items(), strict=True):
-        jumps = jumps_along(model, survey_axis(model, axis)) if mesh.jumps else np.empty(0)
-        if len(jumps) != len(mesh.jumps):  # a jump has gone, or another has come: keep the old places
-            jumps = np.interp(mesh.jumps, (mesh.edges[0], mesh.edges[-1]), (start, stop))
-        meshes.append(mesh.moved(start, jumps, stop))
-    return attrs.evolve(plan, meshes=tuple(meshes))
 
 
 def _max_error(model: Model, times: Array, position: Mapping[str, Array], u: Array) -> float | None:

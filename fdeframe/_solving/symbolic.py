@@ -40,6 +40,10 @@ _SYMBOLIC: dict[str, Callable[..., Any]] = {
     "j0": lambda x: sympy.besselj(0, x),
     "j1": lambda x: sympy.besselj(1, x),
 }
+_ADDITION_RULES: dict[Any, Callable[[Any, Any], dict[Any, Any]]] = {  # f(a + b), with t only in b
+    sympy.sin: lambda a, b: {sympy.cos(b): sympy.sin(a), sympy.sin(b): sympy.cos(a)},
+    sympy.cos: lambda a, b: {sympy.cos(b): sympy.cos(a), sympy.sin(b): -sympy.sin(a)},
+}
 _NOT_SMOOTH = (
     "abs",
     "sign",
@@ -115,6 +119,10 @@ def by_time_factor(expression: Any) -> dict[Any, Any]:
             for factor, coefficient in by_time_factor(part).items():
                 terms[factor] = terms.get(factor, 0) + coefficient
         return terms
+    if expression.func in _ADDITION_RULES:
+        still, moving = expression.args[0].as_independent(T, as_Add=True)
+        if still.free_symbols:
+            return _ADDITION_RULES[expression.func](still, moving)
     base, exponent = expression.as_base_exp()
     is_product = base.is_Add and exponent.is_Integer and 0 < exponent <= 8
     if not (expression.is_Mul or is_product):

@@ -10,7 +10,8 @@ from .._base.errors import ToleranceError
 from .._base.memory import TooLarge
 from .._stepping.mesh import Mesh
 from .._stepping.timeline import Run
-from .estimate import Error, Estimator, FailedRun, OutOfWork
+from .estimate import ROUNDING, Error, Estimator, FailedRun, OutOfWork
+from .features import corner_clash
 from .meshing import refined
 from .plan import Plan
 
@@ -119,9 +120,19 @@ class Refinement:
         return max(self.tolerance / 2, min(0.8 * self.tolerance, self.tolerance - attempt.time))
 
     def _check_progress(self, attempt: Attempt) -> None:
+        model = self.estimator.runner.model
         largest = [space if attempt.space > attempt.time else time for _, space, time in self._attempts]
+        if attempt.space > attempt.time and (
+            clash := corner_clash(model, attempt.plan.times, 10 * self.tolerance * attempt.scale)
+        ):
+            raise self._missed(
+                attempt,
+                f"a jump in u itself, which no grid resolves: {clash}. Make them agree, or give cells and steps",
+            )
+        if largest[-1] < ROUNDING:
+            raise self._missed(attempt, "rounding")
         is_small = largest[-1] < 1e-8
-        patience = 4 if is_small else 20  # a thin layer shows no gain until the mesh has reached it
+        patience = 4 if is_small else 20 // len(model.axes)  # a thin layer shows no gain until the mesh has reached it
         if len(largest) > patience and min(largest[-patience:]) > 0.7 * min(largest[:-patience]):
             raise self._missed(attempt, "rounding" if is_small else "a singularity: refining no longer helps")
 
@@ -139,9 +150,11 @@ class Refinement:
     def _finer_run(self, run: Run, error: Error, share: float) -> Run:
         if error.size <= share:
             return run
-        if run.steps >= _MOST_STEPS:
+        order = self.estimator.runner.scheme.time.order
+        is_settled = run.steps > 4096 and error.order > 0.8  # then the observed order shows how far there is to go
+        if run.steps * _factor(error, share, order, _MOST_STEPS if is_settled else 2) > _MOST_STEPS:
             raise OutOfWork
-        return run.scaled(_factor(error, share, self.estimator.runner.scheme.time.order, 8))
+        return run.scaled(_factor(error, share, order, 8))
 
     def _missed(self, attempt: Attempt | None, limit: str) -> ToleranceError:
         if attempt is None:

@@ -5,14 +5,13 @@ Where a survey found them too sharp for the step, each sample is replaced by the
 against that sample's interpolating polynomial. That keeps the order across jumps and short pulses.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Array, Matrix
 from .._base.polynomials import gauss, lagrange
 from .._base.survey import Survey, blur
+from .restart import OfTime
 from .timeline import Timeline
 
 
@@ -23,13 +22,13 @@ def averaging_width(order: int) -> int:
 class Sampler:
     """Samples `function`, which gives a row for each time, at `offsets` within the steps."""
 
-    def __init__(self, function: Callable[[Array], Array], is_steady: bool, timeline: Timeline, offsets: Array) -> None:
-        self._function, self._mesh, self._offsets = function, timeline.mesh, offsets
-        self._steady = function(np.zeros(1)) if is_steady else None
+    def __init__(self, function: OfTime, is_steady: bool, timeline: Timeline, offsets: Array) -> None:
+        self._function, self._mesh, self._offsets = timeline.view.of(function), timeline.mesh, offsets
+        self._steady = self._function(np.zeros(1)) if is_steady else None
         self._correction = timeline.correction(float(offsets[0]))
         self._latest = timeline.mesh[-1]
         self._averages: tuple[Array, Matrix] | None = None
-        if (survey := timeline.survey) is not None and not is_steady:
+        if (survey := timeline.view.survey) is not None and not is_steady:
             self._latest = _before_any_break(survey, self._latest)
             if timeline.scheme.is_corrected:
                 width = averaging_width(timeline.scheme.time_order)

@@ -19,8 +19,10 @@ from .._base.survey import Survey
 from .._base.temporal import ConvolutionWeights
 from .forcing import Forcing
 from .history import History, make_history
-from .implicit import LinearStep, NewtonStep
+from .implicit import LinearStep
+from .newton import NewtonStep
 from .progress import report
+from .restart import View, split_at
 from .sampling import averaging_width
 from .scheme import Scheme
 from .system import System
@@ -58,8 +60,17 @@ def march(system: System, forcing: Forcing, history: History, step: LinearStep, 
 
 def advance(model: Model, scheme: Scheme, system: System, initial: Array, run: Run, survey: Survey | None) -> Array:
     """u at the times of one run. With a `survey` of the data in time, sharp data are integrated."""
+    if run.restart is None or survey is None:
+        return _advance(model, scheme, system, initial, run, View(survey))
+    continuation, remainder = split_at(run.restart, survey)
+    since = Run(run.horizon - run.restart, run.steps, tuple(t - run.restart for t in run.times))
+    u = _advance(model, scheme, system, initial, run, continuation)
+    return np.asarray(u + _advance(model, scheme, system, 0 * initial, since, remainder))
+
+
+def _advance(model: Model, scheme: Scheme, system: System, initial: Array, run: Run, view: View) -> Array:
     kind = UniformTimeline if isinstance(scheme.time, ConvolutionWeights) else Timeline
-    timeline = kind(model.terms, scheme, run, survey)
+    timeline = kind(model.terms, scheme, run, view)
     levels, weights = _output_rule(timeline, np.array(run.times))
     with np.errstate(all="ignore"):  # whatever overflows is reported with its time
         step = (
@@ -79,7 +90,7 @@ def _output_rule(timeline: Timeline, times: Array) -> tuple[Array, Matrix | None
     on_level = np.abs(mesh[nearest] - times) <= 1e-14 * times
     if on_level.all() and np.diff(nearest).all():
         return nearest, None
-    swinging = averaging_width(scheme.time_order) + 1 if timeline.survey else scheme.time_order
+    swinging = averaging_width(scheme.time_order) + 1 if timeline.view.survey else scheme.time_order
     usable = min(swinging, len(mesh) - 2) if scheme.is_corrected else 0  # the first corrected levels are not u
     width = min(scheme.time_order + 2, len(mesh) - usable)
     first = usable + nearest_stencil(mesh[usable:], times, width)

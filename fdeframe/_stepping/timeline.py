@@ -9,9 +9,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._base.survey import Survey
 from .._base.temporal import ConvolutionWeights, checked_weights, cumulative_weights
 from .._base.terms import Pairs, Terms
+from .restart import View
 from .scheme import Scheme
 from .start import start_correction
 
@@ -23,6 +23,7 @@ class Run:
     horizon: float
     steps: int
     times: tuple[float, ...]
+    restart: float | None = None  # a jump in the data, just before these times, that counts as a new start
 
     def scaled(self, factor: float) -> "Run":
         return attrs.evolve(self, steps=round(self.steps * factor))
@@ -35,11 +36,16 @@ def time_mesh(horizon: float, steps: int, grading: float) -> Array:
     return mesh
 
 
+def operator_sizes(terms: Terms, horizon: float) -> Array:
+    """The sizes of the storage and the diffusion operator on a function that changes over a whole run."""
+    return np.array([sum(a / horizon**r for a, r in pairs) for pairs in (terms.caputo + terms.leak, terms.diffusion)])
+
+
 class Timeline:
     """For weights on any mesh."""
 
-    def __init__(self, terms: Terms, scheme: Scheme, run: Run, survey: Survey | None) -> None:
-        self.terms, self.scheme, self.survey = terms, scheme, survey
+    def __init__(self, terms: Terms, scheme: Scheme, run: Run, view: View) -> None:
+        self.terms, self.scheme, self.view = terms, scheme, view
         self.mesh = time_mesh(run.horizon, run.steps, scheme.grading)
         self.offsets = self._offsets()
         given = scheme.time.source_offset
@@ -84,8 +90,8 @@ class UniformTimeline(Timeline):
     terms do not act on it, so their weight on that sequence returns as a load.
     """
 
-    def __init__(self, terms: Terms, scheme: Scheme, run: Run, survey: Survey | None) -> None:
-        super().__init__(terms, scheme, run, survey)
+    def __init__(self, terms: Terms, scheme: Scheme, run: Run, view: View) -> None:
+        super().__init__(terms, scheme, run, view)
         time, count, step = scheme.time, run.steps + 1, run.horizon / run.steps
         assert isinstance(time, ConvolutionWeights)
 
@@ -94,9 +100,7 @@ class UniformTimeline(Timeline):
 
         caputo = summed(terms.caputo)
         self.by_lag = np.array([caputo + summed(terms.leak), summed(terms.diffusion)])
-        self.sizes = np.array(  # of the two operators over the whole run
-            [sum(a / run.horizon**r for a, r in pairs) for pairs in (terms.caputo + terms.leak, terms.diffusion)]
-        )
+        self.sizes = operator_sizes(terms, run.horizon)
         if scheme.is_corrected:
             self.initial_share = np.concatenate([[0], 1 + self.correction(1), [1]])
         self.initial_load = np.convolve(caputo, np.diff(self.initial_share, prepend=0))[1:count]

@@ -16,13 +16,15 @@ from .._base.errors import InputError, check_names, shown
 from .._base.problem import Problem
 from .._base.registry import name_of
 from .._solving.schedule import output_times
+from .._solving.setup import set_up
 from .._solving.solution import Solution
-from .._solving.solve import set_up, solve
+from .._solving.solve import solve
 from .convergence import Convergence, Level
 from .subject import LoadedCase, unpack
 
 _FIRST = 16
 _OTHER_CELLS, _OTHER_STEPS = (64, 32, 16), 400  # where the case has a tolerance in their place
+_NOISY = 0.05  # seconds below which a run is timed again, and its best time kept
 _HIDDEN = 0.2  # a share of the error this large shifts an observed order visibly
 
 
@@ -143,8 +145,12 @@ class _Study:
     def _solve(self, grid: Mapping[str, Any]) -> tuple[Solution, float]:
         size = (grid["steps"], *grid["cells"])
         if self._latest is None or self._latest[0] != size:
-            start = time.perf_counter()
-            self._latest = (size, solve(self.problem, **grid), time.perf_counter() - start)
+            seconds: list[float] = []
+            while len(seconds) < 3 and sum(seconds) < _NOISY:
+                start = time.perf_counter()
+                solution = solve(self.problem, **grid)
+                seconds.append(time.perf_counter() - start)
+            self._latest = (size, solution, min(seconds))
         return self._latest[1:]
 
     def _exact_values(self, solution: Solution) -> Array:

@@ -99,6 +99,10 @@ class Convergence:
             counts = sorted({self._count(row) for row in self.rows})
             ax.set_xticks(counts, list(map(str, counts)))
             ax.set_xticks([], minor=True)
+        else:  # whole decades, so that the axis has labels
+            decades = np.log10([row.seconds for row in self.rows])
+            ax.set_xlim(10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max()))
+            ax.tick_params(axis="x", which="minor", labelbottom=False)
         ax.set(
             xlabel=self._unit if kind == "order" else "seconds",
             title="open points: another error dominates" * bool(self.notes),

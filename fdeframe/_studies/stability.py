@@ -13,12 +13,14 @@ from .._base.problem import Problem
 from .._base.registry import name_of
 from .._base.temporal import ConvolutionWeights
 from .._base.threads import one_thread
-from .._solving.features import probes
+from .._solving.features import probed_start, probes
 from .._solving.figures import finish, literal, new_figure
 from .._solving.meshing import grid_of
 from .._solving.plan import Plan
-from .._solving.solve import first_plan, set_up, solve_with_plan
+from .._solving.setup import first_plan, set_up
+from .._solving.solve import solve_with_plan
 from .._stepping.locus import symbols
+from .._stepping.restart import View
 from .._stepping.scheme import Scheme
 from .._stepping.timeline import Run, Timeline
 from .spectrum import is_growing, spectrum, widest_angle
@@ -158,8 +160,7 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
 
 
 def _damping(model: Model) -> float:
-    at = probes(model)
-    u = np.resize(model.initial, len(at["x"])) if isinstance(model.initial, np.ndarray) else model.initial(**at)
+    at, u = probes(model), probed_start(model)
     nudge = 1e-6 * (np.abs(u).max() or 1)
     low, high = (model.reaction.unchecked(u=value, t=0.0, **at) for value in (u, u + nudge))
     return float(np.nan_to_num((high - low) / nudge, neginf=0).min(initial=0))
@@ -189,7 +190,7 @@ def _by_roots(model: Model, scheme: Scheme, run: Run, damping: float) -> Callabl
 
 def _by_trial(model: Model, scheme: Scheme, run: Run, damping: float) -> Callable[[Array], Array]:
     """Weights on any mesh have no series, so each mode is stepped from 1. It grows if it passes 10."""
-    timeline = Timeline(model.terms, scheme, Run(run.horizon, min(run.steps, _TRIAL_STEPS), ()), None)
+    timeline = Timeline(model.terms, scheme, Run(run.horizon, min(run.steps, _TRIAL_STEPS), ()), View())
 
     def grows(eigenvalues: Array) -> Array:
         increments = np.ones((len(timeline.mesh), len(eigenvalues)), dtype=complex)

@@ -16,8 +16,9 @@ import numpy as np
 from ..._base import plugin_files, registry
 from ..._base.errors import FdeError, FdeWarning
 from ..._base.version import __version__
+from ..._solving.setup import set_up
 from ..._solving.solution import Solution
-from ..._solving.solve import set_up, solve
+from ..._solving.solve import solve
 from ..subject import LoadedCase
 
 

@@ -10,7 +10,8 @@ from ..._base.arrays import Array
 from ..._base.problem import Problem
 from ..._base.temporal import ConvolutionWeights
 from ..._base.terms import Terms
-from ..._solving.solve import first_plan, set_up, solve
+from ..._solving.setup import first_plan, set_up
+from ..._solving.solve import solve
 from ..spectrum import is_growing, spectrum, widest_angle
 from .report import Finding
 

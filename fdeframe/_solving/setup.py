@@ -1,0 +1,74 @@
+"""Everything that is settled before the first step."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, shown
+from .._base.model import Model
+from .._base.problem import Problem, model_of
+from .._stepping.scheme import Scheme
+from .choice import choose_scheme
+from .features import survey_axis
+from .meshing import first_mesh, fixed_mesh, jumps_along
+from .plan import Plan, check_size
+from .schedule import default_count, first_runs, fixed_runs, output_times
+from .settings import Settings, read_settings
+
+
+@attrs.frozen(eq=False)
+class Setup:
+    """A problem and its settings, checked and with every scheme chosen. Making one costs next to nothing."""
+
+    model: Model
+    settings: Settings
+    scheme: Scheme
+
+
+def set_up(problem: Problem, arguments: Mapping[str, Any]) -> Setup:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem = {shown(problem)} must be an instance of fdeframe.Problem.")
+    model = model_of(problem)
+    if model.manufactured:
+        from .manufactured import manufacture
+
+        model = manufacture(model)
+    settings = read_settings(model, arguments)
+    scheme = choose_scheme(model, settings)
+    steps = settings.steps or 1
+    outputs = (
+        steps + 1 if settings.all_times else default_count(model) if settings.times is None else len(settings.times)
+    )
+    check_size(scheme, [cells + 1 for cells in settings.cells or [1] * len(model.axes)], steps, outputs)
+    return Setup(model, settings, scheme)
+
+
+def first_plan(setup: Setup, breaks: Array) -> Plan:
+    """The user's grid, or where refinement begins, given the times at which the data jump."""
+    model, settings, scheme = setup.model, setup.settings, setup.scheme
+    lay_out = fixed_mesh if settings.cells else first_mesh
+    meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
+    times = output_times(model, settings)
+    runs = (
+        fixed_runs(model, scheme, settings.steps, times) if settings.steps else first_runs(model, scheme, breaks, times)
+    )
+    return Plan(scheme, meshes, tuple(runs), from_zero=bool(times[0] == 0))
+
+
+def moved_plan(setup: Setup, plan: Plan, breaks: Array) -> Plan:
+    """Another problem's plan, stretched onto this one's domain and jumps."""
+    model, meshes = setup.model, []
+    for mesh, (axis, (start, stop)) in zip(plan.meshes, model.domain.items(), strict=True):
+        jumps = jumps_along(model, survey_axis(model, axis)) if mesh.jumps else np.empty(0)
+        if len(jumps) != len(mesh.jumps):  # a jump has gone, or another has come: keep the old places
+            jumps = np.interp(mesh.jumps, (mesh.edges[0], mesh.edges[-1]), (start, stop))
+        meshes.append(mesh.moved(start, jumps, stop))
+    runs = list(plan.runs)
+    if len(breaks):  # a jump in time may have passed an output time, so the runs are laid out again
+        steps = {t: run.steps for run in runs for t in run.times}
+        runs = first_runs(model, plan.scheme, breaks, plan.times)
+        runs = [attrs.evolve(run, steps=max(run.steps, *map(steps.__getitem__, run.times))) for run in runs]
+    return attrs.evolve(plan, meshes=tuple(meshes), runs=tuple(runs))
