@@ -74,3 +74,14 @@ def reference_values(name):
 
 def observed_order(errors, ratio=2):
     return np.log(errors[-2] / errors[-1]) / np.log(ratio)
+
+
+UNIT = {"domain": {"x": (0, 1)}, "t_end": 1}
+SINE = {**UNIT, "initial": "sin(pi*x)"}
+SEALED = {"all": {"derivative": 0}}
+
+
+def case(**tables):
+    """A small case, with these tables merged into it."""
+    base = {"problem": {"type": "subdiffusion", "alpha": 0.5, **SINE}, "grid": {"cells": 16, "steps": 20}}
+    return {name: {**base.get(name, {}), **tables.get(name, {})} for name in {*base, *tables}}

@@ -32,7 +32,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
     if isinstance(value, tuple(KINDS.values())):
-        options = _plain({key: getattr(value, key, None) for key in keywords(type(value))})
+        cls: type = type(value)
+        options = _plain({key: getattr(value, key, None) for key in keywords(cls)})
         return {"name": name_of(value), **options} if options else name_of(value)
     if isinstance(value, type) and issubclass(value, tuple(KINDS.values())):
         return name_of(value)

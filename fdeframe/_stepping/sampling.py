@@ -49,11 +49,11 @@ class Sampler:
                 values, chunk = values.copy(), max(last - first, 2**17 // values.shape[1])
                 chunks = (used[start : start + chunk] for start in range(0, len(used), chunk))
                 values[replaced] = sum(weights[replaced][:, part] @ self._function(points[part]) for part in chunks)
-        return np.asarray(values)
+        return values
 
     def times(self, first: int, last: int) -> Array:
         mesh, offsets = self._mesh[first : last + 1], self._offsets[first:last]
-        return np.minimum((1 - offsets) * mesh[:-1] + offsets * mesh[1:], self._latest)
+        return np.asarray(np.minimum((1 - offsets) * mesh[:-1] + offsets * mesh[1:], self._latest))
 
 
 def _before_any_break(survey: Survey, horizon: float) -> float:

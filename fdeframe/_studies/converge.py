@@ -19,6 +19,7 @@ from .._solving.schedule import output_times
 from .._solving.setup import set_up
 from .._solving.solution import Solution
 from .._solving.solve import solve
+from .._stepping.grid import Grid
 from .convergence import Convergence, Level
 from .subject import LoadedCase, unpack
 
@@ -170,7 +171,8 @@ def _norms(solution: Solution, reference: Array) -> tuple[float, float]:
     error = solution.u[solution.t > 0] - reference
     if not error.size:
         raise InputError("times has no time after 0, so there is no error to measure. Add one.")
-    weights = functools.reduce(np.multiply.outer, (np.abs(grid.quadrature()) for grid in solution._grids.values()))
+    trapezoids = (Grid(grid.nodes, np.empty(0), 2, grid.curvature).quadrature() for grid in solution._grids.values())
+    weights = functools.reduce(np.multiply.outer, trapezoids)
     return float(np.abs(error).max()), math.sqrt((weights * error**2).reshape(len(error), -1).sum(axis=1).max())
 
 

@@ -72,7 +72,8 @@ class Stability:
             f"Spectrum: real parts from {values.real.min():.4g} to {values.real.max():.4g}, "
             f"up to {self.widest_angle:.1f} degrees off the negative axis.",
             *(
-                f"{name}: {value:.4g} <= {bound:.4g} {'holds' if value <= bound else 'does not hold'}. It is sufficient only."
+                f"{name}: {value:.4g} <= {bound:.4g} {'holds' if value <= bound else 'does not hold'}. "
+                "It is sufficient only."
                 for name, value, bound in self.conditions
             ),
             *self.notes,
@@ -167,7 +168,7 @@ def _damping(model: Model) -> float:
 
 
 def _by_roots(model: Model, scheme: Scheme, run: Run, damping: float) -> Callable[[Array], Array]:
-    """A mode grows if P(z) - k Q(z) winds around 0 as z goes round the circle, for then it has a root inside."""
+    """A mode grows if P(z) - k Q(z) winds around 0 as z goes round the circle: it has a root inside."""
     time = scheme.time
     assert isinstance(time, ConvolutionWeights)
     storage, diffusion = symbols(time, model.terms, run.horizon / run.steps, _TERMS)
@@ -189,7 +190,7 @@ def _by_roots(model: Model, scheme: Scheme, run: Run, damping: float) -> Callabl
 
 
 def _by_trial(model: Model, scheme: Scheme, run: Run, damping: float) -> Callable[[Array], Array]:
-    """Weights on any mesh have no series, so each mode is stepped from 1. It grows if it passes 10."""
+    """Weights on any mesh have no series, so each mode is run from 1. It grows if it passes 10."""
     timeline = Timeline(model.terms, scheme, Run(run.horizon, min(run.steps, _TRIAL_STEPS), ()), View())
 
     def grows(eigenvalues: Array) -> Array:

@@ -31,9 +31,8 @@ def read_columns(path: Path, wanted: Wanted, decimal: str | None = None, sheet: 
     ((name, (columns, dropped)),) = readings.items()
     if dropped:
         lines = ", ".join(map(str, dropped[:8])) + ", ..." * (len(dropped) > 8)
-        warn(
-            f"{name}: dropped {len(dropped)} row{'s' * (len(dropped) > 1)} with an empty or missing value (line {lines})."
-        )
+        rows = f"{len(dropped)} row{'s' * (len(dropped) > 1)}"
+        warn(f"{name}: dropped {rows} with an empty or missing value (line {lines}).")
     return columns
 
 

@@ -131,7 +131,7 @@ def _optimum(objective: Objective, tolerance: float) -> tuple[Array, Array]:
 def _doubts(estimates: Mapping[str, Estimate], at_bound: Array, correlations: Array) -> Iterator[str]:
     for (name, each), is_pinned in zip(estimates.items(), at_bound, strict=True):
         if is_pinned:
-            yield f"{name} = {each.value:.6g} is at its bound, so its standard error is not reliable. Widen fit.vary.{name}, or hold it."
+            yield f"{name} = {each.value:.6g} is at its bound, so its standard error is not reliable."
         if math.isinf(each.stderr):
             yield f"The data cannot determine {name}: it has no effect, or other parameters can make up for it."
         elif each.stderr > abs(each.value) and not is_pinned:

@@ -61,7 +61,8 @@ class Objective:
         for name, (low, high) in bounds.items():
             if not low <= case.parameters[name] <= high:
                 raise InputError(
-                    f"parameters.{name} = {case.parameters[name]:g} is the start, so it must lie in fit.vary.{name} = [{low:g}, {high:g}]."
+                    f"parameters.{name} = {case.parameters[name]:g} is the start, "
+                    f"so it must lie in fit.vary.{name} = [{low:g}, {high:g}]."
                 )
         self.scalings = {name: Scaling(*ends, case.parameters[name]) for name, ends in bounds.items()}
         self.lower, self.upper = (

@@ -16,6 +16,7 @@ from ..._base.files import marked_encoding
 
 MAX_BYTES = 100_000_000
 _COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z]+[/0]*[!?])|%|//|!)+""")
+_NUMERAL = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d+([.,\u00a0\u202f]\d+)*\.?([eEdD][-+\N{MINUS SIGN}]?\d+)?")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|[A-Z]+[/0]*[!?]).*")
 
 
@@ -50,7 +51,7 @@ def read_sheets(path: Path, names: Collection[str], sheet: str | None) -> list[S
     text = _decode(raw, path, names)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV or .xlsx.")
-    lines = re.split("\r+\n|\r|\n", text.rstrip("\x1a").rstrip("\r\n"))
+    lines = re.split("\r+\n|\r|\n", text.rstrip("\x1a").rstrip("\r\n "))
     delimiter = _delimiter(lines)
     return [Sheet(str(path), list(_rows(lines, delimiter, path)), delimiter)]
 
@@ -74,35 +75,32 @@ def _decode(raw: bytes, path: Path, names: Collection[str]) -> str:
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The mark that most lines with digits share. A comma may be a decimal mark, so it comes last."""
-    bare = [
-        re.sub('"[^"]*"', "0", _TRAILING_COMMENT.sub("", line)) for line in lines[:5000] if not _COMMENT.match(line)
-    ]
-    numeric = [line.strip(" ") for line in bare if re.search(r"(^|[\s,;|])[-+\N{MINUS SIGN}]?\.?\d", line)]
-    sample = sorted(numeric, key=lambda line: sum(map(str.isalpha, line)))[: max(3, len(numeric) * 3 // 4)]
+    """The mark that splits off the most numbers. In a tie a comma is suspect: it may mark decimals."""
+    sample = [_TRAILING_COMMENT.sub("", line)[:1000] for line in lines[:2000] if not _COMMENT.match(line)]
 
-    def most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in sample) > len(sample)
+    def merit(mark: str) -> tuple[int, bool, int]:
+        rows = [cells for line in sample if len(cells := _split(line, mark)) > 1]
+        numbers = sum(bool(_NUMERAL.fullmatch(cell)) for cells in rows for cell in cells)
+        return numbers, mark not in ", ", numbers - sum(map(len, rows))
 
-    for mark in ";|":
-        if most(re.escape(mark)):
-            return mark
-    if most(r"\S\s*\t\s*\S") and not most(r",\s|\s,"):
-        return "\t"
-    return "," if most(",") and not most(r"^[-+\d,eE\N{MINUS SIGN}]*\d +[-+\d\N{MINUS SIGN}][-+\d,eE ]*$") else " "
+    return max("\t;|, ", key=merit)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip().strip("\ufeff\u200b") for cell in cells]
 
 
 def _rows(lines: Sequence[str], delimiter: str, path: Path) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         comment = _COMMENT.match(line)
         text = line[comment.end() :] if comment else _TRAILING_COMMENT.sub("", line)
-        if delimiter == " ":
-            text = text.replace("\t", " ").strip()
         try:
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            yield Row(number, _split(text, delimiter), bool(comment))
         except csv.Error as error:
             raise InputError(f"{path}, line {number}: {error}.") from error
-        yield Row(number, [cell.strip().strip("\ufeff\u200b") for cell in cells], bool(comment))
 
 
 def _workbook(path: Path, wanted: str | None) -> list[Sheet]:

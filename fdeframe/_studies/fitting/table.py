@@ -90,6 +90,7 @@ def _source(key: str, given: object, parameters: Mapping[str, float], axes: Sequ
     for name in ("value", "t", *(axis for axis in axes if "u" in used or axis in used)):
         if name not in columns and name not in fixed:
             raise InputError(
-                f"{key} does not say where to find {name}. Add it to columns{', or give its value' * (name != 'value')}."
+                f"{key} does not say where to find {name}. "
+                f"Add it to columns{', or give its value' * (name != 'value')}."
             )
     return source

@@ -5,6 +5,7 @@ has eigenvalues up to 26 degrees off it.
 """
 
 import functools
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -18,19 +19,21 @@ _TERMS = 128  # the second factor's coefficients fall like 0.71^n at worst: belo
 
 
 @functools.lru_cache(256)
-def _smooth_factor(order: int, gamma: float) -> NDArray[np.float64]:
+def _smooth_factor(levels: int, gamma: float) -> NDArray[np.float64]:
     """The series of (sum over j = 1..K of (1 - z)^(j-1) / j)^g, from its values on the unit circle."""
     z = np.exp(-2j * np.pi * np.arange(_TERMS // 2 + 1) / _TERMS)
-    series = np.fft.irfft(np.polyval(1 / np.arange(order, 0, -1), 1 - z) ** gamma)
-    return series[: 1 + int(gamma * (order - 1))] if gamma in (0, 1) else series  # past a polynomial is rounding
+    series = np.fft.irfft(np.polyval(1 / np.arange(levels, 0, -1), 1 - z) ** gamma)
+    return series[: 1 + int(gamma * (levels - 1))] if gamma in (0, 1) else series  # past a polynomial is rounding
 
 
 @attrs.frozen
 class _Bdf(fdeframe.ConvolutionWeights):
     """The series of (sum over j = 1..K of (1 - z)^j / j)^g, as (1 - z)^g times a factor with no root at 1."""
 
+    levels: ClassVar[int]  # K
+
     def weights(self, gamma: float, count: int) -> NDArray[np.float64]:
-        series = _smooth_factor(int(self.order), gamma)
+        series = _smooth_factor(self.levels, gamma)
         return np.convolve(grunwald_weights(gamma, count), series[:count])[:count]
 
 
@@ -38,7 +41,7 @@ class _Bdf(fdeframe.ConvolutionWeights):
 class Bdf1(_Bdf):
     """First-order backward differences: Grunwald-Letnikov weights. Never overshoots."""
 
-    order = 1
+    order = levels = 1
     preference = 10
 
 
@@ -46,7 +49,7 @@ class Bdf1(_Bdf):
 class Bdf2(_Bdf):
     """Second-order backward differences. Stable at any velocity."""
 
-    order = 2
+    order = levels = 2
     preference = 20
 
 
@@ -54,7 +57,7 @@ class Bdf2(_Bdf):
 class Bdf3(_Bdf):
     """Third-order backward differences."""
 
-    order = 3
+    order = levels = 3
     preference = 30
 
 
@@ -62,7 +65,7 @@ class Bdf3(_Bdf):
 class Bdf4(_Bdf):
     """Fourth-order backward differences."""
 
-    order = 4
+    order = levels = 4
     preference = 40
 
 
@@ -70,4 +73,4 @@ class Bdf4(_Bdf):
 class Bdf5(_Bdf):
     """Fifth-order backward differences."""
 
-    order = 5
+    order = levels = 5

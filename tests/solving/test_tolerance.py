@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+import fdeframe
+from fdeframe_plugins import Subdiffusion
+from random_problems import random_problem
+from references import CASES, SEALED, SINE, UNIT, mode, reference_values, slab
+
+HALF = ([(1, 0.5)], [(1, 0)], [])
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.toml")))
+def test_reference_cases_meet_their_tolerance(name):
+    case, exact = fdeframe.load(CASES / f"{name}.toml"), reference_values(name)
+    solution, u = case.solve(), exact.pop("u")
+    assert solution.error_estimate <= case.settings["tolerance"]
+    assert np.abs(solution(**exact) - u).max() <= case.settings["tolerance"] * np.abs(u).max()
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_true_error_of_a_random_problem_is_within_three_tolerances(seed):
+    problem, times, tolerance, exact = random_problem(seed)
+    settings = {"tolerance": tolerance} if seed < 50 else {"tolerance": 1e-3, "space": "second-order", "time": "bdf2"}
+    solution = fdeframe.solve(problem, times=times, **settings)
+    x = np.linspace(*problem.domain["x"], 301)
+    expected = np.array([exact(x, t) for t in solution.t])
+    assert np.abs(solution(x=x) - expected).max() <= 3 * settings["tolerance"] * np.abs(solution.u).max()
+
+
+@pytest.mark.parametrize(
+    ("source", "gathered"),
+    [
+        ("where(abs(t - 0.3) < 1e-6, 5e5, 0)", "t > 0.3"),
+        ("exp(-((t - 0.3) / 1e-3)^2) * 1e3 / sqrt(pi)", "t > 0.3"),
+        ("t * exp(-t / 1e-6) * 1e12", 1),
+        ("0.5 / sqrt(t)", "sqrt(t)"),
+        ("256*pi * sin(256*pi*t)^2", "128*pi*t - sin(512*pi*t) / 4"),
+        ("min(t, 0.45)", "where(t < 0.45, t^2 / 2, 0.45*t - 0.45^2 / 2)"),
+    ],
+)
+def test_sharp_sources_are_not_missed(source, gathered):
+    problem = Subdiffusion(alpha=1, **UNIT, source=source, exact=gathered, boundary=SEALED)
+    solution = fdeframe.solve(problem, tolerance=1e-7, times=[0.2, 0.46, 1])
+    assert solution.max_error <= 1e-7 * solution.u.max()
+
+
+def test_times_just_before_on_and_just_after_a_jump():
+    problem = Subdiffusion(alpha=0.5, **UNIT, boundary={"left": {"value": "t < 0.4"}})
+    solution = fdeframe.solve(problem, tolerance=1e-8, times=[0.4 - 1e-7, 0.4, 0.4 + 1e-7, 0.401, 0.45])
+
+    def step(t):
+        return slab(solution.x, t, HALF, [0, 1], [1], [0], (1, 0, 1), (1, 0, 0)) if t > 0 else 0
+
+    np.testing.assert_allclose(solution.u, [step(t) - step(t - 0.4) for t in solution.t], atol=1e-8)
+    assert solution.steps < 2000
+
+
+@pytest.mark.parametrize("space", ["compact-8", "second-order", "chebyshev"])
+def test_a_start_that_jumps_meets_the_tolerance_with_any_operator(space):
+    problem = Subdiffusion(alpha=0.5, **UNIT, initial="0.2 < x < 0.43")
+    solution, x = fdeframe.solve(problem, space=space, tolerance=1e-6, times=[0, 0.01]), np.linspace(0.001, 1, 77)
+    exact = slab(x, 0.01, HALF, [0, 0.2, 0.43, 1], [1] * 3, [0, 1, 0], (1, 0, 0), (1, 0, 0))
+    np.testing.assert_allclose(solution(x=x), [(x > 0.2) & (x < 0.43), exact], atol=1e-6)
+
+
+@pytest.mark.parametrize("fixed", [{"cells": 32}, {"steps": 300}, {"grading": 4}])
+def test_one_direction_may_be_fixed(fixed):
+    solution = fdeframe.solve(Subdiffusion(alpha=0.5, **SINE), tolerance=1e-5, times=[1], **fixed)
+    assert solution(x=0.5, t=1) == pytest.approx(mode(1, np.pi**2, *HALF), rel=1e-5)
+    assert (solution.cells[0], solution.steps) == (
+        fixed.get("cells", solution.cells[0]),
+        fixed.get("steps", solution.steps),
+    )
+
+
+@pytest.mark.parametrize(
+    ("fields", "settings", "limit"),
+    [
+        ({}, {"tolerance": 1e-16}, "rounding"),
+        ({}, {"tolerance": 1e-9, "time": "bdf1"}, "work allowed"),
+        ({}, {"tolerance": 1e-9, "cells": 8}, "fixed cells"),
+        ({}, {"tolerance": 1e-9, "steps": 20}, "fixed steps"),
+        ({"domain": {"x": (0, 1), "y": (0, 1)}, "boundary": {"top": {"value": 1}}}, {}, "differ at x = 0, y = 1"),
+    ],
+)
+def test_a_missed_tolerance_says_what_was_reached_and_what_limits_it(fields, settings, limit):
+    with pytest.raises(fdeframe.ToleranceError, match=f"best estimate reached was .*{limit}"):
+        fdeframe.solve(Subdiffusion(alpha=0.5, **{**SINE, **fields}), times=[1], **settings)
+
+
+def test_nothing_from_nothing():
+    solution = fdeframe.solve(Subdiffusion(alpha=0.5, **UNIT))
+    assert not solution.u.any() and solution.error_estimate == 0

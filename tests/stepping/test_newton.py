@@ -1,0 +1,69 @@
+import re
+
+import numpy as np
+import pytest
+from scipy.special import gamma
+
+import fdeframe
+from fdeframe_plugins import Subdiffusion
+from references import SEALED, SINE, UNIT, mode, observed_order
+
+
+def fisher_reference(alpha, steps):
+    """u(1) for D^alpha u = 0.01 u_xx + u (1 - u): cosine collocation, and product trapezoids on a graded mesh."""
+    x, waves = (np.arange(16) + 0.5) / 16, np.pi * np.arange(16)
+    cosines = np.cos(np.outer(x, waves))
+    operator = cosines @ np.diag(-0.01 * waves**2) @ np.linalg.inv(cosines)
+    t, start = np.linspace(0, 1, steps + 1) ** 2, 0.3 + 0.2 * np.cos(np.pi * x)
+    u, rates = start, [operator @ start + start * (1 - start)]
+    for n in range(1, steps + 1):
+        means = np.diff((t[n] - t[: n + 1]) ** (alpha + 1)) / np.diff(t[: n + 1]) / gamma(alpha + 2)
+        weights = np.diff(means, prepend=-(t[n] ** alpha) / gamma(alpha + 1), append=0)
+        known = start + weights[:-1] @ np.array(rates)
+        for _ in range(12):
+            u = np.linalg.solve(np.eye(16) - weights[-1] * operator, known + weights[-1] * u * (1 - u))
+        rates.append(operator @ u + u * (1 - u))
+    return x, u
+
+
+@pytest.mark.parametrize(
+    "settings", [{"tolerance": 1e-7}, {"time": "alikhanov", "grading": 3, "cells": 24, "steps": 400}]
+)
+def test_a_fractional_fisher_equation_meets_an_independent_reference(settings):
+    (x, coarse), (_, fine) = fisher_reference(0.7, 200), fisher_reference(0.7, 400)
+    data = {"diffusivity": 0.01, "initial": "0.3 + 0.2*cos(pi*x)", "reaction": "u*(1 - u)", "boundary": SEALED}
+    solution = fdeframe.solve(Subdiffusion(alpha=0.7, **UNIT, **data), times=[1], **settings)
+    np.testing.assert_allclose(solution(x=x, t=1), (4 * fine - coarse) / 3, atol=settings.get("tolerance", 1e-6))
+
+
+def test_a_stiff_linear_reaction_keeps_the_full_order():
+    problem, exact = Subdiffusion(alpha=0.5, **SINE, reaction=lambda u: -300 * u), mode(1, np.pi**2 + 300, [(1, 0.5)])
+    errors = [abs(fdeframe.solve(problem, time="bdf3", cells=32, steps=n)(x=0.5, t=1) - exact) for n in (50, 100)]
+    assert observed_order(errors) == pytest.approx(3, abs=0.1)
+
+
+def test_mohebbi_takes_the_reaction_at_the_old_level():
+    problem = Subdiffusion(alpha=1, **UNIT, initial=0.5, reaction="u^2 + t", boundary=SEALED)
+    expected = 0.5
+    for n in range(4):
+        expected += (expected**2 + n / 4) / 4
+    assert fdeframe.solve(problem, time="mohebbi", cells=4, steps=4)(x=0.3, t=1) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("settings", [{"tolerance": 1e-4, "times": [1]}, {"cells": 8, "steps": 500}])
+@pytest.mark.parametrize(("reaction", "moment"), [("u^2", 0.5), ("u^3", 0.125), ("exp(u)", np.exp(-2))])
+def test_a_blow_up_ends_in_an_error_that_gives_the_time(reaction, moment, settings):
+    with pytest.raises(fdeframe.SolveError, match="blows up") as failure:
+        fdeframe.solve(Subdiffusion(alpha=1, **UNIT, initial=2, reaction=reaction, boundary=SEALED), **settings)
+    assert float(re.search(r"t = ([\d.]+)", str(failure.value))[1]) == pytest.approx(moment, abs=0.01)
+
+
+def test_a_reaction_that_is_undefined_below_zero_survives_the_start():
+    problems = [Subdiffusion(alpha=0.6, **UNIT, initial=1, reaction=each) for each in ("-u^1.5", "-abs(u)^0.5 * u")]
+    one, other = (fdeframe.solve(each, tolerance=1e-5, times=[1])(x=0.5, t=1) for each in problems)
+    assert one == pytest.approx(other, rel=3e-5)
+
+
+def test_a_step_too_long_for_a_growing_mode_is_refused():
+    with pytest.raises(fdeframe.SolveError, match="grows faster than the step"):
+        fdeframe.solve(Subdiffusion(alpha=1, **SINE, decay=-100), cells=16, steps=20)

@@ -1,0 +1,57 @@
+"""Imports run one way, and the built-in plugins have no privileges."""
+
+import ast
+import importlib.util
+from pathlib import Path
+
+import pytest
+
+import fdeframe
+import fdeframe_plugins
+
+LAYERS = ["_base", "_stepping", "_solving", "_studies", "_cases", "_commands"]
+
+
+def modules(package):
+    root = Path(package.__file__).parent
+    for path in root.rglob("*.py"):
+        yield ".".join([root.name, *path.relative_to(root).parts[:-1]]), ast.parse(path.read_text())
+
+
+def imports(parent, tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield importlib.util.resolve_name("." * node.level + (node.module or ""), parent)
+
+
+def test_the_core_never_imports_the_plugins():
+    assert not [
+        name for parent, tree in modules(fdeframe) for name in imports(parent, tree) if "fdeframe_plugins" in name
+    ]
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_a_layer_imports_only_those_below_it(layer):
+    used = {name for parent, tree in modules(fdeframe) if layer in parent for name in imports(parent, tree)}
+    ours = {[*name.split("."), "the package"][1] for name in used if name.split(".")[0] == "fdeframe"}
+    assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_the_plugins_use_only_public_names():
+    for parent, tree in modules(fdeframe_plugins):
+        assert not [name for name in imports(parent, tree) if name.startswith("fdeframe.")]
+        used = {
+            node.attr
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "fdeframe"
+        }
+        assert used <= set(fdeframe.__all__)
+
+
+def test_a_solve_loads_no_heavy_library(python):
+    code = "import sys, fdeframe; fdeframe.load(sys.argv[1]).solve(); print(*sys.modules)"
+    loaded = set(python("-c", code, Path(__file__).parents[1] / "examples" / "sine-decay.toml").out.split())
+    assert "fdeframe_plugins" in loaded
+    assert not loaded & {"matplotlib", "sympy", "pandas", "xarray", "rich", "typer", "distributed", "scipy.optimize"}
