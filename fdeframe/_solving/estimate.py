@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array, along
 from .._base.errors import SolveError
 from .._base.temporal import ConvolutionWeights
+from .._stepping.cascade import cascade_depth
 from .._stepping.mesh import Mesh
 from .._stepping.timeline import Run
 from .meshing import SPECTRAL_RATIO, grid_of, piece_of
@@ -26,6 +27,7 @@ class FailedRun(Exception):
 
     def __init__(self, run: Run, error: SolveError) -> None:
         self.run, self.error = run, error
+        self.moment: float = getattr(error, "time", math.nan)
 
 
 @attrs.frozen
@@ -107,7 +109,8 @@ class Estimator:
 
     def _run(self, meshes: tuple[Mesh, ...], run: Run) -> Array:
         if (meshes, run) not in self._results:
-            check_size(self.runner.scheme, [mesh.size for mesh in meshes], run.steps, 4 * len(run.times))
+            kept = 4 * len(run.times) + (0 if self.runner.model.reaction.is_zero else run.steps // 2)
+            check_size(self.runner.scheme, [mesh.size for mesh in meshes], run.steps, kept)
             self._charge(meshes, run)
             try:
                 self._results[meshes, run] = self.runner.run(meshes, run)
@@ -120,7 +123,7 @@ class Estimator:
         step = 8000 + 30 * system.size + system.fill
         factoring = system.fill**2 / system.size / 4 + 300 * system.size + 1e5
         if not self.runner.model.reaction.is_zero:
-            step = 4 * step + 1e5
+            step = (4 * step + 3e4) * (1 + cascade_depth(scheme, run.steps))
         if not isinstance(scheme.time, ConvolutionWeights):
             step += factoring + 100 * run.steps
         if not isinstance(scheme.time, ConvolutionWeights) or scheme.history == "direct":

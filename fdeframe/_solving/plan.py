@@ -12,11 +12,11 @@ from .._base.errors import InputError
 from .._base.memory import check_memory
 from .._base.model import Model
 from .._base.survey import Survey
+from .._stepping.advance import advance
 from .._stepping.assembly import build_system
 from .._stepping.forcing import coordinates
 from .._stepping.mesh import Mesh
 from .._stepping.scheme import Scheme
-from .._stepping.stepper import advance
 from .._stepping.system import System
 from .._stepping.timeline import Run
 from .meshing import grid_of

@@ -18,7 +18,7 @@ from .plan import Plan
 _GROSS = 1e-2  # a time error above this may be an instability, which would mislead the mesh
 _MASKING = 5
 _MOST_STEPS = 2**21
-_RETRIES = 4
+_RETRIES = 7
 
 
 @attrs.frozen(eq=False)
@@ -78,16 +78,17 @@ class Refinement:
         return Attempt(plan, u, scale, by_axis, by_run)
 
     def _retry(self, plan: Plan, failure: FailedRun) -> Plan:
-        """More steps for the run that broke down. If that never helps, the failure is the problem's own."""
+        """A finer grid for the run that broke down. A failure that refining does not move is the problem's own."""
         self._failures.append(failure)
-        tries = sum(earlier.run.times == failure.run.times for earlier in self._failures)
-        if self.estimator.fixed_steps or tries > _RETRIES:
+        moments = [each.moment for each in self._failures if each.run.times == failure.run.times]
+        is_blow_up = len(moments) > 3 and np.ptp(moments[-3:]) < 0.02 * failure.moment
+        if self.estimator.fixed_steps or len(moments) > _RETRIES or is_blow_up:
             raise failure.error from None
-        runs = tuple(run.scaled(4) if run.times == failure.run.times else run for run in plan.runs)
-        meshes = plan.meshes
-        if tries <= 2 and not self.estimator.fixed_cells:  # an unresolved mesh can be the cause too
-            scheme = self.estimator.runner.scheme
-            meshes = tuple(refined(mesh, scheme, np.ones(len(mesh.cells), bool)) for mesh in meshes)
+        is_early = not failure.moment > 8 * failure.run.step  # too soon for a coarse mesh to be the cause
+        runs = tuple(run.scaled(4 if is_early else 2) if run.times == failure.run.times else run for run in plan.runs)
+        if is_early or self.estimator.fixed_cells:
+            return attrs.evolve(plan, runs=runs)
+        meshes = tuple(refined(mesh, plan.scheme, np.ones(len(mesh.cells), bool)) for mesh in plan.meshes)
         return attrs.evolve(plan, meshes=meshes, runs=runs)
 
     def _next(self, attempt: Attempt) -> Plan:
@@ -152,7 +153,7 @@ class Refinement:
             return run
         order = self.estimator.runner.scheme.time.order
         is_settled = run.steps > 4096 and error.order > 0.8  # then the observed order shows how far there is to go
-        if run.steps * _factor(error, share, order, _MOST_STEPS if is_settled else 2) > _MOST_STEPS:
+        if run.steps * (_factor(error, share, error.order, _MOST_STEPS) if is_settled else 2) > _MOST_STEPS:
             raise OutOfWork
         return run.scaled(_factor(error, share, order, 8))
 
@@ -176,9 +177,6 @@ class Refinement:
         )
 
 
-def _factor(error: Error, share: float, declared_order: float, most: int) -> int:
-    """The power of two that the observed order calls for."""
-    if share <= 0:
-        return 2
-    order = min(error.order, declared_order) if error.order > 0.8 else declared_order
-    return int(min(most, 2 ** max(1, math.ceil(math.log2(error.size / share) / order))))
+def _factor(error: Error, share: float, order: float, most: int) -> int:
+    """The power of two that this order calls for. Falling short is cheap, since coarser runs are kept."""
+    return int(min(most, 2 ** max(1, math.ceil(math.log2(error.size / share) / order)))) if share > 0 else 2

@@ -1,5 +1,7 @@
 """The implicit part of a step without a reaction: one linear solve."""
 
+import math
+
 import numpy as np
 
 from .._base.arrays import Array
@@ -10,6 +12,12 @@ from .forcing import coordinates
 from .linear import Solve
 from .system import System
 from .timeline import Timeline, UniformTimeline
+
+
+class StepFailure(SolveError):
+    """A step could not be taken."""
+
+    time = math.nan
 
 
 class LinearStep:
@@ -40,7 +48,10 @@ class LinearStep:
                 raise self._failure(n, "u grows faster than the step can follow", response == response.min())
 
     def _failure(self, n: int, what: str, where: Array) -> SolveError:
-        return SolveError(
-            f"At t = {self._timeline.mesh[n]:.6g}, {what}{place(self._position, where)}. "
-            "Either the solution blows up there, or it needs more steps."
-        )
+        moment = self._timeline.mesh[n]
+        failure = StepFailure(f"At t = {moment:.6g}, {what}{place(self._position, where)}. {self._remedy()}")
+        failure.time = moment
+        return failure
+
+    def _remedy(self) -> str:
+        return "Either the solution blows up there, or it needs more steps."

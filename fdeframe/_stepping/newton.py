@@ -6,6 +6,7 @@ from .._base.arrays import Array
 from .._base.errors import SolveError
 from .._base.model import Model
 from .implicit import LinearStep
+from .sampling import wild_steps
 from .system import System
 from .timeline import Timeline
 
@@ -16,31 +17,41 @@ _SWINGING = 20  # steps within which the corrected start may swing below zero
 
 
 class NewtonStep(LinearStep):
-    """Newton's method with a differenced Jacobian, which is kept for as long as it contracts well."""
+    """Newton's method with a differenced Jacobian, which is kept for as long as it contracts well.
 
-    def __init__(self, model: Model, system: System, timeline: Timeline, initial: Array) -> None:
+    The reaction's load is `known` for the first steps, if a shorter run has found it. With `record`, every
+    step's is kept in `loads`.
+    """
+
+    def __init__(
+        self, model: Model, system: System, timeline: Timeline, initial: Array, known: Array, record: bool = False
+    ) -> None:
         super().__init__(model, system, timeline)
-        self._initial = initial
+        self._initial, self._known, self._base = initial, known, initial
+        self.loads = np.zeros((len(timeline.offsets) * record, system.size))
+        self.loads[: len(known)] = known[: len(self.loads)]
         self._correction = timeline.correction(float(timeline.source_offsets[0]))
         self._slope: Array | None = None
         self._changes = (np.zeros(initial.shape),) * 2  # of the last two steps
-        self._wasted = 0
+        self._wasted, self._wild = 0, wild_steps(timeline)
         model.reaction(u=initial, **self._position, t=timeline.source_offsets[0] * timeline.mesh[1])
 
     def increment(self, n: int, right: Array, state: Array) -> Array:
+        if n <= len(self._known):
+            return self._plain(right + self._known[n - 1])
         if not self._is_uniform:
             self._factor(n)
             self._slope = None
         system, mesh, shares = self._system, self._timeline.mesh, self._timeline.initial_share
         offset = float(self._timeline.source_offsets[n - 1])
         t = (1 - offset) * mesh[n - 1] + offset * mesh[n]
-        base = system.nodal(state)  # the reaction is taken at base + offset * (the nodal increment)
+        base = self._base = system.nodal(state)  # the reaction is taken at base + offset * (the nodal increment)
         if n < len(shares):
             base = base + (1 - (1 - offset) * shares[n - 1] - offset * shares[n]) * self._initial
         if n <= len(self._correction):
-            right = right + self._correction[n - 1] * system.project(self._reaction(n, self._initial, t))
+            right = right + self._load(n, self._correction[n - 1] * self._reaction(n, self._initial, t))
         if not offset:
-            return self._plain(right + system.project(self._reaction(n, base, t)))
+            return self._plain(right + self._load(n, self._reaction(n, base, t)))
         # The first steps swing, so they begin at u(0). Later ones continue the last changes.
         older, last = self._changes
         guess = self._initial - base if n <= len(shares) else last if n <= _SWINGING else 2 * last - older
@@ -53,7 +64,7 @@ class NewtonStep(LinearStep):
             u = base + change
             reaction = self._reaction(n, u, t)
             if is_stale:
-                self._linearise(n, u, t, reaction, offset)
+                self._linearise(n, u, t, offset)
             increment = self._solve(right + system.project(reaction - self._slope * change))
             proposed = offset * system.nodal(increment)
             moved = np.abs(proposed - change)
@@ -63,26 +74,47 @@ class NewtonStep(LinearStep):
             if remaining <= 1e-14 * scale or (rate > _SLOW and size <= 1e-11 * max(scale, np.abs(proposed).max())):
                 self._changes = (self._changes[1], proposed)
                 self._wasted += max(iteration - 1, 0)
+                if len(self.loads):
+                    self._load(n, reaction + self._slope * (proposed - change))
                 return increment
             if is_stale or rate < 1:
                 change, previous = proposed, size
             is_stale = not rate <= _SLOW
         raise self._failure(n, "Newton's method does not converge", moved == size)
 
+    def _remedy(self) -> str:
+        if self._initial.min() >= 0 and -self._base.min() > 0.1 * self._base.max():
+            return super()._remedy() + " u has gone below 0: if it should not, write max(u, 0) in the reaction."
+        return super()._remedy()
+
+    def _load(self, n: int, reaction: Array) -> Array:
+        load = self._system.project(reaction)
+        self.loads[n - 1 : n] += load
+        return load
+
     def _reaction(self, n: int, u: Array, t: float) -> Array:
         """High-order rules dip just below a true u >= 0, so a reaction such as u^1.5 is taken at 0 there."""
-        reaction = self._model.reaction.unchecked(u=u, **self._position, t=t)
+        if n <= self._wild:  # u means nothing yet, and only a linear term is sure to come out right
+            start = self._evaluate(self._initial, t)
+            return np.asarray(start + self._slope_at(self._initial, t, start) * (u - self._initial))
+        reaction = self._evaluate(u, t)
         if not np.isfinite(reaction).all():
             is_dip = np.isnan(reaction) & (u < 0) & ((n <= _SWINGING) | (u > -1e-3 * np.abs(u).max()))
-            reaction = self._model.reaction.unchecked(u=np.where(is_dip, 0, u), **self._position, t=t)
+            reaction = self._evaluate(np.where(is_dip, 0, u), t)
             if (where := ~np.isfinite(reaction)).any():
                 raise self._failure(n, f"the reaction is not finite for u = {u[where][0]:.6g}", where)
         return reaction
 
-    def _linearise(self, n: int, u: Array, t: float, reaction: Array, offset: float) -> None:
+    def _evaluate(self, u: Array, t: float) -> Array:
+        return self._model.reaction.unchecked(u=u, **self._position, t=t)
+
+    def _slope_at(self, u: Array, t: float, reaction: Array) -> Array:
         nudge = 1e-7 * (np.abs(u) + 1e-3 * np.abs(u).max() + 1e-150)
-        nudged = self._model.reaction.unchecked(u=u + nudge, **self._position, t=t)
-        slope = np.nan_to_num((nudged - reaction) / nudge, posinf=0, neginf=0)
+        return np.asarray(np.nan_to_num((self._evaluate(u + nudge, t) - reaction) / nudge, posinf=0, neginf=0))
+
+    def _linearise(self, n: int, u: Array, t: float, offset: float) -> None:
+        at = self._initial if n <= self._wild else u
+        slope = self._slope_at(at, t, self._evaluate(at, t))
         self._wasted = 0
         if len(self._system.axes) > 1 and offset * np.abs(slope).max() < _SLOW / 2 * self._leading[0]:
             self._slope, self._solve = np.zeros(u.shape), self._plain  # it contracts well, and costs far less

@@ -19,6 +19,13 @@ def averaging_width(order: int) -> int:
     return max(4, 2 * (order // 2 + 1))
 
 
+def interpolating_polynomials(points: Array, offset: float, width: int) -> tuple[Array, Array]:
+    """The samples around each point, and their Lagrange polynomials there. Points count in steps."""
+    first = np.maximum(np.floor(points - offset).astype(int) - width // 2 + 1, 0)
+    nodes = np.arange(first.max() + width) + offset
+    return first[:, None] + np.arange(width), lagrange(nodes, points, first, width)
+
+
 class Sampler:
     """Samples `function`, which gives a row for each time, at `offsets` within the steps."""
 
@@ -62,10 +69,22 @@ def _before_any_break(survey: Survey, horizon: float) -> float:
     return float(np.min(survey.breaks - margins, initial=horizon, where=survey.breaks + 32 * margins >= horizon))
 
 
+def _sharp(survey: Survey, step: float) -> Array:
+    """The panels that are too short for this step to sample, counted in steps."""
+    return np.asarray(survey.rough[np.diff(survey.rough)[:, 0] < 4 * step] / step)
+
+
+def wild_steps(timeline: Timeline) -> int:
+    """How many steps swing by several times u, because averages stand in for the start correction."""
+    survey, width = timeline.view.survey, averaging_width(timeline.scheme.time_order)
+    is_averaged = survey and timeline.scheme.is_corrected and (_sharp(survey, timeline.mesh[1]) < 2 * width).any()
+    return 2 * width if is_averaged else 0
+
+
 def _averages(survey: Survey, mesh: Array, offset: float, width: int) -> tuple[Array, Matrix] | None:
     """Quadrature points, and their weights in each sample that is replaced. Times here count in steps."""
     steps, step, half = len(mesh) - 1, mesh[1], width // 2
-    sharp = survey.rough[np.diff(survey.rough)[:, 0] < 4 * step] / step - offset
+    sharp = _sharp(survey, step) - offset
     replaced = _covered(np.floor(sharp[:, 0]) - half + 1, np.ceil(sharp[:, 1]) + half, steps)
     replaced[:width] = replaced[:width].any() and steps >= 2 * width  # these stand in for the start correction
     replaced[-half:] = False  # their polynomials reach past the run
@@ -76,10 +95,8 @@ def _averages(survey: Survey, mesh: Array, offset: float, width: int) -> tuple[A
     ends = np.maximum(np.union1d(cells - 1, cells) + offset, 0)
     edges = survey.edges / step
     points, weights = gauss(np.union1d(ends, edges[(edges > ends[0]) & (edges < ends[-1])]), 7)
-    first = np.maximum(np.floor(points - offset).astype(int) - half + 1, 0)
-    nodes = np.arange(steps + width) + offset
-    rows = first[:, None] + np.arange(width)
-    values = lagrange(nodes, points, first, width) * weights[:, None]
+    rows, values = interpolating_polynomials(points, offset, width)
+    values *= weights[:, None]
     point, entry = np.nonzero(np.pad(replaced, (0, width))[rows])
     matrix = scipy.sparse.csr_array((values[point, entry], (rows[point, entry], point)), shape=(steps, len(points)))
     return points * step, matrix

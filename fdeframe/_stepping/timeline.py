@@ -25,6 +25,10 @@ class Run:
     times: tuple[float, ...]
     restart: float | None = None  # a jump in the data, just before these times, that counts as a new start
 
+    @property
+    def step(self) -> float:
+        return self.horizon / self.steps
+
     def scaled(self, factor: float) -> "Run":
         return attrs.evolve(self, steps=round(self.steps * factor))
 
@@ -92,7 +96,7 @@ class UniformTimeline(Timeline):
 
     def __init__(self, terms: Terms, scheme: Scheme, run: Run, view: View) -> None:
         super().__init__(terms, scheme, run, view)
-        time, count, step = scheme.time, run.steps + 1, run.horizon / run.steps
+        time, count, step = scheme.time, run.steps + 1, run.step
         assert isinstance(time, ConvolutionWeights)
 
         def summed(pairs: Pairs) -> Array:

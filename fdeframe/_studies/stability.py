@@ -155,7 +155,7 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
         growing=growing,
         conditions=_conditions(model, plan, run),
         notes=tuple(notes),
-        title=f"{name_of(scheme.space)} with {name_of(scheme.time)}, {cells} cells, step {run.horizon / run.steps:.4g}.",
+        title=f"{name_of(scheme.space)} with {name_of(scheme.time)}, {cells} cells, step {run.step:.4g}.",
         grows=grows,
     )
 
@@ -171,7 +171,7 @@ def _by_roots(model: Model, scheme: Scheme, run: Run, damping: float) -> Callabl
     """A mode grows if P(z) - k Q(z) winds around 0 as z goes round the circle: it has a root inside."""
     time = scheme.time
     assert isinstance(time, ConvolutionWeights)
-    storage, diffusion = symbols(time, model.terms, run.horizon / run.steps, _TERMS)
+    storage, diffusion = symbols(time, model.terms, run.step, _TERMS)
     offset = time.offset if time.source_offset is None else time.source_offset
     z = np.exp((-20 + 2j * np.pi * np.arange(len(storage))) / _TERMS)
     storage = storage - damping * (offset + (1 - offset) * z)
@@ -218,8 +218,4 @@ def _conditions(model: Model, plan: Plan, run: Run) -> tuple[tuple[str, float, f
     if not (is_plain and model.velocity[0].is_zero and model.decay.is_zero and np.ptp(gaps) < 1e-6 * gaps[0]):
         return ()
     scheme, diffusivity = plan.scheme, float(model.diffusivity[0]())
-    return tuple(
-        scheme.time.sufficient_conditions(
-            scheme.space, model.terms, diffusivity, float(gaps[0]), run.horizon / run.steps
-        )
-    )
+    return tuple(scheme.time.sufficient_conditions(scheme.space, model.terms, diffusivity, float(gaps[0]), run.step))

@@ -67,3 +67,12 @@ def test_a_reaction_that_is_undefined_below_zero_survives_the_start():
 def test_a_step_too_long_for_a_growing_mode_is_refused():
     with pytest.raises(fdeframe.SolveError, match="grows faster than the step"):
         fdeframe.solve(Subdiffusion(alpha=1, **SINE, decay=-100), cells=16, steps=20)
+
+
+@pytest.mark.parametrize("alpha", [0.1, 0.5])
+def test_a_tight_tolerance_is_met_in_few_steps_despite_the_singular_start(alpha):
+    u = "cos(x) * (1 + t^alpha)"
+    data = {"initial": "cos(x)", "source": f"cos(x) * gamma(1 + alpha) + {u} + ({u})^2", "reaction": "-u^2"}
+    problem = Subdiffusion(alpha=alpha, **UNIT, exact=u, boundary={"all": {"value": u}}, **data)
+    solution = fdeframe.solve(problem, tolerance=1e-7, times=[1])
+    assert solution.max_error < 2e-7 and solution.steps < 1000
