@@ -31,7 +31,7 @@ class NewtonStep(LinearStep):
         self.loads = np.zeros((len(timeline.offsets) * record, system.size))
         self.loads[: len(known)] = known[: len(self.loads)]
         self._correction = timeline.correction(float(timeline.source_offsets[0]))
-        self._slope: Array | None = None
+        self._slope, self._is_stale = np.zeros(initial.shape), True
         self._changes = (np.zeros(initial.shape),) * 2  # of the last two steps
         self._wasted, self._wild = 0, wild_steps(timeline)
         model.reaction(u=initial, **self._position, t=timeline.source_offsets[0] * timeline.mesh[1])
@@ -41,7 +41,7 @@ class NewtonStep(LinearStep):
             return self._plain(right + self._known[n - 1])
         if not self._is_uniform:
             self._factor(n)
-            self._slope = None
+            self._is_stale = True
         system, mesh, shares = self._system, self._timeline.mesh, self._timeline.initial_share
         offset = float(self._timeline.source_offsets[n - 1])
         t = (1 - offset) * mesh[n - 1] + offset * mesh[n]
@@ -59,7 +59,7 @@ class NewtonStep(LinearStep):
 
     def _iterate(self, n: int, right: Array, base: Array, change: Array, t: float, offset: float) -> Array:
         system, previous, size_of_u = self._system, np.inf, float(np.abs(base).max())
-        is_stale = self._slope is None or self._wasted > _PATIENCE
+        is_stale = self._is_stale or self._wasted > _PATIENCE
         for iteration in range(_ITERATIONS):
             u = base + change
             reaction = self._reaction(n, u, t)
@@ -115,7 +115,7 @@ class NewtonStep(LinearStep):
     def _linearise(self, n: int, u: Array, t: float, offset: float) -> None:
         at = self._initial if n <= self._wild else u
         slope = self._slope_at(at, t, self._evaluate(at, t))
-        self._wasted = 0
+        self._wasted, self._is_stale = 0, False
         if len(self._system.axes) > 1 and offset * np.abs(slope).max() < _SLOW / 2 * self._leading[0]:
             self._slope, self._solve = np.zeros(u.shape), self._plain  # it contracts well, and costs far less
             return

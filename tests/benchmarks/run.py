@@ -5,6 +5,8 @@ import sys
 
 import footprint
 import peers
+import trust
+
 import stepping
 
 BENCHMARKS = {
@@ -18,6 +20,7 @@ BENCHMARKS = {
     "plate": stepping.plate,
     "memory": footprint.memory,
     "start-up": footprint.start_up,
+    "trust": trust.random_problems,
 }
 
 if __name__ == "__main__":

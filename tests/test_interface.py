@@ -1,0 +1,153 @@
+"""What users may rely on. A release may add to these lists, and may not take from them."""
+
+import inspect
+
+import pytest
+import typer
+
+import fdeframe
+import fdeframe_plugins
+from fdeframe._commands.main import app
+
+CORE = """
+    BoundaryClosure Case Convergence ConvolutionWeights Discretisation FdeError FdeWarning Field Fit InputError
+    Line Problem Solution SolveError SpatialOperator Stability StencilOperator TemporalWeights Terms
+    ToleranceError Verification __version__ converge differentiation_matrix fit in_range load load_plugin
+    manufactured_source register registered solve stability sweep verify
+"""
+PLUGINS = """
+    L1 Alikhanov Bdf1 Bdf2 Bdf3 Bdf4 Bdf5 Cable Chebyshev Compact4 Compact6 Compact8 DingLi DingLiExample
+    DistributedOrder Extrapolation MobileImmobile ModifiedSubdiffusion Mohebbi MultiTerm Periodic Reflection
+    SecondOrder Subdiffusion Zero grunwald_weights
+"""
+NAMES = {
+    "space": "chebyshev compact-4 compact-6 compact-8 second-order",
+    "time": "alikhanov bdf1 bdf2 bdf3 bdf4 bdf5 ding-li l1 mohebbi second-order",
+    "closure": "extrapolation periodic reflection zero",
+}
+PROBLEMS = {
+    "cable": "alpha beta leak",
+    "ding-li-example": "alpha beta",
+    "distributed-order": "density",
+    "mobile-immobile": "alpha capacity",
+    "modified-subdiffusion": "alpha beta A B",
+    "multi-term": "caputo diffusion leak",
+    "subdiffusion": "alpha",
+}
+FLAGS = {
+    "run": "--json --kind --out --plot --plugin --set",
+    "fit": "--compare --json --plot --plugin --set",
+    "sweep": "--json --out --plugin --scheduler --set --vary --workers",
+    "converge": "--counts --format --in --json --levels --out --plot --plugin --schemes --set --work-precision",
+    "verify": "--json --kind --plugin",
+    "stability": "--json --plot --plugin --set",
+    "reproduce": "--figures --json --plugin",
+    "new": "--plugin",
+    "list": "--json --plugin",
+}
+ARGUMENTS = {
+    "solve": "problem progress settings",
+    "load": "source overrides",
+    "converge": "subject direction schemes levels counts settings",
+    "verify": "plugin kind",
+    "stability": "subject settings",
+    "fit": "case compare",
+    "sweep": "case vary out workers scheduler executor",
+    "Terms": "caputo diffusion leak",
+    "Field": "key data variables parameters lone",
+    "Line": "nodes diffusivity velocity decay curvature ends breaks",
+    "Discretisation": "mass stiffness volumes",
+    "in_range": "low high open_low",
+}
+MEMBERS = {
+    "Solution": "case cells error_estimate integral load max_error mean plot save scheme steps t to_xarray u x y z",
+    "Case": "folder parameters problem replace settings solve tables",
+    "Fit": "aic case classical correlations parameters plot residuals rmse to_dict warnings",
+    "Convergence": "against_exact direction notes plot rows save to_csv to_latex",
+    "Stability": "conditions eigenvalues growing notes plot stable widest_angle",
+    "Verification": "checks name passed",
+}
+EVERY_KEY = {
+    "parameters": {"D": 1},
+    "problem": {
+        "type": "subdiffusion",
+        "alpha": 0.5,
+        "domain": {"x": [1, 2]},
+        "t_end": 1,
+        "geometry": "cylindrical",
+        "diffusivity": "D",
+        "velocity": 1,
+        "decay": 1,
+        "initial": 1,
+        "source": 1,
+        "reaction": "-u",
+        "exact": 1,
+        "manufactured": False,
+        "boundary": {"all": {"value": 1}, "left": {"derivative": 0}, "right": {"robin": {"a": 1, "b": 1, "value": 1}}},
+    },
+    "scheme": {
+        "space": "second-order",
+        "time": "l1",
+        "closure": {"name": "extrapolation", "points": 3},
+        "start": "plain",
+        "history": "direct",
+    },
+    "grid": {
+        "cells": 2,
+        "steps": 4,
+        "tolerance": None,
+        "spacing": "uniform",
+        "nodes": [1, 1.2, 2],
+        "grading": 2,
+        "memory_gb": 1,
+    },
+    "output": {"times": "all"},
+    "fit": {
+        "vary": {"D": [0.1, 10]},
+        "data": [
+            {
+                "file": "a",
+                "columns": {"t": 1, "value": "v", "sigma": 3},
+                "x": 1,
+                "observe": "u + mean",
+                "decimal": ",",
+                "sheet": "s",
+            },
+            {"file": "b", "columns": {"x": 1, "value": 2}, "t": 1, "weight": 2},
+        ],
+    },
+}
+
+
+def test_the_public_names():
+    assert set(fdeframe.__all__) == set(CORE.split())
+    assert set(fdeframe_plugins.__all__) == set(PLUGINS.split())
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_the_arguments(name):
+    assert list(inspect.signature(getattr(fdeframe, name)).parameters) == ARGUMENTS[name].split()
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_the_members_of_results(name):
+    assert set(dir(getattr(fdeframe, name))) >= set(MEMBERS[name].split())
+
+
+def test_the_registered_names_and_their_own_keys():
+    for kind, names in NAMES.items():
+        assert set(fdeframe.registered(kind)) >= set(names.split())
+    for name, keys in PROBLEMS.items():
+        assert set(inspect.signature(fdeframe.registered("problem")[name]).parameters) >= set(keys.split())
+
+
+def test_the_case_keys():
+    assert fdeframe.load(EVERY_KEY).solve().u.shape == (5, 3)
+
+
+def test_the_commands_and_their_flags():
+    commands = typer.main.get_command(app).commands.items()
+    found = {
+        name: {flag for each in command.params for flag in each.opts if flag[0] == "-"} for name, command in commands
+    }
+    assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}

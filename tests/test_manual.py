@@ -1,0 +1,68 @@
+"""Runs the README, the manual, the docstrings' examples and the example files.
+
+On each page, `python` and `bash` blocks run in order, and a `toml` block that begins with its name is saved.
+`sh` blocks install things, call make or need a cluster: other tests and CI cover what they show.
+"""
+
+import doctest
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fdeframe
+import fdeframe_plugins
+from references import EXAMPLES
+
+ROOT = EXAMPLES.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = {
+    page: re.findall(r"^```(python|bash|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S) for page in PAGES
+}
+PUBLIC = [(package, name) for package in (fdeframe, fdeframe_plugins) for name in package.__all__ if name[0] != "_"]
+
+
+@pytest.fixture
+def clone(cli, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]], ids=lambda page: page.name)
+def test_every_block_of_a_page_runs(page, cli, clone, capsys):
+    names = {"__name__": "__main__"}
+    for language, text in BLOCKS[page]:
+        if language == "toml":
+            Path(text.split()[1]).write_text(text)
+        elif language == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
+            assert all(claim in printed for claim in re.findall(r"print\(.*\)  # ([\d.]+)$", text, re.M))
+        for line in text.splitlines() if language == "bash" else ():
+            command, _, target = line.partition(" > ")
+            program, *arguments = shlex.split(command)
+            result = cli(*arguments)
+            assert (program, result.status, result.err) == ("fdeframe", 0, "")
+            if target:
+                Path(target).write_text(result.out)
+
+
+def test_every_example_case_is_run_by_a_page_or_a_test():
+    text = "".join(path.read_text("utf-8") for path in [*PAGES, *ROOT.glob("tests/*/test_*.py")])
+    assert not [path.name for path in EXAMPLES.rglob("*.toml") if path.name not in text]
+
+
+def test_the_synthetic_data_come_from_their_script(python):
+    assert python(EXAMPLES / "fit" / "make_data.py").out == (EXAMPLES / "fit" / "synthetic-uptake.csv").read_text()
+
+
+@pytest.mark.parametrize(("package", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_a_public_name_is_documented_and_its_examples_hold(package, name, clone):
+    public = getattr(package, name)
+    assert public.__doc__
+    assert package is fdeframe_plugins or re.search(rf":: {name}\b", (ROOT / "docs" / "api.md").read_text())
+    names = {"np": np, "fdeframe": fdeframe, "fdeframe_plugins": fdeframe_plugins, "__name__": "__main__"}
+    test = doctest.DocTestParser().get_doctest(public.__doc__, names, name, None, None)
+    assert not doctest.DocTestRunner().run(test).failed
