@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test lint docs bench oldest clean
 
 demo: .venv-demo/ready
 	mkdir -p build
@@ -21,8 +21,15 @@ docs: .venv/ready
 bench: .venv-bench/ready
 	.venv-bench/bin/python tests/benchmarks/run.py $(ONLY)
 
+oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet --editable ".[all]" hatchling hypothesis mpmath pytest \
+		$$(sed '1,/^dependencies/d' pyproject.toml | grep -o '"[a-z-]*>=[0-9.]*' | sed 's/"//; s/>=/==/')
+	.venv-oldest/bin/python -m pip install --quiet --no-deps pymittagleffler
+	.venv-oldest/bin/pytest
+
 clean:
-	rm -rf build dist docs/_generated .venv .venv-demo .venv-bench
+	rm -rf build dist docs/_generated .venv .venv-*
 
 .venv/ready: EXTRAS = [dev]
 .venv-bench/ready: EXTRAS = [bench]

@@ -2,8 +2,10 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import fdeframe
@@ -24,18 +26,21 @@ DOCS = Path(__file__).parent
 
 
 def draw_pictures(_app):
-    """Run each command whose --plot file a page shows from _generated/."""
-    (DOCS / "_generated").mkdir(exist_ok=True)
+    """Run each command whose picture a page shows from _generated/, in a scratch copy of the examples."""
+    commands = {"figure-4.png": "reproduce --figures ."}
     for page in DOCS.glob("*.md"):
         text = page.read_text("utf-8")
-        for command, name in re.findall(r"^fdeframe (.* --plot) (\S+)$", text, re.MULTILINE):
-            picture = DOCS / "_generated" / name
-            if f"_generated/{name}" in text and not picture.exists():
-                arguments = [sys.executable, "-m", "fdeframe", *shlex.split(command), picture]
-                subprocess.run(arguments, cwd=DOCS.parent, check=True, stdout=subprocess.DEVNULL)
-    if not (DOCS / "_generated" / "figure-4.png").exists():
-        arguments = [sys.executable, "-m", "fdeframe", "reproduce", "--figures", DOCS / "_generated"]
-        subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
+        found = re.findall(r"^fdeframe (.* --plot (\S+))$", text, re.MULTILINE)
+        commands |= {name: command for command, name in found if f"_generated/{name}" in text}
+    with tempfile.TemporaryDirectory() as scratch:
+        shutil.copytree(DOCS.parent / "examples", Path(scratch) / "examples")
+        for name, command in commands.items():
+            if not (DOCS / "_generated" / name).exists():
+                arguments = [sys.executable, "-m", "fdeframe", *shlex.split(command)]
+                subprocess.run(arguments, cwd=scratch, check=True, stdout=subprocess.DEVNULL)
+        (DOCS / "_generated").mkdir(exist_ok=True)
+        for picture in Path(scratch).glob("*.png"):
+            shutil.copy(picture, DOCS / "_generated")
 
 
 def hide_generated_signatures(_app, what, _name, obj, _options, signature, returns):
