@@ -22,10 +22,13 @@ class BoundaryClosure(abc.ABC):
 
     Examples
     --------
-    >>> class Linear(fdeframe.BoundaryClosure):
+    >>> class Quadratic(fdeframe.BoundaryClosure):
     ...     order = 2
     ...     def ghosts(self, count, cells, order, kind):
-    ...         return np.array([[1 + k, -k] for k in range(1, count + 1)])
+    ...         k = np.arange(1, count + 1)
+    ...         return np.column_stack([(k + 1) * (k + 2) / 2, -k * (k + 2), k * (k + 1) / 2])
+    >>> fdeframe.verify(Quadratic).passed
+    True
     """
 
     order: ClassVar[float] = math.inf

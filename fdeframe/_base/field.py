@@ -61,6 +61,7 @@ class Field:
         else:
             raise InputError(f"{key} = {shown(data)} must be a number, a formula or a function.")
         self.formula = self._rule if isinstance(self._rule, Formula) else None
+        self.is_function = isinstance(self._rule, UserFunction)
         self.variables = self._rule.variables
         self.is_zero = not self.variables and not (data if isinstance(data, int | float) else self())
 
@@ -83,8 +84,7 @@ class Field:
 
         def sample(points: Array) -> list[Array]:
             values = {**others, variable: points[:, None]}
-            switches = self.formula.switches(values) if self.formula else []
-            parts = [np.asarray(self._rule(values), dtype=float), *switches]
+            parts = self.formula.with_telltales(values) if self.formula else [np.asarray(self._rule(values), float)]
             return [np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts]
 
         return survey(sample, *ends) if variable in self.variables else Survey.smooth(*ends)

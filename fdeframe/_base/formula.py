@@ -65,6 +65,10 @@ _SWITCHES: Operations = {
 }
 
 
+# A narrow Gaussian shows in its own factor, even where the whole formula hides it.
+_TELLTALES: Operations = {**_SWITCHES, "exp": lambda power: np.exp(-np.hypot(1, power))}
+
+
 class Formula(Rule):
     """A parsed formula in `variables`, whose other names are `parameters` or built in."""
 
@@ -103,22 +107,20 @@ class Formula(Rule):
                 stack.append(values[instruction] if isinstance(instruction, str) else literal(instruction))
         return stack[0]
 
-    def switches(self, values: Mapping[str, Any]) -> list[Array]:
-        """Step functions that change wherever the formula changes branch."""
+    def with_telltales(self, values: Mapping[str, Any]) -> list[Array]:
+        """The value, and then functions that jump wherever it changes branch, or peak wherever it may."""
         found: list[Array] = []
 
         def watched(name: str) -> Callable[..., Any]:
             def operation(*arguments: Any) -> Any:
-                found.append(np.asarray(_SWITCHES[name](*arguments), dtype=float))
+                found.append(np.asarray(_TELLTALES[name](*arguments), dtype=float))
                 return OPERATIONS[name](*arguments)
 
             return operation
 
-        if self.has_switches:
-            with np.errstate(all="ignore"):
-                watching = {**OPERATIONS, **{name: watched(name) for name in _SWITCHES}}
-                self.interpret({**self.constants, **values}, watching)
-        return found
+        with np.errstate(all="ignore"):
+            watching = {**OPERATIONS, **{name: watched(name) for name in _TELLTALES}}
+            return [np.asarray(self.interpret({**self.constants, **values}, watching), dtype=float), *found]
 
 
 def _check_call(call: Call, parameters: Collection[str]) -> None:

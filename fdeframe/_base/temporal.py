@@ -92,7 +92,10 @@ class ConvolutionWeights(TemporalWeights):
 
 def cumulative_weights(scheme: ConvolutionWeights, gamma: float, count: int, step: float) -> Array:
     """The weight on an increment of u that lies 0, 1, ... steps back."""
-    return np.asarray(np.cumsum(checked_weights(scheme, scheme.weights(gamma, count), count)) / step**gamma)
+    sums = np.cumsum(checked_weights(scheme, scheme.weights(gamma, count), count))
+    if gamma == 1:  # a finite difference sums to 0, and what rounding leaves of that would act as a source
+        sums[np.abs(sums) < 1e-15 * abs(sums[0])] = 0
+    return np.asarray(sums / step**gamma)
 
 
 def checked_weights(scheme: TemporalWeights, given: Array, count: int) -> Array:

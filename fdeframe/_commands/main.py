@@ -53,6 +53,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
     with warnings.catch_warnings():
         warnings.simplefilter("always", FdeWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and nothing a user can mend
         warnings.showwarning = print_warning
         try:
             app(arguments, prog_name="fdeframe")

@@ -1,11 +1,12 @@
 """Warnings for combinations that run, but may give less than the scheme promises."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import warn
+from .._base.errors import InputError, warn
 from .._base.model import Model
 from .._base.registry import name_of
 from .._base.stencil import StencilOperator
@@ -14,7 +15,10 @@ from .._stepping.grid import Grid
 from .._stepping.locus import symbols
 from .._stepping.scheme import Scheme
 from .._stepping.timeline import operator_sizes
-from .features import probed_start, probes, survey_time
+from .features import survey_along
+from .probes import drift, probed_start, probes
+
+_ABSURD = 1e10
 
 
 def time_caution(time: TemporalWeights, model: Model, step: float) -> str | None:
@@ -24,21 +28,12 @@ def time_caution(time: TemporalWeights, model: Model, step: float) -> str | None
         average = np.asarray(time.weights(0.0, 8))
         if abs(average @ (-1.0) ** np.arange(8)) < 1e-9:
             return "averages L u as Crank-Nicolson does, so stiff modes ring after a rough start. Prefer a BDF rule."
-    if drift := _drift(model):
+    if steepness := drift(model)[1]:
         storage, diffusion = symbols(time, model.terms, step)
         locus = storage / diffusion
-        if (locus.real < -(locus.imag**2) / drift).any():  # the parabola -D k^2 + i v k holds the spectrum
+        if (locus.real < -(locus.imag**2) / steepness).any():  # the parabola -D k^2 + i v k holds the spectrum
             return "can be unstable at this velocity and step. Take more steps, or use 'bdf2'."
     return None
-
-
-def _drift(model: Model) -> float:
-    """The largest velocity^2 / diffusivity."""
-    if all(field.is_zero for field in model.velocity):
-        return 0
-    at = probes(model)
-    pairs = zip(model.velocity, model.diffusivity, strict=True)
-    return float(sum(np.max(v(**at) ** 2 / np.maximum(d(**at), 1e-150)) for v, d in pairs))
 
 
 def _outruns_start(model: Model, step: float) -> bool:
@@ -57,16 +52,16 @@ def warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
         warn(f"time = {name_of(scheme.time)!r} {caution}")
     if scheme.is_corrected and scheme.time_order > 1 and _outruns_start(model, model.t_end / steps):
         warn("The reaction changes u(0) within one step, too fast for the corrected start. Take more steps, or 'bdf1'.")
-    timed = [field for field in (model.source, *model.wall_data) if "t" in field.variables]
+    timed = [field for field in (model.source, model.reaction, *model.wall_data) if "t" in field.variables]
     branching = any(field.formula and field.formula.has_switches for field in timed)
-    if branching and scheme.time.order > 1 and len(breaks := survey_time(model).breaks):
+    if branching and scheme.time.order > 1 and len(breaks := survey_along(model, "t").breaks):
         warn(
             f"The data jump or change branch at t = {breaks[0]:.6g}, where fixed steps lose their order. "
             "Give a tolerance in place of steps to keep it."
         )
 
 
-def warn_of_drift(model: Model, grids: Sequence[Grid]) -> None:
+def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | None) -> None:
     """Where nothing anchors the mean of u, rounding in L moves it, by more the longer the run."""
     if any(side.a for pair in model.boundary for side in pair) or not model.decay.is_zero:
         return
@@ -76,11 +71,38 @@ def warn_of_drift(model: Model, grids: Sequence[Grid]) -> None:
         for field, grid in zip(model.diffusivity, grids, strict=True)
     )
     storage, diffusion = operator_sizes(terms, model.t_end)
-    if (drift := np.finfo(float).eps * rate * diffusion / storage) > 1e-7:
+    if (shift := np.finfo(float).eps * rate * diffusion / storage) > (tolerance or 1e-7):
         warn(
-            f"t_end is so long that rounding may move the mean of u by about {drift:.0e} of its size. "
+            f"t_end is so long that rounding may move the mean of u by about {shift:.0e} of its size. "
             "The profile settles far sooner: lower t_end, or use fewer cells."
         )
+
+
+def _has_peaks(model: Model) -> bool:
+    """Whether the probes may have missed the largest of the data."""
+    return any(len(survey_along(model, name).rough) for name in (*model.axes, "t"))
+
+
+def warn_of_growth(model: Model, u: Array) -> None:
+    """An unstable scheme can give numbers that are finite, and absurd."""
+    largest = max(u.max(), -u.min()) / _ABSURD
+    if largest <= np.abs(probed_start(model)).max():
+        return
+    at, length = probes(model, "t"), max(stop - start for start, stop in model.domain.values())
+    storage = operator_sizes(model.terms, model.t_end)[0]
+    sizes = [
+        model.source.unchecked(**at) / storage,
+        model.reaction.unchecked(u=0.0, **at) / storage,
+        probed_start(model),
+    ]
+    sides = [side for pair in model.boundary for side in pair if not side.value.is_zero]
+    with contextlib.suppress(InputError):  # a side's datum need not exist off its side
+        sizes += [side.value(**at) / (abs(side.a) + abs(side.b) / length) for side in sides]
+        if np.abs(sizes).max() < largest and not _has_peaks(model):
+            warn(
+                f"u has grown to {largest * _ABSURD:.1e}, far beyond its data. Unless the equation makes it grow "
+                "so, the scheme is unstable: see `fdeframe stability`."
+            )
 
 
 def review_closure(model: Model, scheme: Scheme, u: Array) -> None:

@@ -1,93 +1,93 @@
 """Where a problem's data jump or vary sharply, in time and along each axis."""
 
+import contextlib
+import functools
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.boundary import SIDES
+from .._base.errors import InputError
 from .._base.field import Field
 from .._base.model import Model
 from .._base.survey import Survey
+from .probes import probes, ranges
 
 MOST_PLANES = 8  # of interfaces across one axis of a box
-_PROBES = 33
-_STRIDES = {"x": 0.6180339887, "y": 0.4142135624, "z": 0.7320508076, "t": 0.2360679775, "u": 0.6457513111}
+_FUNCTION_PROBES = 129  # a function shows no comparisons, so it gets a closer look than a formula
+_MOST_SPOTS = 12
 
 
-def probes(model: Model, *extra: str) -> dict[str, Array]:
-    """Points spread evenly through the domain, with values of t or u if they are asked for."""
-    ranges = {**model.domain, "t": (0, model.t_end), "u": (0, 1)}
-    steps = np.arange(1, _PROBES + 1)
-    return {name: np.interp(steps * _STRIDES[name] % 1, (0, 1), ranges[name]) for name in (*model.axes, *extra)}
+@attrs.frozen(eq=False)
+class Profile:
+    """One datum along one variable, with its other variables at a list of values."""
+
+    field: Field
+    others: Mapping[str, Any]
+    survey: Survey
 
 
-def probed_start(model: Model) -> Array:
-    """u(0) at the probes, or as many of its values where it is an array."""
-    if isinstance(model.initial, np.ndarray):
-        return np.asarray(np.quantile(model.initial, np.linspace(0, 1, _PROBES)))
-    return model.initial(**probes(model))
+def survey_along(model: Model, variable: str) -> Survey:
+    surveys = [profile.survey for profile in profiles(model, variable)]
+    return Survey.merged([Survey.smooth(*ranges(model)[variable]), *surveys])
 
 
-def _wall_data(model: Model) -> list[tuple[Field, dict[str, float]]]:
-    """Each side's datum, with the position of the side."""
-    return [
-        (side.value, {axis: end})
-        for axis, pair in zip(SIDES, model.boundary, strict=False)
+def profiles(model: Model, variable: str) -> list[Profile]:
+    """The data that vary along t or along an axis."""
+    fields = [*model.coefficients, model.source, model.initial]
+    placed = [(field, None) for field in fields if isinstance(field, Field)] + [
+        (side.value, (axis, end))
+        for axis, pair in zip(model.axes, model.boundary, strict=True)
         for side, end in zip(pair, model.domain[axis], strict=True)
+        if axis != variable
     ]
-
-
-def survey_time(model: Model) -> Survey:
-    at = probes(model)
-    fields = [(model.source, {}), *_wall_data(model)]
-    return Survey.merged(field.survey("t", (0, model.t_end), {**at, **side}) for field, side in fields)
-
-
-def spatial_data(model: Model, axis: str) -> list[tuple[Field, dict[str, Any]]]:
-    """The data that vary along an axis, each with values for its other variables."""
-    at = {name: values for name, values in probes(model, "t", "u").items() if name != axis}
-    fields = [*model.coefficients, model.source]
-    fields += [model.initial] if isinstance(model.initial, Field) else []
-    fields += [model.reaction] if model.reaction.formula else []  # a function might not take any u
-    placed: list[tuple[Field, dict[str, float]]] = [(field, {}) for field in fields] + [
-        (field, side) for field, side in _wall_data(model) if axis not in side
-    ]
-    return [
-        (field, {name: value for name, value in {**at, **side}.items() if name in field.variables})
-        for field, side in placed
-        if axis in field.variables
-    ]
-
-
-def survey_axis(model: Model, axis: str) -> Survey:
-    ends = model.domain[axis]
-    found = [field.survey(axis, ends, others) for field, others in spatial_data(model, axis)]
-    return Survey.merged([Survey.smooth(*ends), *found])
+    found = [_profiles(model, field, side)[variable] for field, side in placed if variable in field.variables]
+    if variable in model.reaction.variables:
+        with contextlib.suppress(InputError):  # a function need not take the values of u that are tried
+            found.append(_profiles(model, model.reaction, None)[variable])
+    return found
 
 
 def has_curved_interface(model: Model) -> bool:
     """Whether a coefficient jumps at more places than a few planes would explain."""
-    at = probes(model)
-    return not model.is_separable and any(
-        len(field.survey(axis, ends, at).breaks) > MOST_PLANES
-        for field in model.coefficients
-        for axis, ends in model.domain.items()
-    )
+    surveyed = (profile for field in model.coefficients for profile in _profiles(model, field, None).values())
+    return not model.is_separable and any(len(profile.survey.breaks) > MOST_PLANES for profile in surveyed)
 
 
-def corner_clash(model: Model, times: Array, slack: float) -> str | None:
-    """Names two value sides that differ by more than `slack` where they meet, if there are any."""
-    at = {**probes(model), "t": times[times > 0][:, None]}
-    sides = [
-        (axis, end, side)
-        for axis, pair in zip(model.axes, model.boundary, strict=True)
-        for end, side in zip(model.domain[axis], pair, strict=True)
-        if side.kind == "value"
-    ]
-    for (axis, end, one), (other_axis, other_end, other) in itertools.combinations(sides, 2):
-        edge = {**at, axis: end, other_axis: other_end}
-        if axis != other_axis and (np.abs(one.value(**edge) / one.a - other.value(**edge) / other.a) > slack).any():
-            return f"{one.value.key} and {other.value.key} differ at {axis} = {end:g}, {other_axis} = {other_end:g}"
-    return None
+@functools.lru_cache(32)
+def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dict[str, Profile]:
+    """A spot that is small in two variables can slip between the probes, so each aims them for the others."""
+    fixed = dict([side] if side else [])
+    spread = probes(model, "t", "u", count=_FUNCTION_PROBES) if field.is_function else probes(model, "t", "u")
+    at = {name: values for name, values in spread.items() if name in field.variables and name not in fixed}
+
+    def profile(variable: str, points: Mapping[str, Array]) -> Profile:
+        others = {**{name: values for name, values in points.items() if name != variable}, **fixed}
+        return Profile(field, others, field.survey(variable, ranges(model)[variable], others))
+
+    found = {name: profile(name, at) for name in at if name != "u"}
+    spots = {name: _spots(each.survey) for name, each in found.items()}
+    for variable in found:
+        if aimed := {name: points for name, points in spots.items() if name != variable and len(points)}:
+            mesh = dict(zip(aimed, map(np.ravel, np.meshgrid(*aimed.values())), strict=True))
+            count = max(len(next(iter(mesh.values()))), len(at[variable]) if len(aimed) < len(at) - 1 else 0)
+            more = {name: np.append(values, np.resize(mesh.get(name, values), count)) for name, values in at.items()}
+            found[variable] = profile(variable, more)
+    return found
+
+
+def _spots(survey: Survey) -> Array:
+    """The middles of the narrowest stretches between breaks, and of the peaks that lie clear of the ends."""
+    start, stop = survey.edges[[0, -1]]
+    cuts = np.concatenate([[start], survey.breaks, [stop]])
+    rough = survey.rough[np.argsort(survey.rough[:, 0])]
+    clusters = np.split(rough, np.flatnonzero(rough[1:, 0] - rough[:-1, 1] > (stop - start) / 100) + 1)
+    peaks = [each[[0, -1], [0, 1]] for each in clusters if len(each)]
+    smooth = [ends for ends in peaks if not ((cuts >= ends[0] - 1e-9 * (stop - start)) & (cuts <= ends[1])).any()]
+    stretches = np.reshape([*itertools.pairwise(cuts), *smooth], (-1, 2))
+    widths = np.diff(stretches)[:, 0]
+    narrow = np.argsort(widths)[: min(_MOST_SPOTS, np.count_nonzero(widths < (stop - start) / 8))]
+    return np.asarray(stretches[narrow].mean(axis=1))

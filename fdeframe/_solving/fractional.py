@@ -74,7 +74,8 @@ class _Quadrature:
         previous = None
         for panels in 2 ** np.arange(2, 11):
             result, size = self._with_panels(values, start, int(panels))
-            if previous is not None and not (np.abs(result - previous) > 1e-12 * size).any():
+            slack = 1e-12 if panels < 64 else 1e-9  # by then, what is left is the rounding of the integrand
+            if previous is not None and not (np.abs(result - previous) > slack * size).any():
                 return result
             previous = result
         raise InputError("manufactured = true cannot integrate exact in time: it varies too fast, or is singular.")
@@ -94,7 +95,7 @@ class _Quadrature:
             )
         a, r = np.transpose(self._fractional)
         scales = a * rgamma(1 - r) * t**-r
-        sizes = sizes + 1e-2 * np.abs(np.asarray(start))[..., None]  # below this lies the rounding of g itself
+        sizes = sizes + 0.1 * np.abs(np.asarray(start))[..., None]  # below this lies the rounding of g itself
         return (scales * integrals).sum(axis=-1), (scales * sizes).sum(axis=-1)
 
 

@@ -11,8 +11,8 @@ from .._base.errors import InputError, warn
 from .._base.field import Field
 from .._base.model import Model
 from .._base.rule import Rule
-from .features import probes
 from .fractional import Derivative
+from .probes import probes
 from .symbolic import SYMBOLS, compiled, to_sympy
 
 _Function = Callable[[Mapping[str, Any]], Any]

@@ -12,7 +12,7 @@ from .._base.survey import Survey
 from .._stepping.grid import Grid
 from .._stepping.mesh import Mesh
 from .._stepping.scheme import Scheme
-from .features import MOST_PLANES, spatial_data, survey_axis
+from .features import MOST_PLANES, profiles, survey_along
 from .settings import Settings
 
 SPECTRAL_RATIO = 1.5  # cells go 12, 18, 27 a piece, and then pieces are halved
@@ -34,7 +34,7 @@ def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
         return Mesh(ends, (cells,), given=tuple(settings.nodes[index].tolist()))
     if not scheme.is_spectral:
         return Mesh(ends, (cells,), log=log)
-    jumps = jumps_along(model, survey_axis(model, axis))
+    jumps = jumps_along(model, survey_along(model, axis))
     if len(jumps) and (settings.nodes or isinstance(model.initial, np.ndarray)):
         raise InputError(
             f"The data jump at {axis} = {jumps[0]:.6g}, which these nodes cannot follow. Use 'second-order'."
@@ -54,7 +54,7 @@ def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
 def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:
     """Where refinement begins: a piece between each pair of jumps, and fine enough to see the data."""
     axis = model.axes[index]
-    ends, log, survey = model.domain[axis], settings.log and index == 0, survey_axis(model, axis)
+    ends, log, survey = model.domain[axis], settings.log and index == 0, survey_along(model, axis)
     jumps = jumps_along(model, survey)
     edges = _edges(ends, jumps, _LOG_RATIO if log and scheme.is_spectral else math.inf)
     if scheme.is_spectral:
@@ -66,7 +66,7 @@ def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
     assert settings.tolerance
     while len(survey.rough) and mesh.size < (2048, 96, 32)[len(model.axes) - 1]:
         unseen = _unseen(model, axis, survey, grid_of(mesh, scheme), mesh)
-        if unseen.sum() < max(10 * settings.tolerance, 1e-7):
+        if unseen.sum() < max(settings.tolerance, 1e-8):
             break
         mesh = refined(mesh, scheme, unseen > 0.1 * unseen.max())
     return mesh
@@ -101,11 +101,11 @@ def _unseen(model: Model, axis: str, survey: Survey, grid: Grid, mesh: Mesh) -> 
     """For each piece, the share of the data's area that its nodes miss. Two grids that miss a peak agree."""
     points, weights = gauss(survey.edges, 2)
     interpolation, missed = grid.interpolation(points), np.zeros(len(points))
-    for field, others in spatial_data(model, axis):
-        true, at_nodes = (
-            np.nan_to_num(field.unchecked(**others, **{axis: x[:, None]}), posinf=0, neginf=0)
-            for x in (points, grid.nodes)
-        )
-        if area := weights @ np.abs(true).sum(axis=1):
-            missed += weights * np.abs(true - interpolation @ at_nodes).sum(axis=1) / area
+    for profile in profiles(model, axis):
+        samples = [profile.field.unchecked(**profile.others, **{axis: x[:, None]}) for x in (points, grid.nodes)]
+        for power in (1, -1) if profile.field in model.diffusivity else (1,):  # a thin barrier shows in 1 / D
+            with np.errstate(all="ignore"):
+                true, at_nodes = (np.nan_to_num(each**power, posinf=0, neginf=0) for each in samples)
+            if area := weights @ np.abs(true).sum(axis=1):
+                missed += weights * np.abs(true - interpolation @ at_nodes).sum(axis=1) / area
     return np.bincount(piece_of(mesh, points), missed, len(mesh.cells))

@@ -11,14 +11,16 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import warn
 from .._base.model import Model
-from .._base.survey import blur
-from .._stepping.sampling import averaging_width
+from .._base.survey import Survey, blur
+from .._stepping.averages import averaging_width
 from .._stepping.scheme import Scheme
-from .._stepping.timeline import Run, time_mesh
+from .._stepping.timeline import Run, operator_sizes, time_mesh
+from .features import survey_along
+from .probes import drift
 from .settings import Settings
 
 _SPAN = 4  # a run answers the times from a quarter of its horizon on
-_CLOSE = 1 / 8  # of the time between two jumps: an output that soon after the second restarts from it
+_CLOSE = 1 / 8  # of the calm before a jump: an output that soon after it restarts from it
 _MOST_FIRST_STEPS = 2**14
 
 
@@ -55,24 +57,47 @@ def fixed_runs(model: Model, scheme: Scheme, steps: int, times: Array) -> list[R
     return early + ([Run(model.t_end, steps, tuple(late.tolist()))] if len(late) else [])
 
 
-def first_runs(model: Model, scheme: Scheme, breaks: Array, times: Array) -> list[Run]:
+def first_runs(model: Model, scheme: Scheme, times: Array) -> list[Run]:
     """Where refinement begins. No run's times straddle a jump, and a quarter of its steps clear the last one."""
-    times, starts = times[times > 0], np.append(0, breaks)
-    stretch = np.searchsorted(breaks + 32 * blur(breaks, model.t_end), times)
+    survey = survey_along(model, "t")
+    times, starts = times[times > 0], np.append(0, survey.breaks)
+    stretch = np.searchsorted(survey.breaks + 32 * blur(survey.breaks, model.t_end), times)
     can_restart = scheme.is_corrected and model.reaction.is_zero
 
-    def run(group: Array, span: float, restart: float | None = None) -> Run:
-        steps = 4 * math.ceil((averaging_width(scheme.time_order) + 4) * span - 1e-9)
-        return Run(group[-1], min(steps, _MOST_FIRST_STEPS), tuple(group.tolist()), restart)
+    def run(group: Array, start: float, span: float, restart: float | None = None) -> Run:
+        steps = max(4 * (averaging_width(scheme.time_order) + 4) * span, _wave_steps(model, scheme, group, start))
+        return Run(group[-1], 4 * math.ceil(min(steps, _MOST_FIRST_STEPS) / 4 - 1e-9), tuple(group.tolist()), restart)
 
     runs = []
     for index in np.unique(stretch):
-        start, before, here = starts[index], starts[max(index - 1, 0)], times[stretch == index]
-        is_close = can_restart & (here - start < _CLOSE * (start - before))
+        start, here = starts[index], times[stretch == index]
+        calm = min(start - starts[max(index - 1, 0)], _calm_before(start, survey))
+        is_close = can_restart & (here - start < _CLOSE * calm)
         for group in _groups(here[is_close], start):
-            runs.append(run(group, max((group[-1] - start) / (group[0] - start), start / (start - before)), start))
-        runs += [run(group, group[-1] / (group[0] - start)) for group in _groups(here[~is_close])]
+            runs.append(run(group, start, max((group[-1] - start) / (group[0] - start), start / calm), start))
+        runs += [run(group, start, group[-1] / (group[0] - start)) for group in _groups(here[~is_close])]
     return runs
+
+
+def _calm_before(jump: float, survey: Survey) -> float:
+    """How long the data are smooth before a jump. The panels that close in on it are as wide as they are far."""
+    distances = jump - survey.rough[:, 1]
+    return float(distances.min(initial=np.inf, where=np.diff(survey.rough)[:, 0] < distances / 4))
+
+
+def _wave_steps(model: Model, scheme: Scheme, times: Array, start: float) -> float:
+    """Enough steps to keep the shortest wave that survives diffusion. Runs that all damp it away would agree."""
+    speed, steepness = drift(model)
+    if not speed:
+        return 0
+    (storage, diffusion), terms = operator_sizes(model.terms, times[0] - start), model.terms
+    age = diffusion / storage  # the time of ordinary diffusion that does as much
+    is_open = all(pair[0].kind != "periodic" for pair in model.boundary)
+    if is_open and speed * age > 3 * max(high - low for low, high in model.domain.values()):
+        return 0  # every wave has left
+    order = max(r for _, r in terms.caputo) - min(g for _, g in terms.diffusion)
+    phase = min(math.sqrt(15 * steepness * age), 10 / max(1 - order, 1e-9))  # memory damps waves too
+    return float(phase * (phase / 3) ** (1 / scheme.time_order) * times[-1] / (times[0] - start))
 
 
 def _groups(times: Array, origin: float = 0) -> list[Array]:

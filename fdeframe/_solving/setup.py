@@ -6,13 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.arrays import Array
 from .._base.errors import InputError, shown
 from .._base.model import Model
 from .._base.problem import Problem, model_of
 from .._stepping.scheme import Scheme
 from .choice import choose_scheme
-from .features import survey_axis
+from .features import survey_along
 from .meshing import first_mesh, fixed_mesh, jumps_along
 from .plan import Plan, check_size
 from .schedule import default_count, first_runs, fixed_runs, output_times
@@ -46,29 +45,27 @@ def set_up(problem: Problem, arguments: Mapping[str, Any]) -> Setup:
     return Setup(model, settings, scheme)
 
 
-def first_plan(setup: Setup, breaks: Array) -> Plan:
-    """The user's grid, or where refinement begins, given the times at which the data jump."""
+def first_plan(setup: Setup) -> Plan:
+    """The user's grid, or where refinement begins."""
     model, settings, scheme = setup.model, setup.settings, setup.scheme
     lay_out = fixed_mesh if settings.cells else first_mesh
     meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
     times = output_times(model, settings)
-    runs = (
-        fixed_runs(model, scheme, settings.steps, times) if settings.steps else first_runs(model, scheme, breaks, times)
-    )
+    runs = fixed_runs(model, scheme, settings.steps, times) if settings.steps else first_runs(model, scheme, times)
     return Plan(scheme, meshes, tuple(runs), from_zero=bool(times[0] == 0))
 
 
-def moved_plan(setup: Setup, plan: Plan, breaks: Array) -> Plan:
+def moved_plan(setup: Setup, plan: Plan) -> Plan:
     """Another problem's plan, stretched onto this one's domain and jumps."""
     model, meshes = setup.model, []
     for mesh, (axis, (start, stop)) in zip(plan.meshes, model.domain.items(), strict=True):
-        jumps = jumps_along(model, survey_axis(model, axis)) if mesh.jumps else np.empty(0)
+        jumps = jumps_along(model, survey_along(model, axis)) if mesh.jumps else np.empty(0)
         if len(jumps) != len(mesh.jumps):  # a jump has gone, or another has come: keep the old places
             jumps = np.interp(mesh.jumps, (mesh.edges[0], mesh.edges[-1]), (start, stop))
         meshes.append(mesh.moved(start, jumps, stop))
     runs = list(plan.runs)
-    if len(breaks):  # a jump in time may have passed an output time, so the runs are laid out again
+    if not setup.settings.steps and len(survey_along(model, "t").breaks):  # a jump may have passed an output time
         steps = {t: run.steps for run in runs for t in run.times}
-        runs = first_runs(model, plan.scheme, breaks, plan.times)
+        runs = first_runs(model, plan.scheme, plan.times)
         runs = [attrs.evolve(run, steps=max(run.steps, *map(steps.__getitem__, run.times))) for run in runs]
     return attrs.evolve(plan, meshes=tuple(meshes), runs=tuple(runs))

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._base.arrays import Array
@@ -14,9 +15,10 @@ from .._base.registry import name_of
 from .._base.threads import one_thread
 from .._stepping.forcing import coordinates
 from .._stepping.progress import progress_bar
-from .cautions import review_closure, warn_of_drift, warn_of_fixed_steps
+from .cautions import review_closure, warn_of_fixed_steps, warn_of_growth, warn_of_rounding
+from .crosscheck import crosschecked
 from .estimate import Estimator
-from .features import survey_time
+from .features import survey_along
 from .plan import Plan, Runner
 from .record import describe
 from .setup import first_plan, moved_plan, set_up
@@ -86,9 +88,8 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     """
     setup = set_up(problem, arguments)
     model, settings, scheme = setup.model, setup.settings, like.scheme if like else setup.scheme
-    survey = None if settings.steps else survey_time(model)
-    breaks = np.empty(0) if survey is None else survey.breaks
-    plan = moved_plan(setup, like, breaks) if like else first_plan(setup, breaks)
+    survey = None if settings.steps else survey_along(model, "t")
+    plan = moved_plan(setup, like) if like else first_plan(setup)
     runner = Runner(model, scheme, survey, plan.meshes)
     if settings.steps and not like:
         warn_of_fixed_steps(model, scheme, settings.steps)
@@ -99,10 +100,10 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
         plan, u, estimate = attempt.plan, attempt.u, attempt.total
     else:
         u = runner.execute(plan)
+        warn_of_growth(model, u)
     review_closure(model, scheme, u)
     system = runner.system(plan.meshes)
-    if estimate is None:
-        warn_of_drift(model, system.grids)
+    warn_of_rounding(model, system.grids, settings.tolerance)
     wraps = all(pair[0].kind == "periodic" for pair in model.boundary)
     solution = Solution(
         t=plan.times,
@@ -120,7 +121,9 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
         error_estimate=estimate,
         case=describe(problem, arguments),
     )
-    return solution, plan
+    if estimate is not None:
+        estimate = crosschecked(solution, setup, lambda free: solve(problem, **free))
+    return attrs.evolve(solution, error_estimate=estimate), plan
 
 
 def manufactured_source(problem: Problem) -> Field:

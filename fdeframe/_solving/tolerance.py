@@ -11,9 +11,9 @@ from .._base.memory import TooLarge
 from .._stepping.mesh import Mesh
 from .._stepping.timeline import Run
 from .estimate import ROUNDING, Error, Estimator, FailedRun, OutOfWork
-from .features import corner_clash
 from .meshing import refined
 from .plan import Plan
+from .probes import corner_clash
 
 _GROSS = 1e-2  # a time error above this may be an instability, which would mislead the mesh
 _MASKING = 5
@@ -72,7 +72,7 @@ class Refinement:
 
     def _attempt(self, plan: Plan) -> Attempt:
         u = self.estimator.solution(plan)
-        scale = float(np.abs(u).max()) or 1.0
+        scale = float(np.abs(u).max()) or 1e-200  # if u is 0, any difference is too much
         by_run = [self.estimator.in_time(plan, run, scale) for run in plan.runs]
         by_axis = [self.estimator.in_space(plan, index, scale) for index in range(len(plan.meshes))]
         return Attempt(plan, u, scale, by_axis, by_run)
@@ -130,8 +130,10 @@ class Refinement:
                 attempt,
                 f"a jump in u itself, which no grid resolves: {clash}. Make them agree, or give cells and steps",
             )
-        if largest[-1] < ROUNDING:
-            raise self._missed(attempt, "rounding")
+        start = float(np.abs(self.estimator.runner.initial(attempt.plan.meshes)).max()) / attempt.scale
+        if largest[-1] < ROUNDING * max(1, start / 30):
+            decayed = f": u has decayed to {1 / start:.0e} of its start. Add 0 to times" if start > 30 else ""
+            raise self._missed(attempt, "rounding" + decayed)
         is_small = largest[-1] < 1e-8
         patience = 4 if is_small else 20 // len(model.axes)  # a thin layer shows no gain until the mesh has reached it
         if len(largest) > patience and min(largest[-patience:]) > 0.7 * min(largest[:-patience]):

@@ -8,13 +8,13 @@ from .._base.model import Model
 from .._base.polynomials import lagrange, nearest_stencil
 from .._base.survey import Survey
 from .._base.temporal import ConvolutionWeights
+from .averages import averaging_width
 from .cascade import RATIO, cascade_depth, restriction
 from .forcing import Forcing
 from .history import make_history
 from .implicit import LinearStep
 from .newton import NewtonStep
 from .restart import View, split_at
-from .sampling import averaging_width
 from .scheme import Scheme
 from .stepper import march
 from .system import System

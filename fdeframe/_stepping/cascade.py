@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._base.arrays import Array, Matrix, assemble
-from .sampling import averaging_width, interpolating_polynomials
+from .averages import averaging_width, interpolating_polynomials
 from .scheme import Scheme
 
 RATIO = 4

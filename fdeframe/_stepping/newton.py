@@ -6,14 +6,14 @@ from .._base.arrays import Array
 from .._base.errors import SolveError
 from .._base.model import Model
 from .implicit import LinearStep
-from .sampling import wild_steps
+from .reaction import Reaction
 from .system import System
 from .timeline import Timeline
 
 _ITERATIONS = 50
 _SLOW = 0.2  # a worse contraction than this calls for a fresh Jacobian
 _PATIENCE = 12  # iterations beyond two a step that cost as much as a fresh Jacobian
-_SWINGING = 20  # steps within which the corrected start may swing below zero
+_SWINGING = 20  # steps within which the corrected start may still swing
 
 
 class NewtonStep(LinearStep):
@@ -33,8 +33,8 @@ class NewtonStep(LinearStep):
         self._correction = timeline.correction(float(timeline.source_offsets[0]))
         self._slope, self._is_stale = np.zeros(initial.shape), True
         self._changes = (np.zeros(initial.shape),) * 2  # of the last two steps
-        self._wasted, self._wild = 0, wild_steps(timeline)
-        model.reaction(u=initial, **self._position, t=timeline.source_offsets[0] * timeline.mesh[1])
+        self._wasted = 0
+        self._reaction = Reaction(model.reaction, self._position, timeline, initial)
 
     def increment(self, n: int, right: Array, state: Array) -> Array:
         if n <= len(self._known):
@@ -42,29 +42,28 @@ class NewtonStep(LinearStep):
         if not self._is_uniform:
             self._factor(n)
             self._is_stale = True
-        system, mesh, shares = self._system, self._timeline.mesh, self._timeline.initial_share
+        system, shares = self._system, self._timeline.initial_share
         offset = float(self._timeline.source_offsets[n - 1])
-        t = (1 - offset) * mesh[n - 1] + offset * mesh[n]
         base = self._base = system.nodal(state)  # the reaction is taken at base + offset * (the nodal increment)
         if n < len(shares):
             base = base + (1 - (1 - offset) * shares[n - 1] - offset * shares[n]) * self._initial
         if n <= len(self._correction):
-            right = right + self._load(n, self._correction[n - 1] * self._reaction(n, self._initial, t))
+            right = right + self._load(n, self._correction[n - 1] * self._finite_reaction(n, self._initial))
         if not offset:
-            return self._plain(right + self._load(n, self._reaction(n, base, t)))
+            return self._plain(right + self._load(n, self._finite_reaction(n, base)))
         # The first steps swing, so they begin at u(0). Later ones continue the last changes.
         older, last = self._changes
         guess = self._initial - base if n <= len(shares) else last if n <= _SWINGING else 2 * last - older
-        return self._iterate(n, right, base, guess, t, offset)
+        return self._iterate(n, right, base, guess, offset)
 
-    def _iterate(self, n: int, right: Array, base: Array, change: Array, t: float, offset: float) -> Array:
+    def _iterate(self, n: int, right: Array, base: Array, change: Array, offset: float) -> Array:
         system, previous, size_of_u = self._system, np.inf, float(np.abs(base).max())
         is_stale = self._is_stale or self._wasted > _PATIENCE
         for iteration in range(_ITERATIONS):
             u = base + change
-            reaction = self._reaction(n, u, t)
+            reaction = self._finite_reaction(n, u)
             if is_stale:
-                self._linearise(n, u, t, offset)
+                self._linearise(n, self._reaction.slope(n, u), offset)
             increment = self._solve(right + system.project(reaction - self._slope * change))
             proposed = offset * system.nodal(increment)
             moved = np.abs(proposed - change)
@@ -92,32 +91,16 @@ class NewtonStep(LinearStep):
         self.loads[n - 1 : n] += load
         return load
 
-    def _reaction(self, n: int, u: Array, t: float) -> Array:
-        """High-order rules dip just below a true u >= 0, so a reaction such as u^1.5 is taken at 0 there."""
-        if n <= self._wild:  # u means nothing yet, and only a linear term is sure to come out right
-            start = self._evaluate(self._initial, t)
-            return np.asarray(start + self._slope_at(self._initial, t, start) * (u - self._initial))
-        reaction = self._evaluate(u, t)
-        if not np.isfinite(reaction).all():
-            is_dip = np.isnan(reaction) & (u < 0) & ((n <= _SWINGING) | (u > -1e-3 * np.abs(u).max()))
-            reaction = self._evaluate(np.where(is_dip, 0, u), t)
-            if (where := ~np.isfinite(reaction)).any():
-                raise self._failure(n, f"the reaction is not finite for u = {u[where][0]:.6g}", where)
+    def _finite_reaction(self, n: int, u: Array) -> Array:
+        reaction = self._reaction(n, u)
+        if (where := ~np.isfinite(reaction)).any():
+            raise self._failure(n, f"the reaction is not finite for u = {u[where][0]:.6g}", where)
         return reaction
 
-    def _evaluate(self, u: Array, t: float) -> Array:
-        return self._model.reaction.unchecked(u=u, **self._position, t=t)
-
-    def _slope_at(self, u: Array, t: float, reaction: Array) -> Array:
-        nudge = 1e-7 * (np.abs(u) + 1e-3 * np.abs(u).max() + 1e-150)
-        return np.asarray(np.nan_to_num((self._evaluate(u + nudge, t) - reaction) / nudge, posinf=0, neginf=0))
-
-    def _linearise(self, n: int, u: Array, t: float, offset: float) -> None:
-        at = self._initial if n <= self._wild else u
-        slope = self._slope_at(at, t, self._evaluate(at, t))
+    def _linearise(self, n: int, slope: Array, offset: float) -> None:
         self._wasted, self._is_stale = 0, False
         if len(self._system.axes) > 1 and offset * np.abs(slope).max() < _SLOW / 2 * self._leading[0]:
-            self._slope, self._solve = np.zeros(u.shape), self._plain  # it contracts well, and costs far less
+            self._slope, self._solve = np.zeros(slope.shape), self._plain  # it contracts well, and costs far less
             return
         try:
             self._slope, self._solve = slope, self._system.factor(*self._leading, offset * slope)

@@ -13,10 +13,10 @@ from .._base.problem import Problem
 from .._base.registry import name_of
 from .._base.temporal import ConvolutionWeights
 from .._base.threads import one_thread
-from .._solving.features import probed_start, probes
 from .._solving.figures import finish, literal, new_figure
 from .._solving.meshing import grid_of
 from .._solving.plan import Plan
+from .._solving.probes import probed_start, probes
 from .._solving.setup import first_plan, set_up
 from .._solving.solve import solve_with_plan
 from .._stepping.locus import symbols
@@ -128,7 +128,7 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
     problem, settings = unpack(subject, settings)
     setup = set_up(problem, settings)
     model, scheme = setup.model, setup.scheme
-    plan = solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup, np.empty(0))
+    plan = solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup)
     run = Run(model.t_end, setup.settings.steps or 1, ()) if setup.settings.steps or not plan.runs else plan.runs[-1]
     eigenvalues, damping = spectrum(model, scheme, plan.meshes), _damping(model)
     grows = (_by_roots if isinstance(scheme.time, ConvolutionWeights) else _by_trial)(model, scheme, run, damping)

@@ -71,6 +71,7 @@ def test_l1_is_refused_for_a_riemann_liouville_equation():
         ({"source": "t < 0.33"}, {}, "at t = 0.33"),
         ({"alpha": 1, "velocity": 1, "diffusivity": 1e-5}, {"time": "bdf5"}, "unstable at this velocity"),
         ({"reaction": "-1e3 * u^3"}, {}, "too fast for the corrected start"),
+        ({"reaction": "-50*u"}, {"time": "mohebbi"}, "far beyond its data"),
         ({"alpha": 1, "t_end": 1e9, "boundary": SEALED}, {}, "rounding may move the mean"),
     ],
 )

@@ -91,3 +91,73 @@ def test_a_missed_tolerance_says_what_was_reached_and_what_limits_it(fields, set
 def test_nothing_from_nothing():
     solution = fdeframe.solve(Subdiffusion(alpha=0.5, **UNIT))
     assert not solution.u.any() and solution.error_estimate == 0
+
+
+@pytest.mark.parametrize("settings", [{}, {"time": "l1"}, {"grading": 2}, {"start": "plain"}])
+def test_a_short_pulse_is_seen_by_every_kind_of_run(settings):
+    pulse = "10 * (0.301 < t < 0.309)"
+    for data, exact in (({"source": pulse}, 1.08), ({"reaction": f"-u * {pulse}"}, np.exp(-0.08))):
+        problem = Subdiffusion(alpha=1, **UNIT, initial=1, boundary=SEALED, **data)
+        assert fdeframe.solve(problem, tolerance=1e-3, times=[1], **settings)(x=0.5, t=1) == pytest.approx(
+            exact, rel=2e-3
+        )
+
+
+@pytest.mark.parametrize(("speed", "time"), [(50, "bdf4"), (10, "bdf2")])
+def test_a_wave_that_coarse_steps_damp_away_is_kept(speed, time):
+    data = {"velocity": speed, "diffusivity": 1e-3, "boundary": {"all": "periodic"}, "initial": "1 + sin(2*pi*x)"}
+    problem = Subdiffusion(alpha=1, **UNIT, exact=f"1 + exp(-4e-3*pi^2*t) * sin(2*pi*(x - {speed}*t))", **data)
+    assert fdeframe.solve(problem, time=time, tolerance=1e-3, times=[1]).max_error < 2e-3
+
+
+def test_a_thin_smooth_barrier_is_seen():
+    diffusivity, walls = "1 / (1 + 1000*exp(-((x - 0.43) / 0.001)^2))", {"right": {"value": 1}}
+    problem = Subdiffusion(alpha=1, domain={"x": (0, 1)}, t_end=100, diffusivity=diffusivity, boundary=walls)
+    assert fdeframe.solve(problem, tolerance=1e-3, times=[100])(x=0.4, t=100) == pytest.approx(
+        0.4 / (1 + np.sqrt(np.pi)), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "total"),
+    [
+        ({"source": "1e4 * exp(-((x - 0.43) / 0.002)^2) * (0.1 < t < 0.11)"}, 0.2 * np.sqrt(np.pi)),
+        ({"source": lambda x, t: 1e3 * (x > 0.3) * (x < 0.32) * (t > 0.1) * (t < 0.11)}, 0.2),
+        (
+            {
+                "initial": "1 + 1e3 * exp(-((x - 0.43)^2 + (y - 0.57)^2) / 0.005^2)",
+                "domain": {"x": (0, 1), "y": (0, 1)},
+            },
+            1 + 0.025 * np.pi,
+        ),
+    ],
+)
+def test_a_spot_that_is_small_in_two_variables_is_seen(data, total):
+    problem = Subdiffusion(alpha=1, **{**UNIT, **data}, boundary=SEALED)
+    assert fdeframe.solve(problem, tolerance=1e-4, times=[1]).integral()[0] == pytest.approx(total, rel=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("data", "fixed"),
+    [
+        ({"initial": "0.32 < x < 0.335"}, {"cells": 10}),
+        ({"initial": "sin(pi*x) + 10*exp(-((x - 0.33) / 0.003)^2)"}, {"cells": 16}),
+        ({"initial": "sin(pi*x)", "source": "1e3 * exp(-((t - 0.306) / 0.001)^2)"}, {"steps": 20}),
+    ],
+)
+def test_a_fixed_grid_that_misses_a_feature_does_not_pass(data, fixed):
+    with pytest.raises(fdeframe.ToleranceError, match="limited by the fixed"):
+        fdeframe.solve(Subdiffusion(alpha=0.5, **UNIT, **data), tolerance=1e-3, times=[1], **fixed)
+
+
+def test_a_jump_just_after_a_narrow_pulse():
+    source = "(t > 0.4) + 1e3 * exp(-((t - 0.38) / 3e-4)^2)"
+    problem = Subdiffusion(alpha=1, **UNIT, source=source, exact="t - 0.4 + 0.3*sqrt(pi)", boundary=SEALED)
+    assert fdeframe.solve(problem, times=[0.4001, 0.41, 0.44]).max_error < 1e-6
+
+
+def test_a_solution_that_has_decayed_far_still_meets_the_tolerance_or_says_why():
+    problem = Subdiffusion(alpha=1, **{**SINE, "t_end": 4})
+    assert fdeframe.solve(problem, times=[1.5])(x=0.5, t=1.5) == pytest.approx(np.exp(-1.5 * np.pi**2), rel=1e-6, abs=0)
+    with pytest.raises(fdeframe.ToleranceError, match="u has decayed"):
+        fdeframe.solve(problem, times=[4])

@@ -56,8 +56,9 @@ def test_a_mode_decays_at_its_rate_with_a_periodic_axis(settings):
 @pytest.mark.parametrize(
     "settings", [{"time": "bdf2", "start": "plain"}, {"time": "alikhanov", "grading": 2}, {"time": "bdf4"}]
 )
-def test_a_box_that_is_uniform_in_y_matches_the_line(settings):
-    common = {"alpha": 0.6, "initial": "cos(x)", "reaction": "-5*u^3", "t_end": 1}
+@pytest.mark.parametrize("reaction", ["-5*u^3", "0.1*sin(u)"])
+def test_a_box_that_is_uniform_in_y_matches_the_line(settings, reaction):
+    common = {"alpha": 0.6, "initial": "cos(x)", "reaction": reaction, "t_end": 1}
     walls = {"left": {"value": "1 + t"}, "right": {"derivative": "-sin(1)"}}
     line = Subdiffusion(domain={"x": (0, 1)}, boundary=walls, **common)
     box = Subdiffusion(domain=RECTANGLE["domain"], boundary={"all": {"derivative": 0}, **walls}, **common)
