@@ -22,6 +22,7 @@ def _own_registry(monkeypatch):
     fdeframe.registered("space")
     monkeypatch.setattr(registry, "_classes", copy.deepcopy(registry._classes))
     monkeypatch.setattr(plugin_files, "loaded", {})
+    monkeypatch.setattr(plugin_files, "imported", set())
 
 
 class Result(NamedTuple):

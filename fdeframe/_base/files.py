@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from .errors import FdeError, InputError
+from .errors import FdeError, InputError, shown
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -27,9 +27,15 @@ def marked_encoding(raw: bytes) -> str:
     return marked or ("utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8-sig")
 
 
+def as_path(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in os.fspath(given):
+        raise InputError(f"{shown(given)} must be the path of a file.")
+    return Path(given)
+
+
 def check_writable(path: PathLike, suffixes: Collection[str]) -> Path:
     """Refuse a path that cannot be written, so that no work is spent first."""
-    target = Path(path)
+    target = as_path(path)
     if target.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}: the name must end in one of {', '.join(suffixes)}.")
     try:

@@ -139,9 +139,10 @@ def _curvature(geometry: object, domain: Mapping[str, tuple[float, float]]) -> i
 
 def _nodal(given: Any) -> Array:
     try:
-        values = np.asarray(given).astype(float, casting="same_kind")
+        values = np.asanyarray(given).astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise InputError(f"initial = {shown(given)} must be an array of real numbers, one a node.") from None
+    values = values.filled(np.nan) if hasattr(values, "filled") else np.asarray(values)  # a mask marks a gap
     if not np.isfinite(values).all():
         raise InputError(f"initial is not finite at index {np.argwhere(~np.isfinite(values))[0].tolist()}.")
     return values

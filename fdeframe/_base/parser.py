@@ -136,7 +136,7 @@ class _Parser:
 
 
 _HINTS = {
-    ",": ". Write decimals with a point",
+    ",": ". Write decimals with a point, and lists in square brackets",
     ".": ". Write functions without a prefix, as in sin(x)",
     "=": ". Write only the right-hand side, and == to compare",
     "%": ". Write mod(a, b)",

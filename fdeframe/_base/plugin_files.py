@@ -4,23 +4,40 @@ import hashlib
 import os
 import sys
 import threading
+import traceback
 import types
 from collections.abc import Mapping
 from pathlib import Path
 
 from .errors import InputError
-from .files import PathLike
+from .files import PathLike, as_path
 from .registry import forget
 
 MODULE_PREFIX = "fdeframe_file_"
 
 loaded: dict[str, bytes] = {}  # the source of each file, by its path, to be sent to worker processes
+imported: set[str] = set()  # the modules that those files brought in
 _lock = threading.Lock()
+
+
+class BrokenPlugin(InputError):
+    """A plugin file raised an exception as it ran."""
+
+
+def blame(error: BaseException) -> str:
+    """An exception in one line, with the last line of a plugin file that led to it."""
+    frames = [
+        (frame, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(MODULE_PREFIX)
+    ]
+    where = f" ({Path(frames[-1][0].f_code.co_filename).name}, line {frames[-1][1]})" if frames else ""
+    return f"{type(error).__name__}: {error}{where}"
 
 
 def load_plugin(path: PathLike) -> None:
     """Run a Python file, so that the classes it registers are known. This is ``--plugin``."""
-    file = Path(path).resolve()
+    file = as_path(path).resolve()
     try:
         source = file.read_bytes()
     except OSError as error:
@@ -53,9 +70,13 @@ def _run(path: str, source: bytes) -> None:
     _unload(path)
     module = sys.modules[_module_name(path)] = types.ModuleType(_module_name(path))
     module.__file__ = path
+    if (folder := str(Path(path).parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
+    before = set(sys.modules)
     try:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         _unload(path)
-        raise InputError(f"The plugin {path} failed to import: {type(error).__name__}: {error}") from error
+        raise BrokenPlugin(f"The plugin {path} failed to import: {blame(error)}") from error
     loaded[path] = source
+    imported.update(set(sys.modules) - before)

@@ -3,13 +3,15 @@
 import abc
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import attrs
 
 from .arrays import Array
+from .errors import check_names
 from .field import Data
 from .model import Model, read_model
+from .signatures import keywords
 from .terms import Terms
 
 _DEFAULTS = {
@@ -104,6 +106,10 @@ class Problem(abc.ABC):
     exact: Data | None = attrs.field(default=_default("exact"))
     manufactured: bool = attrs.field(default=_default("manufactured"))
     parameters: Mapping[str, float] | None = attrs.field(default=_default("parameters"))
+
+    def __new__(cls, *_: Any, **arguments: Any) -> Self:
+        check_names(f"argument of {cls.__name__}", arguments, keywords(cls))
+        return super().__new__(cls)
 
     def __attrs_post_init__(self) -> None:
         # A plain subclass may still be setting its own fields, so it is checked when it is solved.

@@ -3,13 +3,13 @@
 import functools
 import importlib.metadata
 import importlib.util
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from .closure import BoundaryClosure
 from .errors import InputError, check_names, shown, warn
 from .problem import Problem
+from .signatures import construct
 from .spatial import SpatialOperator
 from .temporal import TemporalWeights
 
@@ -114,40 +114,6 @@ def resolve(kind: str, given: object) -> Any:
     if kind in ("space", "time") and not (isinstance(order, int | float) and order > 0):
         raise InputError(f"{type(given).__name__} must declare its accuracy, as in order = 2; it has {order!r}.")
     return given
-
-
-@functools.lru_cache(256)
-def keywords(cls: type) -> Mapping[str, inspect.Parameter]:
-    """The keyword arguments that a class takes, with those that it hands on to its bases."""
-    found: dict[str, inspect.Parameter] = {}
-    for base in cls.__mro__[:-1]:
-        if "__init__" in vars(base):
-            listed = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
-            named = [each for each in listed if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
-            found = {each.name: each for each in named} | found
-            if not any(each.kind is each.VAR_KEYWORD for each in listed):
-                break
-    return found
-
-
-def required(cls: type) -> list[str]:
-    return [name for name, parameter in keywords(cls).items() if parameter.default is parameter.empty]
-
-
-def construct(cls: type, arguments: Mapping[str, Any], what: str) -> Any:
-    """Call a plugin's class, with clear errors for its arguments and for its missing members."""
-    if missing := sorted(getattr(cls, "__abstractmethods__", ())):
-        raise InputError(f"{cls.__name__} is incomplete: it must define {', '.join(missing)}.")
-    check_names(what, arguments, keywords(cls))
-    for name in required(cls):
-        if name not in arguments:
-            raise InputError(f"The {what} {name!r} is missing. Give it a value.")
-    try:
-        return cls(**arguments)
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{cls.__name__} refused its arguments: {error.args[0] if error.args else error}") from error
 
 
 def _path(cls: type) -> str:

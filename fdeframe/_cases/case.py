@@ -1,7 +1,7 @@
 """`load` and `Case`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -85,22 +85,7 @@ def _build(tables: dict[str, Any], folder: Path) -> Case:
 def _overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(tables)
     for key, value in table("overrides", overrides, '{"grid.steps": 400}').items():
-        *path, last = _path(key, result)
-        inner = result
-        for depth, name in enumerate(path):
-            below = inner.get(name, {})
-            if isinstance(below, str) and path[: depth + 1] in (
-                ["scheme", name],
-                ["problem", "boundary", name],
-            ):
-                below = {"name": below} if path[0] == "scheme" else {}
-            if path[:2] == ["problem", "boundary"] and depth == 2 and isinstance(below, Mapping):
-                below = {kind: entry for kind, entry in below.items() if kind == [*path, last][3]}  # one kind a side
-            inner[name] = dict(table(f"Cannot set {key}: {name}", below, "[grid]"))
-            inner = inner[name]
-        inner[last] = value
-        if value is None:
-            del inner[last]
+        result = _with(result, _path(key, result), value, ())
     grid = result.get("grid")
     if isinstance(grid, dict) and {"cells", "steps", "tolerance"} <= set(grid):
         given = {name for name in ("cells", "steps", "tolerance") if f"grid.{name}" in overrides}
@@ -110,9 +95,26 @@ def _overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     return result
 
 
+def _with(node: Any, path: Sequence[str], value: Any, above: tuple[str, ...]) -> Any:
+    """A copy of `node`, which lies at the keys `above`, with `value` at `path`."""
+    if not path:
+        return value
+    (name, *rest), key = path, ".".join([*above, *path])
+    if isinstance(node, list):
+        check_names(f"position in {'.'.join(above)}", [name], [str(i + 1) for i in range(len(node))])
+        return [_with(each, rest, value, (*above, name)) if str(i) == name else each for i, each in enumerate(node, 1)]
+    if isinstance(node, str) and above[:-1] == ("scheme",):
+        node = {"name": node}
+    if above[:-1] == ("problem", "boundary") and not (isinstance(node, Mapping) and name in node):
+        node = {}  # a side has one kind of condition
+    changed = dict(table(f"Cannot set {key}: {'.'.join(above)}", node, "[grid]"))
+    changed[name] = _with(changed.get(name, {}), rest, value, (*above, name))
+    return {each: entry for each, entry in changed.items() if entry is not None}
+
+
 def _path(key: object, tables: Mapping[str, Any]) -> list[str]:
     """The parts of a dotted key. A parameter may go by its bare name."""
-    if not isinstance(key, str) or not all(parts := key.split(".")):
+    if not isinstance(key, str) or not all(parts := key.split(".")) or len(parts) > 10:
         raise InputError(f"{shown(key)} is not a key. Write it with dots, as in grid.steps.")
     parameters = tables.get("parameters")
     known = parameters if isinstance(parameters, Mapping) else {}

@@ -1,5 +1,6 @@
 """Turns the tables of a case into a problem and the arguments of `solve`."""
 
+import contextlib
 import inspect
 import sys
 from collections.abc import Mapping, Sequence
@@ -10,9 +11,11 @@ import cattrs
 from .._base.checks import count, is_list, table
 from .._base.errors import InputError, check_names, shown
 from .._base.formula import constant
+from .._base.making import make_problem, problem_keys
 from .._base.model import read_parameters
 from .._base.problem import COMMON_FIELDS, Problem
-from .._base.registry import construct, keywords, lookup, registered
+from .._base.registry import lookup, registered
+from .._base.signatures import keywords
 from .._solving.settings import KEYS
 
 TABLES = ("parameters", "problem", *KEYS, "fit")
@@ -21,9 +24,10 @@ _NUMERIC_SETTINGS = ("cells", "steps", "tolerance", "nodes", "grading", "memory_
 
 def check_tables(tables: Mapping[str, Any]) -> None:
     homes = {key: name for name, keys in {**KEYS, "problem": ("type", *COMMON_FIELDS[:-1])}.items() for key in keys}
+    own = tables["problem"] if isinstance(tables.get("problem"), Mapping) else {}
     for key in tables:
-        if key in homes:
-            raise InputError(f"The key {key!r} belongs under [{homes[key]}].")
+        if home := homes.get(key) or (key in own and key not in TABLES and "problem"):
+            raise InputError(f"The key {key!r} belongs under [{home}]. In an override, write {home}.{key}.")
     check_names("table", tables, TABLES)
     for name, content in tables.items():
         for key in table(name, content, f"[{name}]"):
@@ -46,16 +50,17 @@ def case_parameters(tables: Mapping[str, Any]) -> dict[str, float]:
 def build_problem(tables: Mapping[str, Any], parameters: Mapping[str, float]) -> Problem:
     given = dict(tables["problem"])
     cls = lookup("problem", given.pop("type"))
-    accepted = keywords(cls)
+    accepted = problem_keys(cls)
     check_names("key under [problem]", given, [key for key in accepted if key != "parameters"])
-    arguments = {key: _field(key, value, _annotation(accepted[key]), parameters) for key, value in given.items()}
-    if parameters and "parameters" in accepted:
+    arguments = {key: numbers(f"problem.{key}", given[key], parameters) for key in ("domain", "t_end") if key in given}
+    own = {key: value for key, value in given.items() if key not in COMMON_FIELDS}
+    arguments = given | arguments | _typed("problem", own, accepted, parameters)
+    if parameters:
         arguments["parameters"] = parameters
     try:
-        problem: Problem = construct(cls, arguments, "key")
+        return make_problem(cls, arguments)
     except InputError as error:
         raise InputError(f"[problem] {error}") from error.__cause__
-    return problem
 
 
 def build_settings(tables: Mapping[str, Any], parameters: Mapping[str, float]) -> dict[str, Any]:
@@ -64,6 +69,12 @@ def build_settings(tables: Mapping[str, Any], parameters: Mapping[str, float]) -
         for key, value in tables.get(name, {}).items():
             is_numeric = key in _NUMERIC_SETTINGS and not (isinstance(value, str) and value == "all")
             settings[key] = numbers(f"{name}.{key}", value, parameters) if is_numeric else value
+            if (
+                key in ("space", "time", "closure")
+                and isinstance(value, Mapping)
+                and isinstance(value.get("name"), str)
+            ):
+                settings[key] = _typed(f"scheme.{key}", value, keywords(lookup(key, value["name"])), parameters)
     return settings
 
 
@@ -74,6 +85,15 @@ def numbers(key: str, value: Any, parameters: Mapping[str, float], depth: int = 
     if isinstance(value, Mapping) and depth < 3:
         return {name: numbers(f"{key}.{name}", entry, parameters, depth + 1) for name, entry in value.items()}
     return constant(key, value, parameters) if isinstance(value, str) else value
+
+
+def _typed(
+    prefix: str, given: Mapping[str, Any], accepted: Mapping[str, inspect.Parameter], parameters: Mapping[str, float]
+) -> dict[str, Any]:
+    return {
+        key: _field(f"{prefix}.{key}", value, _annotation(accepted[key]), parameters) if key in accepted else value
+        for key, value in given.items()
+    }
 
 
 def _annotation(parameter: inspect.Parameter) -> Any:
@@ -92,11 +112,9 @@ def _annotation(parameter: inspect.Parameter) -> Any:
 
 def _field(key: str, value: Any, annotation: Any, parameters: Mapping[str, float]) -> Any:
     """A field's value as its annotation asks for it, so that any number may be a formula in the parameters."""
-    if key in COMMON_FIELDS:
-        return numbers(f"problem.{key}", value, parameters) if key in ("domain", "t_end") else value
-    if annotation is Any and isinstance(value, str) and value in parameters:
-        return parameters[value]
-    key = f"problem.{key}"
+    if annotation is Any and isinstance(value, str):
+        with contextlib.suppress(InputError):  # then it is just text
+            return constant(key, value, parameters)
 
     def listed(given: Any, wanted: Any) -> Any:
         if not is_list(given):

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._base.examples import example_arguments
+from .._base.making import example_arguments, problem_keys
 from .._base.problem import COMMON_FIELDS
-from .._base.registry import keywords, lookup
+from .._base.registry import lookup
 
 _DATA = """\
 # diffusivity = "D"           # velocity, decay, source and reaction are 0 unless given
@@ -44,8 +44,8 @@ def template(name: str) -> str:
         "",
     ]
     lines += ["[problem]", f"type = {_toml(name)}"]
-    optional = {key: each.default for key, each in keywords(cls).items() if key not in (*arguments, *COMMON_FIELDS)}
-    for key in [key for key in keywords(cls) if key not in COMMON_FIELDS] + [
+    optional = {key: each.default for key, each in problem_keys(cls).items() if key not in (*arguments, *COMMON_FIELDS)}
+    for key in [key for key in problem_keys(cls) if key not in COMMON_FIELDS] + [
         key for key in arguments if key in COMMON_FIELDS
     ]:
         is_plain = key in arguments or isinstance(optional[key], int | float | str | tuple)

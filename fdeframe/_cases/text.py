@@ -11,6 +11,7 @@ from .._base.files import marked_encoding
 MAX_BYTES = 1_000_000
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " "})
 _HINTS = (
+    (r"^[^=#\"']*[^\x00-\x7f][^=]*=", 'Put a key with such letters in quotes, as in "name" = 1.'),
     ("[\u2018\u2019\u201c\u201d]", 'Use straight quotes, ", not curly ones.'),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point."),
     (
@@ -52,7 +53,9 @@ def _decode(raw: bytes, path: Path) -> str:
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:
-    if re.search(r"(\.[^.\n=,]{1,20}){200}", text):  # the parser's work grows with the square of a key's depth
+    if re.search(
+        r"""(\.[ \t]*+(\w[\w-]*+|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){200}""", text
+    ):  # the parser's work grows with the square of a key's depth
         raise InputError(f"{origin} has a key that is nested too deeply.")
     try:
         try:
@@ -75,4 +78,4 @@ def read_value(text: str) -> Any:
     except InputError:
         if text.lstrip().startswith(("[", "{")):
             raise
-        return text.strip()
+        return float(text) if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?\s*", text) else text.strip()

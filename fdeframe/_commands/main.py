@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .._base import plugin_files
 from .._base.errors import FdeError, FdeWarning, InputError
 from .._base.version import __version__
 from . import analysis, catalogue, modelling
@@ -61,3 +62,8 @@ def main(arguments: list[str] | None = None) -> None:
             message = str(error) if isinstance(error, FdeError) else "Out of memory. Use a coarser grid."
             print(f"error: {message}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except Exception as error:
+            if not plugin_files.loaded:
+                raise
+            print(f"error: a plugin is likely at fault: {plugin_files.blame(error)}", file=sys.stderr)
+            sys.exit(2)

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from .._base.errors import InputError, shown
+from .._base.errors import FdeError, InputError, shown, warn
 from .._base.files import check_writable
-from .._base.plugin_files import load_plugin
+from .._base.plugin_files import BrokenPlugin, load_plugin
 from .._cases.case import Case, load
 from .._cases.text import read_value
 
@@ -25,7 +25,10 @@ PlotFile = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="W
 
 def load_plugins(files: Sequence[Path] | None) -> None:
     for file in files or ():
-        load_plugin(file)
+        try:
+            load_plugin(file)
+        except BrokenPlugin as error:  # it stops nothing else, as a broken package does not
+            warn(str(error))
 
 
 def load_case(file: Path, plugins: Sequence[Path] | None, overrides: Sequence[str] | None) -> Case:
@@ -61,7 +64,12 @@ def check_outputs(*outputs: tuple[Path | None, Collection[str]]) -> None:
 
 def show(as_json: bool, data: Any, text: object, passed: bool = True) -> None:
     """Print a result, and exit with 1 unless it passed."""
-    print(json.dumps(_finite(data), indent=2) if as_json else str(text).rstrip("\n"))
+    try:
+        print(json.dumps(_finite(data), indent=2) if as_json else str(text).rstrip("\n"), flush=True)
+    except BrokenPipeError:  # the reader has seen enough, and Typer ends quietly
+        raise
+    except OSError as error:
+        raise FdeError(f"Could not print the result: {error.strerror}.") from error
     if not passed:
         raise typer.Exit(1)
 

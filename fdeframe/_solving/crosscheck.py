@@ -12,7 +12,7 @@ import numpy as np
 from .._base.errors import ToleranceError
 from .features import survey_along
 from .setup import Setup
-from .solution import Solution
+from .solution import Solution, on_nodes_of
 
 
 def crosschecked(solution: Solution, setup: Setup, solve: Callable[[Mapping[str, Any]], Solution]) -> float:
@@ -25,9 +25,8 @@ def crosschecked(solution: Solution, setup: Setup, solve: Callable[[Mapping[str,
         return solution.error_estimate
     free: dict[str, Any] = {"tolerance": settings.tolerance / 4, "times": solution.t, "memory_gb": settings.memory_gb}
     reference = solve({**free, "spacing": "log" if settings.log else None})
-    nodes = dict(zip(solution._grids, np.ix_(*(grid.nodes for grid in solution._grids.values())), strict=True))
-    later = solution.t > 0
-    distance = np.abs(reference(**nodes) - solution.u)[later].max(initial=0) / (np.abs(reference.u).max() or 1)
+    differences = np.abs(on_nodes_of(solution, reference) - solution.u)[solution.t > 0]
+    distance = differences.max(initial=0) / (np.abs(reference.u).max() or 1)
     if distance > 1.25 * settings.tolerance:
         key = "steps" if settings.steps else "cells"
         raise ToleranceError(

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import InputError, check_names, shown
+from .._base.errors import InputError, shown
 from .._stepping.grid import Grid
 
 
 def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mapping[str, Any]) -> Any:
     names = ["t", *grids]
-    check_names("coordinate", given, names)
+    if extra := [name for name in given if name not in names]:
+        raise InputError(
+            f"This solution has no coordinate {extra[0]!r}. A time goes by name, as in solution(0.5, t=1)."
+        )
     try:
         arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in given.values()))
     except (TypeError, ValueError):

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from .._base.arrays import Array
 from .._base.errors import InputError, check_names
-from .._base.files import PathLike, check_writable, replacing
+from .._base.files import PathLike, as_path, check_writable, replacing
 from .figures import axis_scale, check_plot, finish, new_figure
 from .solution import Solution
 
@@ -29,7 +29,7 @@ def plot(solution: Solution, path: PathLike | None, kind: str | None, ax: Axes |
         raise InputError("Slices take a whole figure. To draw on your own axes, use kind='map'.")
     figure = new_figure(path, (11, 3.6) if kind == "slices" else (6.4, 4.2)) if ax is None else ax.figure.figure
     assert isinstance(figure, Figure)
-    if path is not None and Path(path).suffix.lower() == ".gif":
+    if path is not None and as_path(path).suffix.lower() == ".gif":
         _animate(solution, figure, check_writable(path, [".gif"]), kind, at)
         return figure
     _KINDS[kind](solution, ax or figure.add_subplot(), at, None)

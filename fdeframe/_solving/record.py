@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._base.making import problem_keys
 from .._base.problem import Problem, fields_of
-from .._base.registry import KINDS, keywords, name_of
+from .._base.registry import KINDS, name_of
+from .._base.signatures import keywords
 from .settings import KEYS
 
 
 def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Plain data throughout. A Python function cannot be stored, so only its name is."""
-    accepted = keywords(type(problem))
+    accepted = problem_keys(type(problem))
     fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
     tables = {
         "parameters": fields.pop("parameters", None) or {},
@@ -25,8 +27,8 @@ def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
-    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
-        return value.tolist()
+    if hasattr(value, "__array__") and np.asarray(value).dtype.kind in "biuf":
+        return np.asarray(value).tolist()
     if isinstance(value, list | tuple | range):
         return [_plain(entry) for entry in value]
     if isinstance(value, str | int | float):

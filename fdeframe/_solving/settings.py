@@ -41,6 +41,7 @@ class Settings:
 def read_settings(model: Model, arguments: Mapping[str, Any]) -> Settings:
     check_names("setting", arguments, [key for keys in KEYS.values() for key in keys])
     given = {key: value for key, value in arguments.items() if value is not None}
+    given |= {key: np.asarray(given[key]) for key in ("times", "nodes") if hasattr(given.get(key), "__array__")}
     for key, choices in _CHOICES.items():
         check_names(key, [given.setdefault(key, choices[0])], choices)
     log = given["spacing"] == "log"

@@ -146,3 +146,11 @@ class Solution:
         from .plots import plot
 
         return plot(self, path, kind, ax, at)
+
+
+def on_nodes_of(target: Solution, source: Solution) -> Array:
+    """The values of `source` at the output times and the nodes of `target`."""
+    values: Array = source(t=target.t)
+    for index, (axis, grid) in enumerate(target._grids.items(), 1):
+        values = along(source._grids[axis].interpolation(grid.nodes), values, index)
+    return values

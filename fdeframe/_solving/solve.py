@@ -15,7 +15,7 @@ from .._base.registry import name_of
 from .._base.threads import one_thread
 from .._stepping.forcing import coordinates
 from .._stepping.progress import progress_bar
-from .cautions import review_closure, warn_of_fixed_steps, warn_of_growth, warn_of_rounding
+from .cautions import check_consistency, review_closure, warn_of_fixed_steps, warn_of_growth, warn_of_rounding
 from .crosscheck import crosschecked
 from .estimate import Estimator
 from .features import survey_along
@@ -88,6 +88,7 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     """
     setup = set_up(problem, arguments)
     model, settings, scheme = setup.model, setup.settings, like.scheme if like else setup.scheme
+    check_consistency(scheme, settings.tolerance)
     survey = None if settings.steps else survey_along(model, "t")
     plan = moved_plan(setup, like) if like else first_plan(setup)
     runner = Runner(model, scheme, survey, plan.meshes)

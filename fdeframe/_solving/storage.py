@@ -2,13 +2,12 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.files import PathLike, check_writable, replacing
+from .._base.files import PathLike, as_path, check_writable, replacing
 from .._base.version import __version__
 from .._stepping.grid import Grid
 from .solution import Solution
@@ -73,7 +72,7 @@ def read_netcdf(path: PathLike) -> "xarray.Dataset":
     import xarray
 
     try:
-        with Path(path).open("rb") as file, xarray.open_dataset(file, engine="scipy") as opened:
+        with as_path(path).open("rb") as file, xarray.open_dataset(file, engine="scipy") as opened:
             dataset = opened.load()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error

@@ -10,14 +10,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.arrays import Array, along
+from .._base.arrays import Array
 from .._base.checks import count, is_list
 from .._base.errors import InputError, check_names, shown
 from .._base.problem import Problem
 from .._base.registry import name_of
 from .._solving.schedule import output_times
 from .._solving.setup import set_up
-from .._solving.solution import Solution
+from .._solving.solution import Solution, on_nodes_of
 from .._solving.solve import solve
 from .._stepping.grid import Grid
 from .convergence import Convergence, Level
@@ -160,11 +160,7 @@ class _Study:
         return self.exact(t=t, **dict(zip(solution._grids, position, strict=True)))
 
     def _finer_values(self, solution: Solution, grid: Mapping[str, Any], key: str) -> Array:
-        finer = self._solve(_scaled(grid, key, 2))[0]
-        values: Array = finer(t=solution.t[solution.t > 0])
-        for index, (axis, own) in enumerate(solution._grids.items(), 1):
-            values = along(finer._grids[axis].interpolation(own.nodes), values, index)
-        return values
+        return np.asarray(on_nodes_of(solution, self._solve(_scaled(grid, key, 2))[0])[solution.t > 0])
 
 
 def _norms(solution: Solution, reference: Array) -> tuple[float, float]:

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 import shutil
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import fdeframe
-from fdeframe_plugins import Compact4, Extrapolation, Subdiffusion
+from fdeframe_plugins import Bdf5, Compact4, Extrapolation, Subdiffusion
 from references import EXAMPLES, SINE, mode
 
 PROBLEM = Subdiffusion(alpha=0.5, **SINE)
@@ -77,10 +78,45 @@ def test_any_style_of_problem_subclass_works(make):
     assert fdeframe.solve(make())(x=0.5, t=1) == pytest.approx(mode(1, np.pi**2, [(1, 0.5)]), abs=1e-6)
 
 
-def test_a_plain_problem_works_from_a_case():
-    fdeframe.register("mine")(WithInit)
-    case = fdeframe.load({"parameters": {"a": 0.5}, "problem": {"type": "mine", "alpha": "a", **SINE}})
+@dataclasses.dataclass(frozen=True)
+class WithDataclass(fdeframe.Problem):
+    alpha: float
+    terms = WithInit.terms
+
+
+class WithAnnotation(fdeframe.Problem):
+    alpha: float = 0.9
+    terms = WithInit.terms
+
+
+@pytest.mark.parametrize("cls", [WithInit, WithAttrs, WithDataclass, WithAnnotation])
+def test_any_style_of_problem_works_from_a_case(cls):
+    fdeframe.register("mine")(cls)
+    case = fdeframe.load({"parameters": {"a": 1}, "problem": {"type": "mine", "alpha": "a / 2", **SINE}})
     assert case.solve()(x=0.5, t=1) == pytest.approx(mode(1, np.pi**2, [(1, 0.5)]), abs=1e-6)
+    assert fdeframe.verify("mine")
+
+
+def test_a_mistyped_argument_gets_the_nearest_name():
+    with pytest.raises(fdeframe.InputError, match="Did you mean 'alpha'"):
+        Subdiffusion(alpah=0.5, **SINE)
+
+
+class NoTwelfths(Compact4):
+    mass = (1, 10, 1)
+
+
+class Doubled(Bdf5):
+    def weights(self, gamma, count):
+        return 2 * super().weights(gamma, count)
+
+
+@pytest.mark.parametrize("scheme", [{"space": NoTwelfths}, {"time": Doubled}])
+def test_an_inconsistent_scheme_never_answers_in_silence(scheme):
+    with pytest.raises(fdeframe.InputError, match="cannot meet a tolerance"):
+        fdeframe.solve(PROBLEM, **scheme)
+    with pytest.warns(fdeframe.FdeWarning, match="solves another equation"):
+        fdeframe.solve(PROBLEM, cells=8, steps=20, **scheme)
 
 
 def test_a_lone_file_is_found_and_run(cli):

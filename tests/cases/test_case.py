@@ -111,7 +111,8 @@ def test_overrides_replace_keys_and_leave_the_source_alone():
     )
     before = copy.deepcopy(tables)
     changed = fdeframe.load(
-        tables, {"D": 2, "problem.boundary.left.derivative": 3, "scheme.closure.points": 7, "grid.tolerance": 0.1}
+        tables,
+        {"D": 2, "problem.boundary.left.derivative": 3, "scheme.closure.points": "14 / D", "grid.tolerance": 0.1},
     )
     assert changed.parameters == {"D": 2}
     assert changed.problem.boundary == {"left": {"derivative": 3}}
@@ -169,3 +170,7 @@ VALUES = st.recursive(
 def test_any_value_for_any_key_gives_a_case_or_our_error(key, value):
     with contextlib.suppress(fdeframe.FdeError):
         assert isinstance(fdeframe.load(tomllib.loads(TEXT), {key: value}), fdeframe.Case)
+
+
+def test_an_override_reaches_into_a_list_by_position():
+    assert fdeframe.load(case(), {"problem.domain.x": [0, 1], "problem.domain.x.2": 3}).problem.domain == {"x": [0, 3]}

@@ -34,7 +34,7 @@ def test_warnings_leave_the_json_alone(cli):
         (["run", SINE_DECAY, "--set", "grid.step=3"], 2, "Did you mean 'steps'"),
         (["run", SINE_DECAY, "--set", "grid.steps"], 2, "KEY=VALUE"),
         (["run", SINE_DECAY, "--plugin", "absent.py"], 2, "absent.py"),
-        (["run", SINE_DECAY, "--plugin", SINE_DECAY], 2, "failed to import"),
+        (["run", SINE_DECAY, "--set", "alpha=0.5"], 2, "write problem.alpha"),
         (["run", SINE_DECAY, "--set", "problem.reaction=1000*u^2"], 1, "blows up"),
         (["run", SINE_DECAY, "--set", "grid.cells=8"], 1, "was not met"),
         (["converge", SINE_DECAY, "--in", "spaec"], 2, "Did you mean 'space'"),
@@ -90,3 +90,16 @@ def test_a_long_run_shows_a_bar_on_a_terminal_and_ctrl_c_spoils_nothing(tmp_path
         process.send_signal(signal.SIGINT)
     assert process.returncode != 0 and b"Traceback" not in os.read(ours, 65536)
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("u.nc", "old")]
+
+
+def test_a_broken_plugin_file_is_named_and_stops_nothing_else(cli, tmp_path):
+    (tmp_path / "broken.py").write_text("import fdeframe\nnonsense\n")
+    result = cli("list", "--plugin", "broken.py", "--plugin", EXAMPLES / "explicit_sixth.py")
+    assert (result.status, "explicit-6" in result.out, "(broken.py, line 2)" in result.err) == (0, True, True)
+
+
+def test_a_mistake_inside_a_plugin_is_one_line_with_its_place(cli, tmp_path):
+    source = (EXAMPLES / "fdeframe-wsgd" / "fdeframe_wsgd.py").read_text()
+    (tmp_path / "slip.py").write_text(source.replace("[:count]", "[:cuont]"))
+    result = cli("run", SINE_DECAY, "--plugin", "slip.py", "--set", "scheme.time=wsgd")
+    assert (result.status, result.err.count("\n"), "(slip.py, line 16)" in result.err) == (2, 1, True)

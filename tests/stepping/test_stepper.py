@@ -6,7 +6,7 @@ from scipy.special import binom
 
 import fdeframe
 from fdeframe._stepping.start import start_correction
-from fdeframe_plugins import ModifiedSubdiffusion, Subdiffusion
+from fdeframe_plugins import ModifiedSubdiffusion, Subdiffusion, grunwald_weights
 from references import SINE, UNIT, slab
 
 orders, amounts = st.floats(0.05, 1), st.floats(-3, 3)
@@ -105,7 +105,7 @@ def test_an_unstable_run_ends_in_an_error_with_its_time():
         order, offset = 1, 0.01
 
         def weights(self, gamma, count):
-            return np.pad([1, -1] if gamma else [0.01, 0.99], (0, count))[:count]
+            return np.convolve(grunwald_weights(gamma, count), [0.01 + 0.99 * gamma, 0.99 - 0.99 * gamma])[:count]
 
     with pytest.raises(fdeframe.SolveError, match=r"stopped being finite between t = \S+ and t = "):
         fdeframe.solve(Subdiffusion(alpha=1, **SINE), time=Explicit, cells=100, steps=500)

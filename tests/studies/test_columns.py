@@ -36,7 +36,8 @@ VARIANTS = {
     "code page": ("Température; à 20 °C\n" + EUROPEAN).encode("cp1252"),
     "case and padding": " TIME , Value \n" + BODY,
     "title": "Run 12, 2024\n\n" + PLAIN,
-    "comments": "# probe 1, 2\n" + PLAIN.replace("\n10", " # first\n% 3,4\n10"),
+    "comments": "# probe 1, 2\n" + PLAIN.replace("\n10", " # first\n% stirred\n10"),
+    "a mark in a cell of its own": "#\t" + PLAIN.replace(",", "\t"),
     "header in a comment": "# " + PLAIN,
     "units": "time,value\ns,mg/l\n" + BODY,
     "trailing delimiters": PLAIN.replace("\n", ",\n"),
@@ -80,11 +81,17 @@ def test_empty_rows_and_cells_are_dropped_and_counted(tmp_path, wanted):
         (PLAIN.replace("4", "4%"), NAMED, "line 4: '4%'"),
         (PLAIN + "total,7\n", NAMED, "line 5: 'total'"),
         (PLAIN.replace("time", "tiem"), NAMED, "Did you mean 'tiem'"),
-        ("time,value,Value\n1,2,3\n", NAMED, "2 columns named"),
+        ("time,value,value\n1,2,3\n", NAMED, "2 columns named"),
+        ("time\t\tvalue\tother\n0.50000001\t0.1\t7\n", NAMED, "does not line up"),
+        ("time value\n1 0.5 0.1\n2 0.7 0.2\n", NUMBERED, "line 2 has 3 cells"),
+        ("time,value\n\n0,5,0,1\n", NUMBERED, "line 3 has 4 cells"),
+        ("time,value,note\n500,0.1\n1,000,0.2\n", NAMED, "1,000 may be one number or two"),
+        ("time\tvalue\n500\t1\n1.000\t2\n", NAMED, "ambiguous"),
+        ("0 nd x\n0.5 1 x\n", NUMBERED, "line 1: 'nd'"),
         ("time value note unit\n1 2 3\n4 5 6\n", NAMED, "4 words for 3 columns"),
         (",time,value\n0,0.5,1\n1,1.5,2\n2,2.5,3\n", NUMBERED, "only numbers the rows"),
         (PLAIN, {"t": 1, "value": 3}, "no row with a number"),
-        ("", NUMBERED, "no numbers"),
+        ("", NUMBERED, "no row with a number"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_refused_with_its_cause(tmp_path, content, wanted, cause):
@@ -99,13 +106,14 @@ def test_the_decimal_option_settles_an_ambiguity(tmp_path):
 
 def test_a_workbook_is_read_and_two_likely_sheets_are_ambiguous(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["About this file"])
+    for _ in range(20):
+        book.active.append(["About this file"])
     sheet = book.create_sheet("run 1")
     for row in (["Tracer test"], [], ["Time", "Value"], *np.transpose(EXPECTED).tolist()):
         sheet.append(row)
     book.save(tmp_path / "one.xlsx")
     assert read(tmp_path, (tmp_path / "one.xlsx").read_bytes()) == EXPECTED
-    book.copy_worksheet(sheet)
+    book.copy_worksheet(sheet)["B4"] = "a bad cell"
     book.save(tmp_path / "two.xlsx")
     with pytest.raises(fdeframe.InputError, match="Give sheet"):
         read(tmp_path, (tmp_path / "two.xlsx").read_bytes())
@@ -117,3 +125,15 @@ def test_a_file_over_the_limit_is_refused_unread(tmp_path):
         file.truncate(100_000_001)
     with pytest.raises(fdeframe.InputError, match="100 MB"):
         read_columns(tmp_path / "big.csv", NAMED)
+
+
+def test_an_exact_name_wins_and_a_name_may_begin_like_a_comment(tmp_path):
+    assert read(tmp_path, "% released,T,t\n40,293,0.5\n", {"t": "t", "value": "% released"}) == [[0.5], [40]]
+
+
+@pytest.mark.parametrize(
+    ("content", "wanted"), [("id,time,value\n#1,9,9\nB2,0.5,1\n", NAMED), ("time,0.3\n0.5,1\n", NUMBERED)]
+)
+def test_a_line_with_numbers_is_never_passed_over_in_silence(tmp_path, content, wanted):
+    with pytest.warns(fdeframe.FdeWarning, match="passed over 1 row"):
+        assert read(tmp_path, content, wanted) == [[0.5], [1]]

@@ -143,3 +143,24 @@ def test_fits_to_measured_data(name):
         assert result.parameters[parameter].value == pytest.approx(value, rel=0.005, abs=0)
         assert result.parameters[parameter].stderr == pytest.approx(stderr, rel=0.05, abs=0)
     assert result.rmse == pytest.approx(rmse, rel=0.001)
+
+
+@pytest.mark.parametrize("start", [1e-8, 1e5])
+def test_the_result_does_not_depend_on_the_size_of_the_start(tmp_path, start):
+    x = np.resize([0.5, 0.1], len(TIMES))
+    columns = {"t": TIMES, "x": x, "value": noisy(2) * np.sin(np.pi * x) + 0.1}
+    values, covariance = curve_fit(
+        lambda t, d, b: decay(t, 0.6, d) * np.sin(np.pi * x) + b, TIMES, columns["value"], [0.1, 0.1]
+    )
+    vary, parameters = {"D": [0, np.inf], "b": [-1, 1]}, {"alpha": 0.6, "D": start, "b": 1e-12}
+    found = fdeframe.fit(fdeframe.load(make_case(tmp_path, columns, vary, {"observe": "u + b"}, parameters))).parameters
+    np.testing.assert_allclose(
+        [each[:2] for each in found.values()], np.c_[values, np.sqrt(np.diag(covariance))], rtol=2e-3
+    )
+
+
+@pytest.mark.parametrize(("order", "start", "whole"), [("a / 2", 1.5, 2), ("1 - a", 0.3, 0), ("a^2", 0.8, 1)])
+def test_the_classical_fit_holds_an_orders_parameter_where_the_order_is_one(tmp_path, order, start, whole):
+    tables = make_case(tmp_path, {"t": TIMES, "value": noisy(1)}, {"D": [1e-3, 10]}, None, {"a": start}, alpha=order)
+    classical = fdeframe.fit(fdeframe.load(tables), compare=True).classical
+    assert (classical.case.parameters["a"], classical.case.problem.alpha) == pytest.approx((whole, 1), abs=1e-8)

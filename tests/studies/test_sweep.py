@@ -194,8 +194,25 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(tmp_path, wa
 
 @pytest.mark.parametrize(
     ("vary", "cause"),
-    [({"problem.alhpa": [0.5]}, "Did you mean"), ({"problem.alpha": [0.5, 0.5]}, "twice"), ({}, "at least one")],
+    [
+        ({"problem.alhpa": [0.5]}, "Did you mean"),
+        ({"problem.alpha": [0.5, 0.5]}, "twice"),
+        ({}, "at least one"),
+        ({"problem.domain.x": [[0, 1]], "problem.domain": [{"x": [0, 2]}]}, "the same thing"),
+    ],
 )
 def test_a_bad_sweep_is_refused(vary, cause):
     with pytest.raises(fdeframe.InputError, match=cause):
         fdeframe.sweep(fdeframe.load(case()), vary)
+
+
+def test_a_change_to_a_module_beside_a_plugin_spoils_its_finished_runs(tmp_path, python):
+    source = "import fdeframe, fdeframe_plugins, rates\n@fdeframe.register('mine')\nclass Mine(fdeframe.Problem):\n"
+    (tmp_path / "plugin.py").write_text(source + "    def terms(self): return fdeframe.Terms([(1, rates.ORDER)])\n")
+    (tmp_path / "c.toml").write_text('[problem]\ntype = "mine"\ndomain.x = [0, 1]\nt_end = 1\ninitial = "sin(pi*x)"')
+    command = ("sweep", "c.toml", "--plugin", "plugin.py", "--vary", "problem.source=0,x/(x-x)", "--out", "s.nc")
+    for order in (0.5, 0.75):  # one run fails, so the other is kept
+        (tmp_path / "rates.py").write_text(f"ORDER = {order}")
+        assert python("-B", "-m", "fdeframe", *command, cwd=tmp_path).status == 1
+        u = xarray.load_dataset(tmp_path / "s.nc")["u"][0].sel(t=1).max()
+        assert u == pytest.approx(mode(1, np.pi**2, [(1, order)]), abs=1e-6)

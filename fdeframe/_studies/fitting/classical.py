@@ -1,39 +1,54 @@
 """The same case with ordinary diffusion in place of the fractional terms."""
 
 import contextlib
-from collections.abc import Collection, Mapping
 
+import numpy as np
+
+from ..._base.arrays import Array
 from ..._base.errors import InputError
 from ..._base.problem import COMMON_FIELDS, fields_of
 from ..subject import LoadedCase
 
 
-def with_whole_orders(case: LoadedCase, varied: Collection[str]) -> tuple[LoadedCase, list[str]]:
-    """The case with its orders at 1, and the varied parameters that set an order and so are held."""
-    own = {f"problem.{name}": value for name, value in fields_of(case.problem).items() if name not in COMMON_FIELDS}
-    parameters = {f"parameters.{name}": value for name, value in case.parameters.items()}
-    held = _setting_orders(case, parameters)
-    whole = case.replace(dict.fromkeys(_setting_orders(case, own), 1))
-    with contextlib.suppress(InputError):  # other formulas may use an order too
-        whole = whole.replace(dict.fromkeys(held, 1))
-    terms = whole.problem.terms()
-    if not terms.is_caputo or any(order != 1 for _, order in terms.caputo):
-        raise InputError(
-            "The orders of this equation cannot all be set to 1. Fit a case with ordinary diffusion instead."
-        )
-    return whole, [name for name in varied if f"parameters.{name}" in held]
+def with_whole_orders(case: LoadedCase) -> tuple[LoadedCase, list[str]]:
+    """The case with its orders at 1, and the parameters that set an order and so are held."""
+    held: list[str] = []
+    for name in case.parameters:  # first, since other formulas may use an order too
+        if whole := _made_whole(case, f"parameters.{name}", case.parameters[name]):
+            case, held = whole, [*held, name]
+    for name, value in fields_of(case.problem).items():
+        if name not in COMMON_FIELDS and isinstance(value, int | float):
+            case = _made_whole(case, f"problem.{name}", value) or case
+    if _shortfalls(case).any():
+        raise InputError("The orders of this equation cannot all be set to 1. Fit a case with ordinary diffusion.")
+    return case, held
 
 
-def _setting_orders(case: LoadedCase, candidates: Mapping[str, object]) -> list[str]:
-    """The keys whose change moves an order."""
+def _shortfalls(case: LoadedCase) -> Array:
+    """How far each order is from that of ordinary diffusion."""
+    terms = case.problem.terms()
+    return np.array([*(1 - order for _, order in terms.caputo), *(order for _, order in terms.diffusion + terms.leak)])
 
-    def orders(each: LoadedCase) -> list[float]:
-        terms = each.problem.terms()
-        return [order for _, order in terms.caputo + terms.diffusion + terms.leak]
 
-    found = []
-    for key, value in candidates.items():
-        with contextlib.suppress(InputError):
-            if isinstance(value, int | float) and orders(case.replace({key: 0.999 * value})) != orders(case):
-                found.append(key)
-    return found
+def _made_whole(case: LoadedCase, key: str, value: float) -> LoadedCase | None:
+    """With the key at the value that makes an order whole, by Newton's method, or None if it moves no order."""
+
+    def at(trial: float) -> LoadedCase | None:
+        with contextlib.suppress(InputError):  # it may be out of range
+            return case.replace({key: trial})
+        return None
+
+    here, is_order = case, False
+    for _ in range(40):
+        gaps, nudge = _shortfalls(here), 1e-6 * (abs(value) or 1)
+        nudge = -nudge if at(value - nudge) else nudge
+        nudged = at(value + nudge)
+        if not nudged or len(changes := _shortfalls(nudged)) != len(gaps) or not (changes := changes - gaps).any():
+            break
+        is_order, index = True, np.argmax(np.abs(changes))
+        if not gaps[index]:
+            break
+        step = -gaps[index] * nudge / changes[index]
+        trials = (float(f"{value + share * step:.9g}") for share in (1, 0.5, 0))  # rounded, to land on 1 exactly
+        value, here = next((trial, found) for trial in trials if (found := at(trial)))
+    return here if is_order else None

@@ -11,6 +11,7 @@ import scipy.special
 from ..._base.arrays import Array
 from ..._base.errors import InputError, SolveError, warn
 from ..._solving.settings import DEFAULT_TOLERANCE
+from ..._solving.solution import on_nodes_of
 from ..subject import LoadedCase, as_case
 from .classical import with_whole_orders
 from .objective import Objective
@@ -19,7 +20,7 @@ from .result import Estimate, Fit
 from .table import read_fit_table
 from .uncertainty import spread
 
-_ROUNDS = 6
+_ROUNDS = 10
 _EVALUATIONS = 200
 
 
@@ -52,7 +53,7 @@ def fit(case: LoadedCase, *, compare: bool = False) -> Fit:
         raise InputError("The case has no [fit] table. Add one with vary, and a [[fit.data]] for each file.")
     table = read_fit_table(case.tables["fit"], case.parameters, tuple(case.problem.domain))
     data = [Observations(source, case) for source in table.sources]
-    whole, held = with_whole_orders(case, table.bounds) if compare else (None, [])
+    whole, held = with_whole_orders(case) if compare else (None, [])
     result = _fit(case, table.bounds, data)
     if whole:
         bounds = {name: ends for name, ends in table.bounds.items() if name not in held}
@@ -69,7 +70,7 @@ def _fit(case: LoadedCase, bounds: Mapping[str, tuple[float, float]], data: Sequ
     count = np.count_nonzero(objective.root_weights)
     if count <= len(bounds):
         raise InputError(f"{count} measurements cannot determine {len(bounds)} parameters and their errors. Add data.")
-    point, model = _optimum(objective, case.settings.get("tolerance", DEFAULT_TOLERANCE))
+    point, model = np.ones(len(bounds)), _optimum(objective, case.settings.get("tolerance") or DEFAULT_TOLERANCE)
     residuals = model - objective.measured
     squares = float(np.sum((objective.root_weights * residuals) ** 2))
     freedom = int(count) - len(bounds)
@@ -79,7 +80,7 @@ def _fit(case: LoadedCase, bounds: Mapping[str, tuple[float, float]], data: Sequ
     for (name, scaling), at, error in zip(objective.scalings.items(), point.tolist(), errors.tolist(), strict=True):
         value, stderr = scaling.value(at), error * scaling.slope(at)
         estimates[name] = Estimate(value, stderr, (value - reach * stderr, value + reach * stderr))
-    at_bound = np.minimum(point - objective.lower, objective.upper - point) < 1e-4
+    at_bound = np.abs(objective.bounds - point).min(axis=0) < 1e-4
     return Fit(
         parameters=estimates,
         correlations=correlations,
@@ -92,40 +93,41 @@ def _fit(case: LoadedCase, bounds: Mapping[str, tuple[float, float]], data: Sequ
     )
 
 
-def _optimum(objective: Objective, tolerance: float) -> tuple[Array, Array]:
-    """The best point on a grid that meets the tolerance there, and the model's values."""
+def _optimum(objective: Objective, tolerance: float) -> Array:
+    """The model's values at the best point, on a grid that meets the tolerance there. That point becomes 1."""
+    origin = np.ones(len(objective.scalings))
+    model = objective.solve(origin, hold=False)[1]
+    if not len(origin):
+        return model
+    objective.recentre(origin)
+    for _ in range(_ROUNDS):
+        was_badly_scaled = objective.recentre(_search(objective, origin))
+        held = objective.solve(origin, hold=True)[0]
+        checked, model = objective.solve(origin, hold=False)
+        if (
+            not was_badly_scaled
+            and np.abs(on_nodes_of(checked, held) - checked.u).max() <= 2 * tolerance * np.abs(checked.u).max()
+        ):
+            return model
+    raise SolveError("The optimum keeps moving as the search is repeated. Lower grid.tolerance, or narrow fit.vary.")
+
+
+def _search(objective: Objective, start: Array) -> Array:
     from scipy.optimize import least_squares
 
-    point = np.ones(len(objective.scalings))
-    model = objective.solve(point, hold=False)[1]
-    size = np.linalg.norm(objective.root_weights * objective.measured) or 1.0  # so that units do not matter
-    for _ in range(_ROUNDS if len(point) else 0):
-        found = least_squares(
-            lambda at: objective.residuals(at) / size,
-            point,
-            lambda at: objective.jacobian(at) / size,
-            (objective.lower, objective.upper),
-            ftol=1e-9,
-            gtol=1e-14,
-            max_nfev=_EVALUATIONS,
-        )
-        point = found.x
-        if not found.success:
-            last = ", ".join(f"{name} = {objective.case_at(point).parameters[name]:.6g}" for name in objective.scalings)
-            raise SolveError(
-                f"The fit did not converge in {_EVALUATIONS} trials. It reached {last}. Start nearer, or vary less."
-            )
-        held = objective.solve(point, hold=True)[0]
-        checked, model = objective.solve(point, hold=False)
-        nodes = dict(zip(checked._grids, np.ix_(*(grid.nodes for grid in checked._grids.values())), strict=True))
-        if np.abs(held(**nodes) - checked.u).max() <= 2 * tolerance * np.abs(checked.u).max():
-            break
-    else:
-        if len(point):
-            raise SolveError(
-                "The optimum keeps moving as the grid is refined. Lower grid.tolerance, or narrow fit.vary."
-            )
-    return point, model
+    found = least_squares(
+        lambda at: objective.residuals(at) / objective.size,
+        start,
+        lambda at: objective.jacobian(at) / objective.size,
+        tuple(objective.bounds),
+        ftol=1e-9,
+        gtol=1e-14,
+        max_nfev=_EVALUATIONS,
+    )
+    if not found.success:
+        last = ", ".join(f"{name} = {objective.case_at(found.x).parameters[name]:.6g}" for name in objective.scalings)
+        raise SolveError(f"The fit did not converge in {_EVALUATIONS} trials. It reached {last}. Start nearer.")
+    return np.asarray(found.x)
 
 
 def _doubts(estimates: Mapping[str, Estimate], at_bound: Array, correlations: Array) -> Iterator[str]:
@@ -133,7 +135,10 @@ def _doubts(estimates: Mapping[str, Estimate], at_bound: Array, correlations: Ar
         if is_pinned:
             yield f"{name} = {each.value:.6g} is at its bound, so its standard error is not reliable."
         if math.isinf(each.stderr):
-            yield f"The data cannot determine {name}: it has no effect, or other parameters can make up for it."
+            yield (
+                f"The data cannot determine {name} near {each.value:.6g}: it has no effect there, or other parameters "
+                "make up for it. If it should have one, try another start, or a tolerance in place of a fixed grid."
+            )
         elif each.stderr > abs(each.value) and not is_pinned:
             yield f"The data hardly determine {name}: its standard error is larger than its value."
     for (i, one), (j, other) in itertools.combinations(enumerate(estimates), 2):

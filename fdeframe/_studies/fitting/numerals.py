@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from ..._base.errors import InputError
+from .sheets import Row
 
 _MISSING = {
     "",
@@ -38,6 +39,8 @@ def read_number(cell: str | float, mark: str) -> float | None:
     """The value if `mark` is the decimal mark, or None if the cell is then no number."""
     if not isinstance(cell, str):
         return cell
+    if len(cell) < 30 and _PLAIN[mark].fullmatch(cell) and math.isfinite(value := float(cell.replace(",", "."))):
+        return value  # the usual case, quickly
     text = cell.translate(_TIDY)
     if _SPACED.fullmatch(text):
         text = re.sub(r"[^-+0-9.,]", "", text)
@@ -52,21 +55,27 @@ def is_number(cell: str | float) -> bool:
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 
 
-def decimal_mark(cells: Iterable[tuple[int, str | float]], delimiter: str, origin: str) -> str:
-    """The mark that the cells prove. Each comes with its line."""
+def decimal_mark(rows: Sequence[Row], delimiter: str, origin: str) -> str:
+    """The mark that the cells prove."""
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}  # by the mark that is in the cell, as in 1,234
-    for line, cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            marks = [mark for mark in ".," if read_number(cell, mark) is not None]
-            if len(marks) == 1:
-                proofs.setdefault(marks[0], f"{cell!r} on line {line}")
-            elif marks:
-                doubts.setdefault("." if "." in cell else ",", f"{cell!r} on line {line}")
+    dotted, whole = set(), set()  # columns
+    for row in rows:
+        for column, cell in enumerate(row.cells):
+            if not isinstance(cell, str) or ("." in proofs and "," not in cell):
+                continue
+            if cell.isdigit():
+                whole.add(column)
+            elif len(marks := [mark for mark in ".," if read_number(cell, mark) is not None]) == 1:
+                proofs.setdefault(marks[0], f"{cell!r} on line {row.line}")
+            elif marks and ("." in cell or "," in cell):
+                doubts.setdefault("." if "." in cell else ",", f"{cell!r} on line {row.line}")
+                dotted.add(column)
     remedy = 'Give decimal = "." or decimal = "," under [[fit.data]].'
     if len(proofs) > 1:
         raise InputError(f"{origin} mixes decimal points ({proofs['.']}) and decimal commas ({proofs[',']}). Use one.")
-    mark = next(iter(proofs), "" if delimiter == ";" else ".")
+    # Unproven, a point marks decimals, except between semicolons or in a column such as 500, 1.000, 1.500.
+    mark = next(iter(proofs), "" if delimiter == ";" or (delimiter != "," and dotted & whole) else ".")
     for found, cell in doubts.items():
         is_grouping = found == "," == delimiter and "." in proofs  # a spreadsheet quoted it
         if found != mark and not is_grouping:

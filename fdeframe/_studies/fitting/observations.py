@@ -27,7 +27,8 @@ class Observations:
         self.weights = np.ones(len(self.t))
         for name, power in (("weight", 1), ("sigma", -2)):
             if name in given:
-                self._check(name, given, (given[name] > 0) | (given[name] == 0) & (power > 0), "above 0")
+                is_sound = (given[name] > 1e-100) & (given[name] < 1e100) | (given[name] == 0) & (power > 0)
+                self._check(name, given, is_sound, "above 0, and from 1e-100 to 1e100")
                 self.weights = given[name] ** power
 
     def where(self, parameters: Mapping[str, float]) -> dict[str, Array]:

@@ -15,7 +15,7 @@ from ..._base.errors import InputError, check_names, require
 from ..._base.files import marked_encoding
 
 MAX_BYTES = 100_000_000
-_COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z]+[/0]*[!?])|%|//|!)+""")
+_COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z]+[/0]*[!?])|%|//|!)+ *""")
 _NUMERAL = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d+([.,\u00a0\u202f]\d+)*\.?([eEdD][-+\N{MINUS SIGN}]?\d+)?")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|[A-Z]+[/0]*[!?]).*")
 
@@ -23,7 +23,7 @@ _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|[A-Z]+[/0]*[!?]).*")
 class Row(NamedTuple):
     line: int
     cells: Sequence[str | float]  # stripped text, or a spreadsheet's number
-    is_comment: bool = False  # may still be the header
+    marker: str = ""  # what makes it a comment, which may still be the header
 
 
 @attrs.frozen
@@ -46,6 +46,8 @@ def read_sheets(path: Path, names: Collection[str], sheet: str | None) -> list[S
         raise InputError(f"Cannot read the data file {path}: {getattr(error, 'strerror', error)}.") from error
     if raw.startswith(b"PK\x03\x04"):
         return _workbook(path, sheet)
+    if sheet:
+        raise InputError(f"sheet = {sheet!r} is for workbooks, and {path} is not one. Leave it out.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old-style Excel file. Save it as .xlsx or CSV.")
     text = _decode(raw, path, names)
@@ -89,16 +91,19 @@ def _delimiter(lines: Sequence[str]) -> str:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    is_plain = delimiter != " " and '"' not in line and line
+    cells = (
+        line.split(delimiter) if is_plain else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    )
     return [cell.strip().strip("\ufeff\u200b") for cell in cells]
 
 
 def _rows(lines: Sequence[str], delimiter: str, path: Path) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         comment = _COMMENT.match(line)
-        text = line[comment.end() :] if comment else _TRAILING_COMMENT.sub("", line)
+        text = line[comment.end() :] if comment else _TRAILING_COMMENT.sub("", line) if "#" in line else line
         try:
-            yield Row(number, _split(text, delimiter), bool(comment))
+            yield Row(number, _split(text, delimiter), comment[0] if comment else "")
         except csv.Error as error:
             raise InputError(f"{path}, line {number}: {error}.") from error
 
@@ -113,7 +118,11 @@ def _workbook(path: Path, wanted: str | None) -> list[Sheet]:
     def row(line: int, values: Sequence[object]) -> Row:
         cells = list(map(cell, values))
         comment = _COMMENT.match(str(cells[0])) if cells else None
-        return Row(line, [str(cells[0])[comment.end() :].strip(), *cells[1:]] if comment else cells, bool(comment))
+        return Row(
+            line,
+            [str(cells[0])[comment.end() :].strip(), *cells[1:]] if comment else cells,
+            comment[0] if comment else "",
+        )
 
     try:
         with zipfile.ZipFile(path) as archive:

@@ -1,15 +1,15 @@
 """The [fit] table of a case, checked."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from ..._base.checks import count, is_list, number, table
+from ..._base.checks import count, is_list, table
 from ..._base.errors import InputError, check_names, shown
 from ..._base.field import Field
-from ..._base.formula import constant
+from ..._base.formula import Formula, constant
 
 _FILE_OPTIONS = ("decimal", "sheet")
 
@@ -47,7 +47,7 @@ def read_fit_table(given: Mapping[str, Any], parameters: Mapping[str, float], ax
         raise InputError("fit.data is missing. Add a [[fit.data]] table, in double brackets, for each file.")
     return FitTable(
         {name: _bounds(f"fit.vary.{name}", ends) for name, ends in vary.items()},
-        [_source(f"fit.data[{i}]", entry, parameters, axes) for i, entry in enumerate(given["data"], 1)],
+        [_source(f"fit.data.{i}", entry, parameters, vary, axes) for i, entry in enumerate(given["data"], 1)],
     )
 
 
@@ -59,7 +59,9 @@ def _bounds(key: str, given: Any) -> tuple[float, float]:
     raise InputError(f"{key} = {shown(given)} must be [lower, upper], with the lower bound first.")
 
 
-def _source(key: str, given: object, parameters: Mapping[str, float], axes: Sequence[str]) -> Source:
+def _source(
+    key: str, given: object, parameters: Mapping[str, float], varied: Collection[str], axes: Sequence[str]
+) -> Source:
     entry, scalars = table(key, given, "[[fit.data]]"), ("t", *axes, "weight", "sigma")
     check_names(f"key under {key}", entry, ("file", "columns", "observe", *scalars, *_FILE_OPTIONS))
     for name in ("file", "observe", *_FILE_OPTIONS):
@@ -81,7 +83,13 @@ def _source(key: str, given: object, parameters: Mapping[str, float], axes: Sequ
         {name: entry[name] for name in _FILE_OPTIONS if name in entry},
     )
     for name, value in fixed.items():
-        number(f"{key}.{name}", constant(f"{key}.{name}", value, parameters))
+        constant(f"{key}.{name}", value, parameters)
+        if (
+            name not in axes
+            and isinstance(value, str)
+            and set(Formula(key, value, (), parameters).constants) & set(varied)
+        ):
+            raise InputError(f"{key}.{name} = {shown(value)} uses a parameter that is varied. Only a position may.")
         if name in columns:
             raise InputError(f"{key} gives {name} both as a column and as a value. Keep one.")
     if {"weight", "sigma"} <= {*columns, *fixed}:

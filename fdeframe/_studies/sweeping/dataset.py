@@ -8,7 +8,6 @@ import numpy as np
 import xarray
 
 from ..._base.arrays import Array, along
-from ..._base.errors import InputError
 from ..._base.memory import check_memory
 from ..._solving.solution import Solution
 from ..._solving.storage import stamp
@@ -18,8 +17,6 @@ from .task import Outcome
 def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case: Mapping[str, Any]) -> xarray.Dataset:
     """u is NaN for a failed run, and at times and places that a run does not have."""
     solutions = [outcome.solution for outcome in outcomes if outcome.solution]
-    if len({each.u.ndim for each in solutions}) > 1:
-        raise InputError("The runs have different numbers of dimensions, so they do not fit in one dataset.")
     axes = list(solutions[0]._grids) if solutions else ["x"]
     shared = {
         "t": _distinct([each.t for each in solutions]),

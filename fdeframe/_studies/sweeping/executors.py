@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..._base.errors import InputError, require
+from ..._base.errors import InputError, require, warn
 from .task import Outcome, Task, failed
 
 Outcomes = Iterator[tuple[int, Outcome]]
@@ -30,6 +30,8 @@ def on_cluster(address: str, tasks: Mapping[int, Task]) -> Outcomes:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check the address.") from error
     with client:
+        if not client.nthreads():
+            warn(f"The scheduler at {address} has no workers yet. The sweep waits for one.")
         yield from on_executor(client.get_executor(pure=False), tasks)
 
 

@@ -17,11 +17,13 @@ from ..._stepping.progress import report
 from ..subject import LoadedCase, as_case
 from .checkpoints import Checkpoints
 from .executors import on_cluster, on_executor, on_processes
+from .fingerprint import Fingerprints
 from .task import Outcome, Task, failed
 
 if TYPE_CHECKING:
     import xarray
 
+_VARIABLES = ("failed", "error", "max_error", "error_estimate")
 _MOST_RUNS = 1_000_000
 
 
@@ -65,9 +67,12 @@ def sweep(
     """
     from .dataset import gather
 
-    case, vary = as_case(case), _checked(vary)
+    case = as_case(case)
+    vary = _checked(vary, case, is_saved=out is not None)
     if sum(each is not None for each in (workers, scheduler, executor)) > 1:
         raise InputError("Give only one of workers, scheduler and executor.")
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InputError(f"executor = {shown(executor)} must be a concurrent.futures.Executor.")
     workers = None if workers is None else count("workers", workers)
     target = None if out is None else check_writable(out, [".nc"])
     points = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
@@ -103,7 +108,7 @@ def sweep(
     return dataset
 
 
-def _checked(given: object) -> dict[str, list[Any]]:
+def _checked(given: object, case: LoadedCase, is_saved: bool) -> dict[str, list[Any]]:
     vary = {}
     for key, values in table("vary", given, '{"problem.alpha": [0.3, 0.6]}').items():
         vary[key] = (
@@ -116,17 +121,29 @@ def _checked(given: object) -> dict[str, list[Any]]:
             raise InputError(f"vary: {key} = {shown(values)} must list at least one value, and none twice.")
     if not vary or math.prod(map(len, vary.values())) > _MOST_RUNS:
         raise InputError(f"vary must make from 1 to {_MOST_RUNS:,} runs. Give KEY=V1,V2,... for at least one key.")
+    paths = {key: f"parameters.{key}." if key in case.parameters else f"{key}." for key in vary}
+    for key, other in itertools.permutations(vary, 2):
+        if paths[key].startswith(paths[other]):
+            raise InputError(f"vary: {key} and {other} set the same thing. Keep one.")
+    for key in vary:
+        if key in _VARIABLES or (is_saved and not str(key).isascii()):
+            raise InputError(
+                f"vary: {key} cannot name a dimension of the dataset. Give the parameter another name, in ASCII."
+            )
     return vary
 
 
 def _tasks(case: LoadedCase, points: Sequence[Mapping[str, Any]]) -> tuple[dict[int, Task], dict[int, Outcome]]:
     """A task for each point, or else its failure. If none makes a case, the sweep itself is at fault."""
-    tasks, refused = {}, {}
+    cases, refused = {}, {}
     for index, point in enumerate(points):
         try:
-            tasks[index] = Task.of(case.replace(point))
+            cases[index] = case.replace(point)
         except InputError as error:
             refused[index] = failed(error)
-    if not tasks:
+    if not cases:
         raise InputError(refused[0].error)
-    return tasks, refused
+    if len({len(each.problem.domain) for each in cases.values()}) > 1:
+        raise InputError("The runs have different numbers of dimensions, so they do not fit in one dataset.")
+    fingerprints = Fingerprints()
+    return {index: Task.of(each, fingerprints) for index, each in cases.items()}, refused

@@ -1,25 +1,17 @@
 """One run of a sweep, packed for another process."""
 
-import contextlib
-import hashlib
-import inspect
-import json
-import uuid
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 
 from ..._base import plugin_files, registry
 from ..._base.errors import FdeError, FdeWarning
-from ..._base.version import __version__
 from ..._solving.setup import set_up
 from ..._solving.solution import Solution
 from ..._solving.solve import solve
-from ..subject import LoadedCase
+from .fingerprint import Fingerprints
 
 
 @attrs.frozen
@@ -39,7 +31,7 @@ class Task:
     fingerprint: str  # of all that the result depends on
 
     @classmethod
-    def of(cls, case: Any) -> "Task":
+    def of(cls, case: Any, fingerprints: Fingerprints) -> "Task":
         scheme = set_up(case.problem, case.settings).scheme
         used = [type(each) for each in (case.problem, scheme.space, scheme.time, scheme.closure, scheme.wrap)]
         classes = {
@@ -49,7 +41,7 @@ class Task:
             if each in used and not each.__module__.startswith(plugin_files.MODULE_PREFIX)
         }
         blank = attrs.evolve(case, problem=None, settings={})
-        return cls(blank, dict(plugin_files.loaded), classes, _fingerprint(case, used))
+        return cls(blank, dict(plugin_files.loaded), classes, fingerprints.of(case.tables, used))
 
     def run(self) -> Outcome:
         try:
@@ -67,21 +59,3 @@ class Task:
 
 def failed(error: BaseException) -> Outcome:
     return Outcome(None, str(error) if isinstance(error, FdeError) else f"{type(error).__name__}: {error}")
-
-
-def _fingerprint(case: LoadedCase, used: list[type]) -> str:
-    """Of the case, the version and the plugins' source. What cannot be read makes a run unlike any other."""
-
-    def plain(value: object) -> object:
-        return value.tolist() if isinstance(value, np.ndarray | np.generic) else uuid.uuid4().hex
-
-    tables = {name: table for name, table in case.tables.items() if name != "fit"}
-    digest = hashlib.sha256(json.dumps([__version__, tables], sort_keys=True, default=plain).encode())
-    for source in plugin_files.loaded.values():
-        digest.update(source)
-    for cls in used:
-        source = uuid.uuid4().bytes
-        with contextlib.suppress(OSError, TypeError):
-            source = Path(inspect.getfile(cls)).read_bytes()
-        digest.update(source)
-    return digest.hexdigest()[:32]

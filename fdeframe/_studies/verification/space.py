@@ -1,7 +1,6 @@
 """Trials for spatial operators and closures."""
 
 import functools
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..._base.boundary import WallKind
 from ..._base.closure import BoundaryClosure
+from ..._base.consistency import stencil_fault
 from ..._base.registry import name_of, registered, resolve
 from ..._base.spatial import SpatialOperator
 from ..._base.stencil import StencilOperator
@@ -107,25 +107,8 @@ def _consistency(space: SpatialOperator) -> Finding:
 
 
 def _moments(space: StencilOperator) -> Finding:
-    """Order p means that both sides agree on every power of x up to p + 1."""
-
-    def terms(stencil: Any, power: int) -> Any:
-        return np.asarray(stencil, dtype=float) * (np.arange(len(stencil)) - len(stencil) // 2) ** float(power)
-
-    if not abs(sum(space.mass)) > 1e-9 * np.abs(space.mass).sum():
-        return False, "the mass stencil sums to 0, so it says nothing of u''."
-    for power in range(math.ceil(space.order) + 2):
-        left, right = (
-            power * (power - 1) * terms(space.mass, max(power - 2, 0)),
-            terms(space.stiffness, power),
-        )
-        if abs(left.sum() - right.sum()) > 1e-12 * (np.abs(left).sum() + np.abs(right).sum()):
-            verdict = "inconsistent" if power < 3 else f"of order {power - 2}, not {space.order:g}"
-            return False, (
-                f"for u = x^{power}, mass * u'' is {left.sum():.12g} but stiffness * u is {right.sum():.12g}. "
-                f"The stencil is {verdict}: check its coefficients."
-            )
-    return True, f"the two stencils agree on powers of x up to {power}."
+    fault = stencil_fault(space, space.order)
+    return not fault, fault or f"the two stencils agree on powers of x up to {space.order + 1:g}."
 
 
 def _closure_contract(closure: BoundaryClosure, kinds: tuple[WallKind, ...]) -> Finding:

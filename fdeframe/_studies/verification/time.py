@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.consistency import cubic_error
 from ..._base.temporal import ConvolutionWeights, TemporalWeights, checked_weights
 from ..._base.terms import Terms
 from ..._solving.solve import solve
@@ -31,13 +32,9 @@ def time_trials(time: TemporalWeights) -> Iterator[Trial]:
     yield "stability", lambda: _stability(time, {**equations, "D^0.9 u = L u": Terms([(1, 0.9)])})
 
 
-def _offset(time: TemporalWeights, gamma: float, step: float) -> float:
-    return time.offset_for(Terms([(1, gamma or 0.5)]), step)
-
-
 def _contract(time: TemporalWeights) -> Finding:
     for gamma in _ORDERS:
-        offset = _offset(time, gamma, 1 / 16)
+        offset = time.offset_for(Terms([(1, gamma or 0.5)]), 1 / 16)
         if not 0 < offset <= 1 or not 0 <= (time.source_offset or 0) <= 1:
             return False, f"the offset, {offset:g}, must be in (0, 1], and the source's in [0, 1]."
         weights = checked_weights(time, time.increment_weights(gamma, np.linspace(0, 1, 17), offset), 17)
@@ -56,13 +53,7 @@ def _contract(time: TemporalWeights) -> Finding:
 def _consistency(time: TemporalWeights) -> Finding:
     """The weights on t^3, against its derivative in closed form."""
     for gamma in _ORDERS:
-        errors = []
-        for steps in (100, 1000):
-            mesh, offset = np.linspace(0, 1, steps + 1), _offset(time, gamma, 1 / steps)
-            exact = 6 / math.gamma(4 - gamma) * (1 - (1 - offset) / steps) ** (3 - gamma)
-            errors.append(
-                abs(np.asarray(time.increment_weights(gamma, mesh, offset))[1:] @ np.diff(mesh**3) / exact - 1)
-            )
+        errors = [cubic_error(time, gamma, steps) for steps in (100, 1000)]
         if not errors[1] <= max(errors[0] / 2, 1e-10):
             return False, (
                 f"the derivative of order {gamma:g} of t^3 is off by {errors[0]:.1e} with 100 steps, "

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..._base.errors import InputError, unknown
-from ..._base.examples import example_arguments
+from ..._base.making import example_arguments, make_problem
 from ..._base.registry import KINDS, kind_of, lookup, name_of, registered, resolve
 from .problem import problem_trials
 from .report import Check, Trial, Verification, run_trials
@@ -38,7 +38,7 @@ def verify(plugin: object, kind: str | None = None) -> Verification:
     True
     """
     if not isinstance(plugin, str):
-        found = {kind_of(plugin if isinstance(plugin, type) else type(plugin)): plugin}
+        found: dict[str, Any] = {kind_of(plugin if isinstance(plugin, type) else type(plugin)): plugin}
     elif kind:
         found = {kind: lookup(kind, plugin)}
     elif not (found := {each: lookup(each, plugin) for each in KINDS if plugin in registered(each)}):
@@ -47,7 +47,7 @@ def verify(plugin: object, kind: str | None = None) -> Verification:
     for each, given in found.items():
         try:
             is_bare = each == "problem" and isinstance(given, type)
-            instance = resolve(each, {"name": given, **example_arguments(given)} if is_bare else given)
+            instance = make_problem(given, example_arguments(given)) if is_bare else resolve(each, given)
         except InputError as error:
             checks.append(Check(f"{each}, contract", False, str(error)))
         else:
