@@ -87,6 +87,7 @@ def test_empty_rows_and_cells_are_dropped_and_counted(tmp_path, wanted):
         ("time,value\n\n0,5,0,1\n", NUMBERED, "line 3 has 4 cells"),
         ("time,value,note\n500,0.1\n1,000,0.2\n", NAMED, "1,000 may be one number or two"),
         ("time\tvalue\n500\t1\n1.000\t2\n", NAMED, "ambiguous"),
+        (PLAIN.replace("0.5", "about 0.5"), NUMBERED, "line 2: 'about 0.5'"),
         ("0 nd x\n0.5 1 x\n", NUMBERED, "line 1: 'nd'"),
         ("time value note unit\n1 2 3\n4 5 6\n", NAMED, "4 words for 3 columns"),
         (",time,value\n0,0.5,1\n1,1.5,2\n2,2.5,3\n", NUMBERED, "only numbers the rows"),

@@ -35,6 +35,8 @@ def cell_at(row: Row, place: int) -> str | float:
 
 
 def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
+    if not any(character.isdigit() for row in sheet.rows for cell in row.cells for character in str(cell)):
+        raise NoSuchColumns(f"{sheet.name} has no row with a number in it.")
     header = _named_header(sheet, wanted)
     below = [row for row in sheet.rows[header.line if header else 0 :] if not row.marker]
     numeric = (len(row.cells) for row in below[: 5 * _TOP] if any(map(is_number, row.cells)))
@@ -111,7 +113,7 @@ def _first_data_row(rows: Sequence[Row], places: Sequence[int], width: int, has_
             break
         texts = [str(cell) for cell in cells if not is_number(cell) and not is_missing(cell)]
         is_flawed = is_number(cells[0]) or any(text.lstrip("+-<>.")[:1].isdigit() for text in texts)
-        if has_header:
+        if has_header or (start and len(rows[start - 1].cells) == width):  # only one header may hold numbers
             is_flawed |= any(map(is_number, cells))
         if texts and not (is_flawed and len(row.cells) == width):
             start = index + 1
