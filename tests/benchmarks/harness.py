@@ -21,13 +21,14 @@ class Figure(NamedTuple):
 
 
 def race(*functions, rounds=5):
-    """The best time of each. They take turns, so that a busy spell hits them alike."""
+    """The best time of each. They take turns, so that a busy spell hits them alike, and quick ones repeat."""
     best = [float("inf")] * len(functions)
     for _ in range(rounds):
         for index, function in enumerate(functions):
-            start = time.perf_counter()
-            function()
-            best[index] = min(best[index], time.perf_counter() - start)
+            end_of_turn = time.perf_counter() + 0.2
+            while (start := time.perf_counter()) < end_of_turn:
+                function()
+                best[index] = min(best[index], time.perf_counter() - start)
     return best
 
 
