@@ -25,8 +25,9 @@ if _typing.TYPE_CHECKING:
     from ._studies.convergence import Convergence
     from ._studies.fitting.fit import fit
     from ._studies.fitting.result import Fit
-    from ._studies.stability import Stability, stability
+    from ._studies.stability import stability
     from ._studies.sweeping.sweep import sweep
+    from ._studies.verdict import Stability
     from ._studies.verification.report import Verification
     from ._studies.verification.verify import verify
 
@@ -36,7 +37,7 @@ _STUDIES = {
     "Convergence": "._studies.convergence",
     "fit": "._studies.fitting.fit",
     "Fit": "._studies.fitting.result",
-    "Stability": "._studies.stability",
+    "Stability": "._studies.verdict",
     "stability": "._studies.stability",
     "sweep": "._studies.sweeping.sweep",
     "Verification": "._studies.verification.report",

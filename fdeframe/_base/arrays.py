@@ -1,7 +1,8 @@
 """Array types, and matrices that are dense when small and sparse when large."""
 
 import math
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -20,14 +21,28 @@ def assemble(rows: Array, columns: Array, values: Array, shape: tuple[int, int])
     return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
 
 
-def entries(matrix: Matrix) -> tuple[Array, Array, Array]:
-    """Rows, columns and values of the non-zero entries."""
+class Entries(NamedTuple):
+    """A matrix as lists, which are cheap to renumber and to join."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+    def where(self, mask: Array) -> "Entries":
+        return Entries(self.rows[mask], self.columns[mask], self.values[mask])
+
+
+def entries(matrix: Matrix) -> Entries:
+    """The non-zero entries."""
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
-        return rows, columns, matrix[rows, columns]
+        return Entries(rows, columns, matrix[rows, columns])
     listed = matrix.tocoo()
-    kept = listed.data != 0
-    return listed.row[kept].astype(np.intp), listed.col[kept].astype(np.intp), listed.data[kept]
+    return Entries(listed.row.astype(np.intp), listed.col.astype(np.intp), listed.data).where(listed.data != 0)
+
+
+def joined(parts: Sequence[tuple[Array, Array, Array]]) -> Entries:
+    return Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def dense(matrix: Matrix) -> Array:

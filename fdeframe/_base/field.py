@@ -63,10 +63,16 @@ class Field:
         self.formula = self._rule if isinstance(self._rule, Formula) else None
         self.is_function = isinstance(self._rule, UserFunction)
         self.variables = self._rule.variables
-        self.is_zero = not self.variables and not (data if isinstance(data, int | float) else self())
+        self._value: Array | None = None
+        if not self.variables:
+            self._value = np.array(float(data)) if isinstance(data, int | float) else self()
+            self._value.flags.writeable = False
+        self.is_zero = not self.variables and not self._value
 
     def __call__(self, **values: Any) -> Array:
         """The values, broadcast to the shape of the arguments. All must be finite."""
+        if self._value is not None:
+            return _spread(self._value, values)
         result = np.asarray(self._rule(values), dtype=float)
         whole = _spread(result, values)
         if not np.isfinite(result).all():
@@ -101,7 +107,7 @@ def _constant(value: float) -> Formula:
 
 
 def _spread(result: Array, values: Mapping[str, Any]) -> Array:
-    shape = np.broadcast(result, *values.values()).shape
+    shape = np.broadcast(result, *values.values()).shape if values else result.shape
     return result if result.shape == shape else np.broadcast_to(result, shape)
 
 

@@ -53,5 +53,5 @@ _legendre = functools.cache(np.polynomial.legendre.leggauss)
 def gauss(edges: Array, count: int) -> tuple[Array, Array]:
     """Points and weights of the `count`-point Gauss rule on every interval between `edges`."""
     points, weights = _legendre(count)
-    half = np.diff(edges)[:, None] / 2
+    half = (edges[1:, None] - edges[:-1, None]) / 2
     return (edges[:-1, None] + half * (1 + points)).ravel(), (half * weights).ravel()

@@ -43,11 +43,9 @@ class Line:
 
     def integrals(self, function: Callable[[Array], Array], edges: Array) -> Array:
         """The integral of `function` between each pair of neighbouring `edges`, accurate across breaks."""
-        inside = self.breaks[(self.breaks > edges[0]) & (self.breaks < edges[-1])]
-        panels = np.union1d(edges, inside) if len(inside) else edges
+        panels = np.union1d(edges, self.breaks.clip(edges[0], edges[-1])) if len(self.breaks) else edges
         points, weights = gauss(panels, 2)
-        by_panel = (weights * function(points)).reshape(-1, 2).sum(axis=1)
-        return np.bincount(np.searchsorted(edges, panels[:-1], "right") - 1, by_panel, len(edges) - 1)
+        return np.add.reduceat(weights * function(points), 2 * panels.searchsorted(edges[:-1]))
 
 
 @attrs.frozen(eq=False)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array, Matrix, assemble, entries
+from .arrays import Array, Matrix, assemble, entries, joined
 from .closure import BoundaryClosure
 from .errors import InputError, shown
 from .polynomials import differentiation_matrix
@@ -101,7 +101,7 @@ def _closed(stencil: Array, line: Line, closure: BoundaryClosure, order: int) ->
             ghosts = _checked(closure.ghosts(reach - first, last, order, kind), reach - first, last, closure)
             entry, node, weight = entries(ghosts[depth[beyond] - 1])
             parts.append((rows[beyond][entry], wall + inward * node, values[beyond][entry] * weight))
-    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    rows, columns, values = joined(parts)
     return assemble(rows, columns, values, (last + 1, last + 1))
 
 

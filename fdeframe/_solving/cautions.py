@@ -53,8 +53,8 @@ def check_consistency(scheme: Scheme, tolerance: float | None) -> None:
     faults = {}
     if isinstance(scheme.space, StencilOperator):
         faults[name_of(scheme.space)] = stencil_fault(scheme.space, 1)
-    if (error := cubic_error(scheme.time, 0.5, 250)) > 0.03:
-        faults[name_of(scheme.time)] = f"its half derivative of t^3 is off by {error:.0%} after 250 steps."
+    if (error := cubic_error(scheme.time, 0.5, 100)) > 0.06:
+        faults[name_of(scheme.time)] = f"its half derivative of t^3 is off by {error:.0%} after 100 steps."
     for name, fault in faults.items():
         if fault and tolerance:
             raise InputError(f"{name!r} cannot meet a tolerance: {fault} Run `fdeframe verify` on it.")

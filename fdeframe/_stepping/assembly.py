@@ -8,15 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from .._base.arrays import Array, Matrix, entries
+from .._base.arrays import Array, Matrix, entries, joined
 from .._base.memory import check_memory
 from .._base.model import Model
 from .axis import Axis, close_axis
 from .lines import Section, line_maker
 from .mesh import Mesh
-from .modes import diagonalise, kronecker
+from .modal import ModalSystem
+from .modes import diagonalise
 from .scheme import Scheme
-from .system import ModalSystem, System, kronecker_sum
+from .system import System, kronecker, kronecker_sum
 
 _WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the sparse solve takes over
 
@@ -55,7 +56,7 @@ def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System
 
 
 def _row_width(axis: Axis) -> float:
-    return len(entries(axis.stiffness)[0]) / int(axis.stiffness.shape[0] - 2)
+    return int((axis.stiffness != 0).sum()) / int(axis.stiffness.shape[0] - 2)
 
 
 def _fill(axes: Sequence[Axis]) -> float:
@@ -93,7 +94,7 @@ def _line_by_line(axes: Sequence[Axis], index: int, stiffnesses: Sequence[Matrix
     lines = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), index, -1).reshape(-1, shape[index])
     listed = zip(lines, map(entries, stiffnesses), strict=True)
     parts = [(line[rows], line[columns], values) for line, (rows, columns, values) in listed]
-    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    rows, columns, values = joined(parts)
     blocks = scipy.sparse.csr_array((values, (rows, columns)), shape=(lines.size, lines.size))
     project = kronecker([own if axis is axes[index] else axis.project for axis in axes])
     extend = kronecker([own if axis is axes[index] else axis.extend for axis in axes])

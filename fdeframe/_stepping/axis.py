@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from .._base.arrays import Array, Matrix, assemble, dense, entries
+from .._base.arrays import Array, Entries, Matrix, assemble, entries, joined
 from .._base.boundary import Condition, WallKind
 from .._base.errors import InputError, SolveError
 from .._base.spatial import Discretisation, Line
@@ -32,74 +32,22 @@ class Axis:
 
 
 def close_axis(
-    mesh: Mesh,
-    scheme: Scheme,
-    sides: Sequence[Condition],
-    line_on: Callable[[Array, tuple[WallKind, WallKind]], Line],
+    mesh: Mesh, scheme: Scheme, sides: Sequence[Condition], line_on: Callable[[Array, tuple[WallKind, WallKind]], Line]
 ) -> Axis:
-    """Discretise every piece, join them, and eliminate the unknowns that a condition fixes."""
     pieces = mesh.pieces(scheme.space)
-    periodic = sides[0].kind == "periodic"
-    wraps = periodic and len(pieces) == 1
-    kinds: list[WallKind] = ["derivative"] * (len(pieces) + 1)
-    if wraps or not periodic:
+    is_periodic = sides[0].kind == "periodic"
+    wraps = is_periodic and len(pieces) == 1
+    kinds: list[WallKind] = ["derivative"] * (len(pieces) + 1)  # pieces meet as derivative walls do
+    if wraps or not is_periodic:
         kinds[0], kinds[-1] = sides[0].kind, sides[1].kind
     lines = [line_on(nodes, (kinds[i], kinds[i + 1])) for i, nodes in enumerate(pieces)]
     parts = [_discretise(scheme, line, wraps) for line in lines]
-
-    nodes = np.unique(np.concatenate(pieces)) if len(pieces) > 1 else pieces[0]
-    starts = np.searchsorted(nodes, [piece[0] for piece in pieces])
-    is_new = np.ones(len(nodes), dtype=int)
-    is_new[np.searchsorted(nodes, mesh.jumps)] = 0  # u is continuous across a jump in the data
-    slot = np.cumsum(is_new)  # of each node, in the state before elimination
-    slot[-1] = slot[0] if periodic else slot[-1]
-    slots = int(slot.max()) + 2
-
-    # Rows of joined nodes add up, and their two wall terms cancel.
-    mass, stiffness = (
-        _stacked([getattr(part, name) for part in parts], starts, slot) for name in ("mass", "stiffness")
-    )
-    inflow, scales = np.zeros(2), [1.0, 1.0]
-    for end, side in zip((0, -1), () if periodic else sides, strict=False):
-        node = end % len(nodes)
-        spacing = abs(nodes[end] - nodes[3 * end + 1])
-        scales[end] = 1 / (side.a if not side.b else abs(side.a) + abs(side.b) / spacing)
-        weight = lines[end].diffusivity(nodes[[end]])[0] / side.b if side.b else 1.0
-        if not side.b:
-            mass, stiffness = _without_row(mass, slot[end]), _without_row(stiffness, slot[end])
-        stiffness = _joined([stiffness, (slot[[end]], np.array([node]), np.array([-weight * side.a]))])
-        inflow[end] = weight / scales[end]
-
-    walls = (slot[[0, -1]], np.array([0, slots - 1]), inflow)
-    by_slot = _joined([(stiffness[0], slot[stiffness[1]], stiffness[2]), walls])
-    is_fixed = np.bincount(mass[0], minlength=slots) == 0
-    is_fixed[[0, -1]] = False
-    reduce, kept = _elimination(by_slot, is_fixed)
-    size = reduce.shape[1]
-
-    def kept_rows(matrix: _Entries, width: int) -> Matrix:
-        rows, columns, values = (part[~is_fixed[matrix[0]]] for part in matrix)
-        return assemble(kept[rows], columns, values, (size, width))
-
-    project, extend = kept_rows(mass, len(nodes)), reduce[slot]
-    average = (slot, np.arange(len(nodes)), 1 / np.bincount(slot)[slot])
-    data = [
-        _wall_datum(stiffness, slot[end], end % slots, inflow[end])
-        for end in (0, -1)
-        if inflow[end] and is_fixed[slot[end]]
-    ]
-    return Axis(
-        grid=_grid(mesh, scheme, lines[0], nodes, parts, starts),
-        project=project,
-        extend=extend,
-        mass=project @ extend,
-        stiffness=kept_rows(by_slot, slots) @ reduce,
-        restrict=kept_rows(_joined([average, *data]), len(nodes)),
-        wall_scales=(scales[0], scales[1]),
-    )
-
-
-_Entries = tuple[Array, Array, Array]
+    equations = _Equations(pieces, parts, mesh.jumps, is_periodic)
+    for end in () if is_periodic else (0, -1):
+        equations.impose(end, sides[end], lines[end].diffusivity(equations.nodes[[end]])[0])
+    cuts = np.array(mesh.edges[1:-1]) if len(pieces) > 1 else lines[0].breaks
+    width = int(min(scheme.space.order + 2, max(mesh.cells) + 1))
+    return equations.reduced(Grid(equations.nodes, cuts, width, lines[0].curvature, equations.volumes))
 
 
 def _discretise(scheme: Scheme, line: Line, wraps: bool) -> Discretisation:
@@ -111,56 +59,94 @@ def _discretise(scheme: Scheme, line: Line, wraps: bool) -> Discretisation:
     return part
 
 
-def _joined(matrices: Sequence[_Entries]) -> _Entries:
-    rows, columns, values = map(np.concatenate, zip(*matrices, strict=True))
-    return rows, columns, values
+class _Equations:
+    """A row for each slot and a column for each node. The first and the last slot are the walls' data.
 
-
-def _stacked(matrices: Sequence[Matrix], starts: Array, slot: Array) -> _Entries:
-    listed = zip(map(entries, matrices), starts, strict=True)
-    return _joined([(slot[rows + start], columns + start, values) for (rows, columns, values), start in listed])
-
-
-def _without_row(matrix: _Entries, row: int) -> _Entries:
-    others = matrix[0] != row
-    return matrix[0][others], matrix[1][others], matrix[2][others]
-
-
-def _wall_datum(stiffness: _Entries, row: int, wall: int, inflow: float) -> _Entries:
-    """The datum that nodal values imply at a wall whose row is a constraint."""
-    here = stiffness[0] == row
-    return np.full(here.sum(), wall), stiffness[1][here], -stiffness[2][here] / inflow
-
-
-def _elimination(stiffness: _Entries, is_fixed: Array) -> tuple[Matrix, Array]:
-    """The matrix that gives every slot from the kept ones, and each kept slot's new index.
-
-    A row with no mass is a constraint, which fixes its own unknown.
+    Nodes that are joined, across a jump or a periodic side, share a slot. Their rows add up, and their
+    two wall terms cancel.
     """
-    slots, fixed, free = len(is_fixed), np.flatnonzero(is_fixed), np.flatnonzero(~is_fixed)
-    kept = np.cumsum(~is_fixed) - 1
-    rows, columns, values = (part[is_fixed[stiffness[0]]] for part in stiffness)
-    used = np.union1d(columns, fixed)
-    constraints = dense(
-        assemble(np.searchsorted(fixed, rows), np.searchsorted(used, columns), values, (len(fixed), len(used)))
-    )
+
+    def __init__(
+        self, pieces: Sequence[Array], parts: Sequence[Discretisation], jumps: Sequence[float], is_periodic: bool
+    ) -> None:
+        self.nodes = np.unique(np.concatenate(pieces)) if len(pieces) > 1 else pieces[0]
+        starts = self.nodes.searchsorted([piece[0] for piece in pieces])
+        is_new = np.ones(len(self.nodes), dtype=int)
+        is_new[self.nodes.searchsorted(jumps)] = 0
+        self.slot = is_new.cumsum()
+        if is_periodic:
+            self.slot[-1] = self.slot[0]
+        self.slots = int(self.slot.max()) + 2
+
+        def stacked(matrices: list[Matrix]) -> Entries:
+            listed = zip(map(entries, matrices), starts, strict=True)
+            return joined([Entries(self.slot[e.rows + start], e.columns + start, e.values) for e, start in listed])
+
+        self.mass, self.stiffness = stacked([part.mass for part in parts]), stacked([part.stiffness for part in parts])
+        self.inflow, self.scales = np.zeros(2), [1.0, 1.0]  # each datum's weight in its end's row, and its scale
+        self.volumes = None
+        if parts[0].volumes is not None:
+            self.volumes = np.zeros(len(self.nodes))
+            for part, piece, start in zip(parts, pieces, starts, strict=True):
+                self.volumes[start : start + len(piece)] += np.asarray(part.volumes)
+
+    def impose(self, end: int, side: Condition, diffusivity: float) -> None:
+        """Put ``D du/dn = D (datum - a u) / b`` into an end's row, or replace the row by ``0 = datum - a u``."""
+        row, node = self.slot[[end]], np.array([end % len(self.nodes)])
+        if side.b:
+            spacing = abs(self.nodes[end] - self.nodes[-2 if end else 1])
+            weight, self.scales[end] = diffusivity / side.b, 1 / (abs(side.a) + abs(side.b) / spacing)
+        else:
+            weight, self.scales[end] = 1.0, 1 / side.a
+            self.mass, self.stiffness = (each.where(each.rows != row) for each in (self.mass, self.stiffness))
+        self.stiffness = joined([self.stiffness, Entries(row, node, np.array([-weight * side.a]))])
+        self.inflow[end] = weight / self.scales[end]
+
+    def reduced(self, grid: Grid) -> Axis:
+        """A row with no mass is a constraint, which fixes its own unknown. Those are eliminated."""
+        slot, nodes, stiffness = self.slot, len(self.nodes), self.stiffness
+        walls = Entries(slot[[0, -1]], np.array([0, self.slots - 1]), self.inflow)
+        by_slot = joined([stiffness._replace(columns=slot[stiffness.columns]), walls])
+        is_fixed = np.bincount(self.mass.rows, minlength=self.slots) == 0
+        is_fixed[[0, -1]] = False
+        kept = (~is_fixed).cumsum() - 1
+        from_kept = _elimination(by_slot, is_fixed, kept)
+
+        def kept_rows(matrix: Entries, width: int) -> Matrix:
+            rows, columns, values = matrix.where(~is_fixed[matrix.rows])
+            return assemble(kept[rows], columns, values, (from_kept.shape[1], width))
+
+        restrict = [Entries(slot, np.arange(nodes), 1 / np.bincount(slot)[slot])]
+        for row, wall, inflow in zip(*walls, strict=True):
+            if inflow and is_fixed[row]:  # the constraint gives the datum that nodal values imply
+                _, columns, values = stiffness.where(stiffness.rows == row)
+                restrict.append(Entries(np.full(len(columns), wall), columns, -values / inflow))
+        project, extend = kept_rows(self.mass, nodes), from_kept[slot]
+        return Axis(
+            grid=grid,
+            project=project,
+            extend=extend,
+            mass=project @ extend,
+            stiffness=kept_rows(by_slot, self.slots) @ from_kept,
+            restrict=kept_rows(joined(restrict), nodes),
+            wall_scales=(self.scales[0], self.scales[1]),
+        )
+
+
+def _elimination(stiffness: Entries, is_fixed: Array, kept: Array) -> Matrix:
+    """The matrix that gives every slot from the kept ones."""
+    (fixed,), (free,) = is_fixed.nonzero(), (~is_fixed).nonzero()
+    rows, columns, values = stiffness.where(is_fixed[stiffness.rows])
+    (used,) = (is_fixed + np.bincount(columns, minlength=len(is_fixed))).nonzero()
+    constraints = np.zeros((len(fixed), len(used)))
+    np.add.at(constraints, (fixed.searchsorted(rows), used.searchsorted(columns)), values)
     try:
-        solved = np.linalg.solve(constraints[:, is_fixed[used]], -constraints[:, ~is_fixed[used]])
+        solved = entries(np.linalg.solve(constraints[:, is_fixed[used]], -constraints[:, ~is_fixed[used]]))
     except np.linalg.LinAlgError:
         raise SolveError("The boundary rows are singular on this grid. Change the cells or the condition.") from None
-    row, column, weight = entries(solved)
-    reduce = _joined(
-        [(free, kept[free], np.ones(len(free))), (fixed[row], kept[used[~is_fixed[used]]][column], weight)]
-    )
-    return assemble(*reduce, (slots, len(free))), kept
-
-
-def _grid(mesh: Mesh, scheme: Scheme, line: Line, nodes: Array, parts: Sequence[Discretisation], starts: Array) -> Grid:
-    volumes = None
-    if parts[0].volumes is not None:
-        volumes = np.zeros(len(nodes))
-        for part, start in zip(parts, starts, strict=True):
-            volumes[start : start + part.mass.shape[0]] += np.asarray(part.volumes)
-    cuts = np.array(mesh.edges[1:-1]) if len(parts) > 1 else line.breaks
-    width = int(min(scheme.space.order + 2, max(mesh.cells) + 1))
-    return Grid(nodes, cuts, width, line.curvature, volumes)
+    others = kept[used[~is_fixed[used]]]
+    parts = [
+        Entries(free, kept[free], np.ones(len(free))),
+        Entries(fixed[solved.rows], others[solved.columns], solved.values),
+    ]
+    return assemble(*joined(parts), (len(is_fixed), len(free)))

@@ -42,10 +42,10 @@ def _row_scales(largest: Array) -> Array:
 
 def _dense(matrix: Array) -> Solve:
     scales = _row_scales(np.abs(matrix).max(axis=1))
-    try:
-        inverse = np.linalg.inv(matrix * scales[:, None]) * scales
-    except np.linalg.LinAlgError:
-        raise _singular() from None
+    factors, pivots, status = lapack.dgetrf(matrix * scales[:, None])
+    if status:
+        raise _singular()
+    inverse: Array = lapack.dgetri(factors, pivots, overwrite_lu=True)[0] * scales
     return inverse.dot
 
 

@@ -29,10 +29,10 @@ def line_maker(model: Model, index: int, section: Section) -> Callable[[Array, t
     decay = model.decay if index == 0 else Field("decay", 0, ())
     fields = [field for field in (diffusivity, velocity, decay) if axis in field.variables]
     found = [field.survey(axis, model.domain[axis], section.points).breaks for field in fields]
-    breaks = np.unique(np.concatenate([np.empty(0), *found]))
+    breaks = np.unique(np.concatenate(found)) if found else np.empty(0)
 
     def evaluate(field: Field, x: Array) -> Array:
-        if not field.variables and field is not diffusivity:
+        if not field.variables:
             return np.full(len(x), field())
         position = {axis: x[:, None], **section.points}
         values = field(**position)

@@ -1,7 +1,5 @@
 """The eigenbasis of an axis, in which a step on a box needs no factorisation."""
 
-import functools
-
 import attrs
 import numpy as np
 import scipy.sparse
@@ -33,7 +31,6 @@ def diagonalise(axis: Axis) -> Modes:
     values, vectors = np.linalg.eig(np.linalg.solve(inner_mass, stiffness[inner, inner]))
     values = np.pad(values.astype(complex), 1)
     real_vectors = np.where(values[inner].imag < 0, -vectors.imag, vectors.real)
-    real_vectors /= np.linalg.norm(np.where(values[inner].imag == 0, real_vectors, vectors), axis=0).real
     to_modes = np.eye(size)
     to_modes[inner, inner] = np.linalg.inv(inner_mass @ real_vectors)
     basis = to_modes @ unit
@@ -55,14 +52,3 @@ def diagonalise(axis: Axis) -> Modes:
         stiffness=blocks,
     )
     return Modes(modal, basis, values, scipy.sparse.csr_array(mix), float(np.linalg.cond(real_vectors)))
-
-
-def kronecker(matrices: list[Matrix]) -> Matrix:
-    """The matrix that applies each of these along its own axis of a flattened array."""
-    if len(matrices) == 1:
-        return matrices[0]
-    product = functools.reduce(
-        lambda left, right: scipy.sparse.kron(left, right, format="csr"),
-        map(scipy.sparse.csr_array, matrices),
-    )
-    return scipy.sparse.csr_array(product)

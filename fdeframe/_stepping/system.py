@@ -8,10 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from .._base.arrays import Array, Matrix, along, assemble, dense
-from .._base.errors import SolveError
 from .axis import Axis
 from .linear import Solve, factorise
-from .modes import Modes, kronecker
 
 
 class System:
@@ -22,7 +20,9 @@ class System:
         self.grids = [axis.grid for axis in axes]
         self.shape = tuple(axis.mass.shape[0] for axis in axes)
         self.size = math.prod(self.shape)
-        self.walls = np.flatnonzero(np.pad(np.zeros([n - 2 for n in self.shape], bool), 1, constant_values=True))
+        is_wall = np.ones(self.shape, bool)
+        is_wall[(slice(1, -1),) * len(axes)] = False
+        self.walls = np.flatnonzero(is_wall)
         self.fill = fill  # entries that a solve reads
         self.mass, self.stiffness = kronecker([axis.mass for axis in axes]), stiffness
         self._wall_rows = assemble(self.walls, self.walls, np.ones(len(self.walls)), (self.size, self.size))
@@ -75,7 +75,7 @@ class System:
         frame = np.zeros((len(faces[0][2]), *self.shape))
         for index, end, data in faces:
             data = data * self.axes[index].wall_scales[end]
-            frame[_face(index, end)] = _across([axis.restrict for axis in self.axes], index, data)
+            frame[face(index, end)] = across([axis.restrict for axis in self.axes], index, data)
         self._change_basis(frame)
         return frame.reshape(len(frame), -1)[:, self.walls]
 
@@ -83,56 +83,15 @@ class System:
         """Nothing to do where the state is nodal."""
 
 
-class ModalSystem(System):
-    """A separable system in the eigenbasis of every axis, where the inverse is as sparse as the matrix."""
-
-    def __init__(self, modes: Sequence[Modes], has_wall_data: bool) -> None:
-        axes = [each.axis for each in modes]
-        stiffness = kronecker_sum(axes)
-        is_wall = 1 - functools.reduce(np.multiply.outer, [np.diag(axis.mass) for axis in axes]).ravel()
-        self._from_walls = stiffness @ _diagonal(is_wall * has_wall_data)
-        if not has_wall_data:
-            stiffness = stiffness @ _diagonal(1 - is_wall)
-        super().__init__(axes, stiffness, stiffness.nnz)
-        self._bases = [each.basis for each in modes]
-        self._values = functools.reduce(np.add.outer, [each.values for each in modes]).ravel()
-        self._mix = kronecker([each.mix for each in modes])
-
-    def factor(self, storage: float, diffusion: float, slope: Array | None = None) -> Solve:
-        if slope is not None:
-            return self._iterative(storage, diffusion, slope)
-        diagonal = storage - diffusion * self._values
-        diagonal[self.walls] = 1
-        if not diagonal.all():
-            raise SolveError("The linear system of a step is singular. Take more steps.")
-        inverse = (self._mix @ _diagonal(1 / diagonal) @ self._mix.conj().T).real
-        return scipy.sparse.csr_array(inverse + diffusion * (inverse @ self._from_walls)).__matmul__  # type: ignore[no-any-return]
-
-    def _iterative(self, storage: float, diffusion: float, slope: Array) -> Solve:
-        """GMRES, preconditioned by the exact solve for a uniform slope."""
-        from scipy.sparse.linalg import LinearOperator, gmres
-
-        level = min(0.0, (slope.min() + slope.max()) / 2)
-        uniform = self.factor(storage - level, diffusion)
-        operator = LinearOperator(
-            (self.size, self.size),
-            lambda x: x - uniform(self.project((slope - level) * self.nodal(x))),
-            dtype=float,
-        )
-
-        def solve(right: Array) -> Array:
-            result, status = gmres(operator, uniform(right), rtol=1e-13, atol=0, restart=30, maxiter=10)
-            if status and not np.linalg.norm(operator @ result - uniform(right)) < 1e-10 * np.linalg.norm(result):
-                raise SolveError("The linear system with the reaction does not converge. Take more steps.")
-            return np.asarray(result)
-
-        return solve
-
-    def _change_basis(self, frame: Array) -> None:
-        sides = [(index, end) for index in range(len(self.axes)) for end in (0, -1)]
-        changed = [_across(self._bases, index, frame[_face(index, end)].copy()) for index, end in sides]
-        for (index, end), data in zip(sides, changed, strict=True):
-            frame[_face(index, end)] = data
+def kronecker(matrices: list[Matrix]) -> Matrix:
+    """The matrix that applies each of these along its own axis of a flattened array."""
+    if len(matrices) == 1:
+        return matrices[0]
+    product = functools.reduce(
+        lambda left, right: scipy.sparse.kron(left, right, format="csr"),
+        map(scipy.sparse.csr_array, matrices),
+    )
+    return scipy.sparse.csr_array(product)
 
 
 def kronecker_sum(axes: Sequence[Axis]) -> Matrix:
@@ -141,15 +100,13 @@ def kronecker_sum(axes: Sequence[Axis]) -> Matrix:
     return sum(terms[1:], terms[0])
 
 
-def _diagonal(values: Array) -> Matrix:
-    return scipy.sparse.csr_array(scipy.sparse.dia_array((values, 0), shape=(len(values),) * 2))
-
-
-def _face(index: int, end: int) -> tuple[slice, ...]:
+def face(index: int, end: int) -> tuple[slice, ...]:
+    """One side of a stack of states."""
     return (*[slice(None)] * (index + 1), slice(end, end + 1 or None))
 
 
-def _across(matrices: Sequence[Matrix], skipped: int, data: Array) -> Array:
+def across(matrices: Sequence[Matrix], skipped: int, data: Array) -> Array:
+    """Apply each axis's matrix to a stack of sides, but for the axis that they close."""
     for index, matrix in enumerate(matrices):
         if index != skipped:
             data = along(matrix, data, index + 1)

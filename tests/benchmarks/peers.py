@@ -60,10 +60,8 @@ def pycaputo_error(steps):
 
 def pycaputo():
     ours, theirs = fewest(fdeframe_error, 1e-8, 40), fewest(pycaputo_error, 1e-8, 800)
-    (fast,), (slow,) = (
-        race(lambda: fdeframe_error(ours), rounds=50),
-        race(lambda: pycaputo_error(theirs), rounds=3),
-    )
+    np.empty(3_000_000)  # once a large block has been freed, the allocator serves the peer's arrays twice as fast
+    fast, slow = race(lambda: fdeframe_error(ours), lambda: pycaputo_error(theirs))
     detail = f"{ours} steps in {1e3 * fast:.2f} ms; {theirs} steps in {slow:.2f} s"
     yield Figure("times as fast as pycaputo, to 1e-8", slow / fast, ">= 300", detail)
 
@@ -107,15 +105,13 @@ def py_pde():
         name: next(run for cells in (560, 600, 660, 720, 800, 900) if (run := make(cells))() <= 1e-6)
         for name, make in candidates.items()
     }
-    slow, name = min(zip(race(*runs.values()), runs, strict=True))
-    steps = fewest(lambda steps: ours(space="chebyshev", time="bdf5", cells=8, steps=steps), 1e-6, 20)
+    fixed = functools.partial(ours, space="chebyshev", time="bdf5", cells=8)
+    steps = fewest(lambda steps: fixed(steps=steps), 1e-6, 20)
     assert ours(tolerance=1e-6) <= 1e-6
-    fast, automatic = race(
-        lambda: ours(space="chebyshev", time="bdf5", cells=8, steps=steps),
-        lambda: ours(tolerance=1e-6),
-        rounds=30,
-    )
+    fast, automatic, *others = race(lambda: fixed(steps=steps), lambda: ours(tolerance=1e-6), *runs.values())
+    (slow, name), (slowest, worse) = sorted(zip(others, runs, strict=True))
     detail = f"{1e3 * fast:.2f} ms ({1e3 * automatic:.1f} ms from a tolerance); {1e3 * slow:.1f} ms with {name}"
+    detail += f", {1e3 * slowest:.0f} ms with {worse}"
     yield Figure("times as fast as py-pde, to 1e-6", slow / fast, ">= 1", detail)
 
 

@@ -23,7 +23,7 @@ class SecondOrder(fdeframe.SpatialOperator):
         x, m = line.nodes, line.curvature
         faces = (x[:-1] + x[1:]) / 2
         edges = np.concatenate([x[:1], faces, x[-1:]])
-        halves = np.insert(x, np.arange(1, len(x)), faces)
+        halves = np.sort(np.concatenate([x, faces]))
 
         volumes = line.integrals(lambda r: r**m, edges)
         losses = line.integrals(lambda r: line.decay(r) * r**m, edges)
@@ -35,13 +35,15 @@ class SecondOrder(fdeframe.SpatialOperator):
 
         areas = np.ones(len(x))  # the end rows are balances for a unit area of wall
         areas[[0, -1]] = x[0] ** m or faces[0] ** m, x[-1] ** m
-        nodes = np.arange(len(x))
+        nodes, shape = np.arange(len(x), dtype=np.int32), (len(x), len(x))
         rows, columns = (
             np.concatenate([nodes[1:], nodes, nodes[:-1]]),
             np.concatenate([nodes[:-1], nodes, nodes[1:]]),
         )
         return fdeframe.Discretisation(
-            mass=scipy.sparse.coo_array((volumes / areas, (nodes, nodes))),
-            stiffness=scipy.sparse.coo_array((np.concatenate([below, centre, above]) / areas[rows], (rows, columns))),
+            mass=scipy.sparse.coo_array((volumes / areas, (nodes, nodes)), shape),
+            stiffness=scipy.sparse.coo_array(
+                (np.concatenate([below, centre, above]) / areas[rows], (rows, columns)), shape
+            ),
             volumes=volumes,
         )
