@@ -33,7 +33,11 @@ class Entries(NamedTuple):
 
 
 def entries(matrix: Matrix) -> Entries:
-    """The non-zero entries."""
+    """The non-zero entries of an array, a sparse array or a dict of diagonals."""
+    if type(matrix) is dict:
+        places = {offset: np.arange(len(values)) - min(offset, 0) for offset, values in matrix.items()}
+        every = joined([(rows, rows + offset, matrix[offset]) for offset, rows in places.items()])
+        return every.where(every.values != 0)
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
         return Entries(rows, columns, matrix[rows, columns])

@@ -10,11 +10,15 @@ import numpy as np
 from .errors import InputError, shown
 
 
-def number(key: str, value: object, low: float = -math.inf, high: float = math.inf, *, open_low: bool = False) -> float:
+def is_real(value: object) -> bool:
+    return type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+
+
+def number(key: str, value: Any, low: float = -math.inf, high: float = math.inf, *, open_low: bool = False) -> float:
     """`value` as a finite float between `low` and `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not is_real(value):
         raise InputError(f"{key} = {shown(value)} must be a number.")
     try:
         result = float(value)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Array
 from .callables import UserFunction
-from .checks import number
+from .checks import is_real, number
 from .errors import InputError, shown
 from .formula import Formula
 from .polynomials import gauss
@@ -50,18 +50,18 @@ class Field:
     ) -> None:
         self.key = key
         self._rule: Rule
-        if isinstance(data, Rule):
+        if is_real(data):
+            self._rule = _constant(number(key, data))
+        elif isinstance(data, Rule):
             self._rule = data
         elif isinstance(data, str):
             self._rule = Formula(key, data, variables, parameters or {})
         elif callable(data):
             self._rule = UserFunction(key, data, variables, lone)
-        elif np.isscalar(data):
-            self._rule = _constant(number(key, data))
         else:
             raise InputError(f"{key} = {shown(data)} must be a number, a formula or a function.")
-        self.formula = self._rule if isinstance(self._rule, Formula) else None
-        self.is_function = isinstance(self._rule, UserFunction)
+        self.formula = self._rule if type(self._rule) is Formula else None
+        self.is_function = type(self._rule) is UserFunction
         self.variables = self._rule.variables
         self._value: Array | None = None
         if not self.variables:

@@ -1,5 +1,6 @@
 """Makes problems from keys, whether their class is written with attrs, as a dataclass, or plainly."""
 
+import functools
 import inspect
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +17,8 @@ def _declared(cls: type) -> dict[str, Any]:
     return {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
 
 
-def problem_keys(cls: type) -> dict[str, inspect.Parameter]:
+@functools.lru_cache(256)
+def problem_keys(cls: type) -> Mapping[str, inspect.Parameter]:
     """Its arguments, the common fields, and the attributes that a plain class declares with a type."""
     fields, kind, absent = attrs.fields_dict(cls), inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
     plain = {

@@ -1,13 +1,13 @@
 """The base class of equations."""
 
 import abc
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import attrs
 
 from .arrays import Array
+from .checks import is_real
 from .errors import check_names
 from .field import Data
 from .model import Model, read_model
@@ -124,18 +124,13 @@ class Problem(abc.ABC):
 def fields_of(problem: Problem) -> dict[str, Any]:
     """Every field by name: the subclass's own, and then the common ones."""
     names = [*attrs.fields_dict(type(problem)), *vars(problem), *vars(type(problem))]
-    public = {name: getattr(problem, name, None) for name in names if not name.startswith("_")}
-    own = {name: value for name, value in public.items() if name not in COMMON_FIELDS and not callable(value)}
-    defaults = {name: getattr(problem, name, default) for name, default in _DEFAULTS.items()}
-    return own | defaults
+    own = {name: getattr(problem, name, None) for name in names if name[0] != "_" and name not in _DEFAULTS}
+    common = {name: getattr(problem, name, default) for name, default in _DEFAULTS.items()}
+    return {name: value for name, value in own.items() if not callable(value)} | common
 
 
 def model_of(problem: Problem) -> Model:
     """The problem, checked and parsed."""
     fields = fields_of(problem)
-    own_numbers = {
-        name: float(value)
-        for name, value in fields.items()
-        if isinstance(value, numbers.Real) and not isinstance(value, bool)
-    }
+    own_numbers = {name: float(value) for name, value in fields.items() if is_real(value)}
     return read_model(problem.terms(), fields, own_numbers)

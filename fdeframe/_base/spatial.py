@@ -59,10 +59,10 @@ class Discretisation:
     """
 
     mass: Matrix
-    """A NumPy array or a SciPy sparse array."""
+    """A NumPy array, a SciPy sparse array, or a dict of diagonals by their offset above the main one."""
 
     stiffness: Matrix
-    """A NumPy array or a SciPy sparse array."""
+    """In any of the same forms."""
 
     volumes: Array | None = None
     """The weights for the integral of ``u * x**m`` that the scheme conserves, if it has its own."""

@@ -98,18 +98,14 @@ def _has_peaks(model: Model) -> bool:
     return any(len(survey_along(model, name).rough) for name in (*model.axes, "t"))
 
 
-def warn_of_growth(model: Model, u: Array) -> None:
+def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
     """An unstable scheme can give numbers that are finite, and absurd."""
     largest = max(u.max(), -u.min()) / _ABSURD
-    if largest <= np.abs(probed_start(model)).max():
+    if largest <= np.abs(initial).max():
         return
     at, length = probes(model, "t"), max(stop - start for start, stop in model.domain.values())
     storage = operator_sizes(model.terms, model.t_end)[0]
-    sizes = [
-        model.source.unchecked(**at) / storage,
-        model.reaction.unchecked(u=0.0, **at) / storage,
-        probed_start(model),
-    ]
+    sizes = [model.source.unchecked(**at) / storage, model.reaction.unchecked(u=0.0, **at) / storage]
     sides = [side for pair in model.boundary for side in pair if not side.value.is_zero]
     with contextlib.suppress(InputError):  # a side's datum need not exist off its side
         sizes += [side.value(**at) / (abs(side.a) + abs(side.b) / length) for side in sides]

@@ -53,8 +53,9 @@ class Runner:
         self.model, self.scheme, self.survey = model, scheme, survey
         self._given = given  # the meshes that an array of initial values is on
         self.system = functools.lru_cache(8)(functools.partial(build_system, model, scheme))
+        self.initial = functools.lru_cache(8)(self._initial)
 
-    def initial(self, meshes: tuple[Mesh, ...]) -> Array:
+    def _initial(self, meshes: tuple[Mesh, ...]) -> Array:
         system: System = self.system(meshes)
         values = self.model.initial
         if not isinstance(values, np.ndarray):

@@ -14,7 +14,8 @@ from .settings import KEYS
 
 def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Plain data throughout. A Python function cannot be stored, so only its name is."""
-    accepted = problem_keys(type(problem))
+    cls: type = type(problem)
+    accepted = problem_keys(cls)
     fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
     tables = {
         "parameters": fields.pop("parameters", None) or {},
@@ -25,14 +26,14 @@ def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, str | int | float):
+        return value
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
     if hasattr(value, "__array__") and np.asarray(value).dtype.kind in "biuf":
         return np.asarray(value).tolist()
     if isinstance(value, list | tuple | range):
         return [_plain(entry) for entry in value]
-    if isinstance(value, str | int | float):
-        return value
     if isinstance(value, tuple(KINDS.values())):
         cls: type = type(value)
         options = _plain({key: getattr(value, key, None) for key in keywords(cls)})

@@ -116,7 +116,7 @@ def _nodes(model: Model, given: Any) -> tuple[Array, ...]:
 def _times(given: Any, t_end: float) -> Array:
     if isinstance(given, str) or (is_list(given) and not len(given)):
         raise InputError(f'times = {shown(given)} must list at least one time, or be "all".')
-    times = np.unique([number("times", t, 0) for t in (given if is_list(given) else [given])])
+    times = sorted(number("times", t, 0) for t in (given if is_list(given) else [given]))
     if times[-1] > t_end * (1 + 1e-12):
         raise InputError(f"times has {times[-1]:.12g}, which is after t_end = {t_end:.12g}. Raise t_end.")
     return np.unique(np.minimum(times, t_end))

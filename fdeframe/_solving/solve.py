@@ -101,7 +101,7 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
         plan, u, estimate = attempt.plan, attempt.u, attempt.total
     else:
         u = runner.execute(plan)
-        warn_of_growth(model, u)
+        warn_of_growth(model, runner.initial(plan.meshes), u)
     review_closure(model, scheme, u)
     system = runner.system(plan.meshes)
     warn_of_rounding(model, system.grids, settings.tolerance)

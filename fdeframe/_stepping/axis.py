@@ -53,10 +53,16 @@ def close_axis(
 def _discretise(scheme: Scheme, line: Line, wraps: bool) -> Discretisation:
     part = scheme.space.discretise(line, scheme.wrap if wraps else scheme.closure)
     shape = (len(line.nodes),) * 2
-    if not isinstance(part, Discretisation) or {np.shape(part.mass), np.shape(part.stiffness)} != {shape}:
+    if not isinstance(part, Discretisation) or _shapes(part.mass) | _shapes(part.stiffness) != {shape}:
         name = type(scheme.space).__name__
         raise InputError(f"{name}.discretise must return a Discretisation whose matrices have the shape {shape}.")
     return part
+
+
+def _shapes(matrix: Matrix) -> set[tuple[int, ...]]:
+    if type(matrix) is dict:
+        return {(len(values) + abs(offset),) * 2 for offset, values in matrix.items()}
+    return {getattr(matrix, "shape", ())}
 
 
 class _Equations:

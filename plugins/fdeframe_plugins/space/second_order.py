@@ -2,7 +2,6 @@
 
 import attrs
 import numpy as np
-import scipy.sparse
 
 import fdeframe
 
@@ -35,15 +34,5 @@ class SecondOrder(fdeframe.SpatialOperator):
 
         areas = np.ones(len(x))  # the end rows are balances for a unit area of wall
         areas[[0, -1]] = x[0] ** m or faces[0] ** m, x[-1] ** m
-        nodes, shape = np.arange(len(x), dtype=np.int32), (len(x), len(x))
-        rows, columns = (
-            np.concatenate([nodes[1:], nodes, nodes[:-1]]),
-            np.concatenate([nodes[:-1], nodes, nodes[1:]]),
-        )
-        return fdeframe.Discretisation(
-            mass=scipy.sparse.coo_array((volumes / areas, (nodes, nodes)), shape),
-            stiffness=scipy.sparse.coo_array(
-                (np.concatenate([below, centre, above]) / areas[rows], (rows, columns)), shape
-            ),
-            volumes=volumes,
-        )
+        stiffness = {-1: below / areas[1:], 0: centre / areas, 1: above / areas[:-1]}
+        return fdeframe.Discretisation({0: volumes / areas}, stiffness, volumes)
