@@ -85,7 +85,9 @@ class Field:
         """The values, finite or not."""
         return _spread(np.asarray(self._rule(values), dtype=float), values)
 
-    def survey(self, variable: str, ends: tuple[float, float], others: Mapping[str, Any]) -> Survey:
+    def survey(
+        self, variable: str, ends: tuple[float, float], others: Mapping[str, Any], closely: bool = False
+    ) -> Survey:
         """Where the data are rough along one variable, with each of the others at a list of values."""
 
         def sample(points: Array) -> list[Array]:
@@ -93,7 +95,7 @@ class Field:
             parts = self.formula.with_telltales(values) if self.formula else [np.asarray(self._rule(values), float)]
             return [np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts]
 
-        return survey(sample, *ends) if variable in self.variables else Survey.smooth(*ends)
+        return survey(sample, *ends, closely) if variable in self.variables else Survey.smooth(*ends)
 
     def quadrature(self, variable: str, start: float, stop: float) -> tuple[Array, Array]:
         """Points and weights that integrate these data, jumps and peaks included, times a smooth function."""

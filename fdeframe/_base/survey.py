@@ -11,7 +11,7 @@ _DEGREE = 8
 _POINTS = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
 _TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _POINTS - 1, _DEGREE))[-2:]
 _FIT = 1e-9
-_PANELS = 127
+_PANELS, _CLOSE_PANELS = 127, 1021  # their points are at most 1/660 and 1/5,300 of the range apart
 _MOST_PANELS = 4096  # beyond this the data are noise, and splitting finds nothing
 _SPLIT = 0.4855  # off centre, so that a kink at a round number never hides on a panel's edge
 
@@ -39,11 +39,11 @@ def blur(positions: Array | float, length: float) -> Array:
     return np.asarray(64 * np.finfo(float).eps * np.maximum(np.abs(positions), 1e-6 * length))
 
 
-def survey(sample: Callable[[Array], list[Array]], start: float, stop: float) -> Survey:
+def survey(sample: Callable[[Array], list[Array]], start: float, stop: float, closely: bool = False) -> Survey:
     """Survey the functions that `sample` returns, each with a row for every point."""
-    length = stop - start
-    early = start + length / _PANELS * 2.0 ** -np.arange(1, 40)  # short transients live near the start
-    edges = np.union1d(np.linspace(start, stop, _PANELS + 1), early[early - start > 1e3 * blur(start, length)])
+    length, panels = stop - start, _CLOSE_PANELS if closely else _PANELS
+    early = start + length / panels * 2.0 ** -np.arange(1, 40)  # short transients live near the start
+    edges = np.union1d(np.linspace(start, stop, panels + 1), early[early - start > 1e3 * blur(start, length)])
     low, high = edges[:-1], edges[1:]
     found, rough, breaks = [edges], [np.empty((0, 2))], [np.empty(0)]
     scales: list[float] = []
@@ -51,7 +51,7 @@ def survey(sample: Callable[[Array], list[Array]], start: float, stop: float) ->
         points = np.clip(low[:, None] + (high - low)[:, None] * _POINTS, start, stop)
         parts = [part.reshape(*points.shape, -1) for part in sample(points.ravel())]
         if not scales:
-            scales = [_largest(part[-_PANELS + 1 :]) for part in parts]
+            scales = [_largest(part[-panels + 1 :]) for part in parts]
         unresolved = np.any([_misfit(part, scale) for part, scale in zip(parts, scales, strict=True)], axis=0)
         if len(found) > 1:
             rough.append(np.column_stack([low, high])[~unresolved])

@@ -9,15 +9,16 @@ from .._base.arrays import Array
 from .._base.consistency import cubic_error, stencil_fault
 from .._base.errors import InputError, warn
 from .._base.model import Model
+from .._base.probes import drift, probed_start, probes
 from .._base.registry import name_of
 from .._base.stencil import StencilOperator
 from .._base.temporal import ConvolutionWeights, TemporalWeights
 from .._stepping.grid import Grid
 from .._stepping.locus import symbols
 from .._stepping.scheme import Scheme
+from .._stepping.spectrum import is_unstable_at_walls
 from .._stepping.timeline import operator_sizes
 from .features import survey_along
-from .probes import drift, probed_start, probes
 
 _ABSURD = 1e10
 
@@ -62,14 +63,33 @@ def check_consistency(scheme: Scheme, tolerance: float | None) -> None:
             warn(f"{name!r} solves another equation: {fault} Run `fdeframe verify` on it.")
 
 
+def warn_of_fixed_cells(model: Model, scheme: Scheme, cells: Sequence[int]) -> None:
+    if is_unstable_at_walls(model, scheme, cells):
+        warn(
+            f"space = {name_of(scheme.space)!r} is unstable at the walls for this velocity and spacing. "
+            "Take more cells, or a narrower stencil."
+        )
+
+
+def _jumps_in_time(model: Model) -> Array:
+    """A quick look, since a fixed grid should cost no more than its steps."""
+    timed = [field for field in (model.source, model.reaction, *model.wall_data) if "t" in field.variables]
+    if any(field.formula and field.formula.has_switches for field in timed):
+        return survey_along(model, "t").breaks
+    found = [np.empty(0)]
+    for field in timed:
+        with contextlib.suppress(InputError):  # it need not take these places, or these values of u
+            if field.is_function:
+                found.append(field.survey("t", (0, model.t_end), probes(model, "u", count=3)).breaks)
+    return np.sort(np.concatenate(found))
+
+
 def warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
     if caution := time_caution(scheme.time, model, model.t_end / steps):
         warn(f"time = {name_of(scheme.time)!r} {caution}")
     if scheme.is_corrected and scheme.time_order > 1 and _outruns_start(model, model.t_end / steps):
         warn("The reaction changes u(0) within one step, too fast for the corrected start. Take more steps, or 'bdf1'.")
-    timed = [field for field in (model.source, model.reaction, *model.wall_data) if "t" in field.variables]
-    branching = any(field.formula and field.formula.has_switches for field in timed)
-    if branching and scheme.time.order > 1 and len(breaks := survey_along(model, "t").breaks):
+    if scheme.time.order > 1 and len(breaks := _jumps_in_time(model)):
         warn(
             f"The data jump or change branch at t = {breaks[0]:.6g}, where fixed steps lose their order. "
             "Give a tolerance in place of steps to keep it."

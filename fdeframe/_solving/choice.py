@@ -8,10 +8,12 @@ import numpy as np
 from .._base.closure import BoundaryClosure
 from .._base.errors import InputError
 from .._base.model import GEOMETRIES, Model
+from .._base.probes import drift
 from .._base.registry import name_of, registered, resolve
 from .._base.spatial import SpatialOperator
 from .._base.temporal import ConvolutionWeights, TemporalWeights
 from .._stepping.scheme import Scheme
+from .._stepping.spectrum import is_unstable_at_walls
 from .cautions import time_caution
 from .features import has_curved_interface
 from .settings import Settings
@@ -29,26 +31,25 @@ def choose_scheme(model: Model, settings: Settings) -> Scheme:
         wrap = _choose("closure", None, lambda each: None if each.periodic else "is not periodic")
     if closure.periodic:  # pieces of a periodic axis meet as walls do
         closure = _choose("closure", None, lambda each: "is periodic" if each.periodic else None)
-    return Scheme(
-        space=_choose(
-            "space",
-            settings.space,
-            lambda each: _space_objection(each, model, settings),
-            lambda each: _suits(each, model, settings),
-        ),
-        time=_choose(
-            "time",
-            settings.time,
-            lambda each: _time_objection(each, model, settings),
-            lambda each: _is_safe(each, model, settings),
-        ),
-        closure=closure,
-        wrap=wrap,
-        start=settings.start,
-        history=settings.history,
-        grading=settings.grading,
-        memory_gb=settings.memory_gb,
+    time = _choose(
+        "time",
+        settings.time,
+        lambda each: _time_objection(each, model, settings),
+        lambda each: _is_safe(each, model, settings),
     )
+
+    def scheme_with(space: SpatialOperator) -> Scheme:
+        return Scheme(
+            space, time, closure, wrap, settings.start, settings.history, settings.grading, settings.memory_gb
+        )
+
+    space = _choose(
+        "space",
+        settings.space,
+        lambda each: _space_objection(each, model, settings),
+        lambda each: _suits(scheme_with(each), model, settings),
+    )
+    return scheme_with(space)
 
 
 def _choose(
@@ -92,13 +93,17 @@ def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -
     return None
 
 
-def _suits(space: SpatialOperator, model: Model, settings: Settings) -> bool:
-    """A spectral scheme is best where it may place the nodes. Wide stencils need room."""
-    is_spectral = bool(np.isinf(space.order))
+def _suits(scheme: Scheme, model: Model, settings: Settings) -> bool:
+    """A spectral scheme is best where it may place the nodes. Wide stencils need room, and a gentle velocity."""
     if not settings.cells:
-        return is_spectral != has_curved_interface(model)
+        return scheme.is_spectral != has_curved_interface(model)
+    if min(settings.cells) < 1.5 * scheme.space.fewest_cells:
+        return False
+    if not scheme.is_spectral:
+        return not is_unstable_at_walls(model, scheme, settings.cells)
+    (speed, steepness), (start, stop) = drift(model), model.domain["x"]
     keeps_nodes = isinstance(model.initial, np.ndarray) or settings.log or len(model.axes) > 1
-    return not (is_spectral and keeps_nodes) and min(settings.cells) >= 1.5 * space.fewest_cells
+    return not keeps_nodes and steepness * (stop - start) <= 4 * speed * settings.cells[0]
 
 
 def _time_objection(time: TemporalWeights, model: Model, settings: Settings) -> str | None:

@@ -13,8 +13,8 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.field import Field
 from .._base.model import Model
+from .._base.probes import probes, ranges
 from .._base.survey import Survey
-from .probes import probes, ranges
 
 MOST_PLANES = 8  # of interfaces across one axis of a box
 _FUNCTION_PROBES = 129  # a function shows no comparisons, so it gets a closer look than a formula
@@ -65,8 +65,12 @@ def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dic
     at = {name: values for name, values in spread.items() if name in field.variables and name not in fixed}
 
     def profile(variable: str, points: Mapping[str, Array]) -> Profile:
-        others = {**{name: values for name, values in points.items() if name != variable}, **fixed}
-        return Profile(field, others, field.survey(variable, ranges(model)[variable], others))
+        others: dict[str, Any] = {**{name: values for name, values in points.items() if name != variable}, **fixed}
+        surveys = [field.survey(variable, ranges(model)[variable], others)]
+        if field.is_function:
+            few = {name: values if name in fixed else values[::8] for name, values in others.items()}
+            surveys.append(field.survey(variable, ranges(model)[variable], few, closely=True))
+        return Profile(field, others, Survey.merged(surveys))
 
     found = {name: profile(name, at) for name in at if name != "u"}
     spots = {name: _spots(each.survey) for name, each in found.items()}

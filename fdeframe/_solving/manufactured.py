@@ -10,9 +10,9 @@ from .._base.boundary import SIDES, Condition
 from .._base.errors import InputError, warn
 from .._base.field import Field
 from .._base.model import Model
+from .._base.probes import probes
 from .._base.rule import Rule
 from .fractional import Derivative
-from .probes import probes
 from .symbolic import SYMBOLS, compiled, to_sympy
 
 _Function = Callable[[Mapping[str, Any]], Any]

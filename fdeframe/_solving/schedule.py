@@ -11,12 +11,12 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import warn
 from .._base.model import Model
+from .._base.probes import drift
 from .._base.survey import Survey, blur
 from .._stepping.averages import averaging_width
 from .._stepping.scheme import Scheme
 from .._stepping.timeline import Run, operator_sizes, time_mesh
 from .features import survey_along
-from .probes import drift
 from .settings import Settings
 
 _SPAN = 4  # a run answers the times from a quarter of its horizon on

@@ -15,7 +15,14 @@ from .._base.registry import name_of
 from .._base.threads import one_thread
 from .._stepping.forcing import coordinates
 from .._stepping.progress import progress_bar
-from .cautions import check_consistency, review_closure, warn_of_fixed_steps, warn_of_growth, warn_of_rounding
+from .cautions import (
+    check_consistency,
+    review_closure,
+    warn_of_fixed_cells,
+    warn_of_fixed_steps,
+    warn_of_growth,
+    warn_of_rounding,
+)
 from .crosscheck import crosschecked
 from .estimate import Estimator
 from .features import survey_along
@@ -92,6 +99,8 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     survey = None if settings.steps else survey_along(model, "t")
     plan = moved_plan(setup, like) if like else first_plan(setup)
     runner = Runner(model, scheme, survey, plan.meshes)
+    if settings.cells and not like:
+        warn_of_fixed_cells(model, scheme, settings.cells)
     if settings.steps and not like:
         warn_of_fixed_steps(model, scheme, settings.steps)
     estimate = None

@@ -8,15 +8,15 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import ToleranceError
 from .._base.memory import TooLarge
+from .._base.probes import corner_clash, is_self_limiting
 from .._stepping.mesh import Mesh
 from .._stepping.timeline import Run
 from .estimate import ROUNDING, Error, Estimator, FailedRun, OutOfWork
 from .meshing import refined
 from .plan import Plan
-from .probes import corner_clash
 
 _GROSS = 1e-2  # a time error above this may be an instability, which would mislead the mesh
-_MASKING = 5
+_MASKING = 5  # a space error below this many time errors may be the time error's doing
 _MOST_STEPS = 2**21
 _RETRIES = 7
 
@@ -81,12 +81,13 @@ class Refinement:
         """A finer grid for the run that broke down. A failure that refining does not move is the problem's own."""
         self._failures.append(failure)
         moments = [each.moment for each in self._failures if each.run.times == failure.run.times]
-        is_blow_up = len(moments) > 3 and np.ptp(moments[-3:]) < 0.02 * failure.moment
-        if self.estimator.fixed_steps or len(moments) > _RETRIES or is_blow_up:
+        is_unmoved = len(moments) > 3 and np.ptp(moments[-3:]) < 0.02 * failure.moment
+        is_hopeless = (is_unmoved or len(moments) > _RETRIES) and not is_self_limiting(self.estimator.runner.model)
+        if self.estimator.fixed_steps or is_hopeless or len(moments) > 2 * _RETRIES:
             raise failure.error from None
         is_early = not failure.moment > 8 * failure.run.step  # too soon for a coarse mesh to be the cause
         runs = tuple(run.scaled(4 if is_early else 2) if run.times == failure.run.times else run for run in plan.runs)
-        if is_early or self.estimator.fixed_cells:
+        if is_early or is_unmoved or self.estimator.fixed_cells:
             return attrs.evolve(plan, runs=runs)
         meshes = tuple(refined(mesh, plan.scheme, np.ones(len(mesh.cells), bool)) for mesh in plan.meshes)
         return attrs.evolve(plan, meshes=meshes, runs=runs)
@@ -97,7 +98,6 @@ class Refinement:
         self._check_progress(attempt)
         meshes, runs = plan.meshes, plan.runs
         needs_steps = attempt.time > time_share and not self.estimator.fixed_steps
-        # A space error no larger than the time error may be the time error's doing.
         if attempt.space > space_share and (attempt.space > min(_MASKING * attempt.time, _GROSS) or not needs_steps):
             share = space_share * attempt.scale / len(meshes)
             meshes = tuple(self._finer_mesh(attempt, index, share) for index in range(len(meshes)))

@@ -34,7 +34,7 @@ class NewtonStep(LinearStep):
         self._slope, self._is_stale = np.zeros(initial.shape), True
         self._changes = (np.zeros(initial.shape),) * 2  # of the last two steps
         self._wasted = 0
-        self._reaction = Reaction(model.reaction, self._position, timeline, initial)
+        self._reaction = Reaction(model, self._position, timeline, initial)
 
     def increment(self, n: int, right: Array, state: Array) -> Array:
         if n <= len(self._known):
@@ -77,7 +77,9 @@ class NewtonStep(LinearStep):
                     self._load(n, reaction + self._slope * (proposed - change))
                 return increment
             if is_stale or rate < 1:
-                change, previous = proposed, size
+                # A reaction that saturates throws the iterates from side to side, so they stop at 0 on the way.
+                crosses = iteration and self._reaction.keeps_sign and u * (base + proposed) < 0
+                change, previous = np.where(crosses, -base, proposed), size
             is_stale = not rate <= _SLOW
         raise self._failure(n, "Newton's method does not converge", moved == size)
 

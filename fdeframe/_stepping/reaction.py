@@ -3,7 +3,9 @@
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.field import Field
+from .._base.errors import InputError
+from .._base.model import Model
+from .._base.probes import probes
 from .averages import averaging_width, hat_averages, sharp_panels
 from .sampling import sample_times
 from .timeline import Timeline
@@ -12,8 +14,16 @@ _LONGEST_DIP = 30  # steps for which u may swing well below zero after a start o
 
 
 class Reaction:
-    def __init__(self, field: Field, position: dict[str, Array], timeline: Timeline, initial: Array) -> None:
+    """High-order rules dip below a true u >= 0, where a reaction may be undefined, like u^1.5, or have a pole
+    with a false solution beyond it, like u / (K + u). So in a dip that is shallow or short, it is replaced by
+    its reflection about u = 0, if the data keep u from going negative or if it has no value there.
+    """
+
+    def __init__(self, model: Model, position: dict[str, Array], timeline: Timeline, initial: Array) -> None:
+        field = model.reaction
         self._field, self._position, self._initial = field, position, initial
+        self.keeps_sign = _keeps_sign(model, initial)
+        self._shallow = 1e-3 if model.terms.is_caputo else 1e-5  # only Caputo equations have a maximum principle
         self._times = sample_times(timeline, timeline.source_offsets)
         survey, width = timeline.view.survey, averaging_width(timeline.scheme.time_order)
         self._averages = hat_averages(survey, self._times) if survey and "t" in field.variables else None
@@ -25,27 +35,32 @@ class Reaction:
         field(u=initial, **position, t=self._times[0])
 
     def __call__(self, n: int, u: Array) -> Array:
-        """Its value in step n, which may not be finite.
-
-        High-order rules dip below a true u >= 0, so a reaction such as u^1.5 is taken at 0 in a dip
-        that is shallow or short.
-        """
+        """Its value in step n, which may not be finite."""
         if n <= self._wild_steps:
-            return np.asarray(self._evaluate(n, self._initial) + self.slope(n, u) * (u - self._initial))
-        values = self._evaluate(n, u)
-        if not np.isnan(values).any():
+            return np.asarray(self._extended(n, self._initial) + self.slope(n, u) * (u - self._initial))
+        if not self._last_calm or -u.min() <= self._shallow * u.max():
             self._last_calm = n
-            return values
-        is_dip = np.isnan(values) & (u < 0)
-        if u.min(initial=0, where=is_dip) > -1e-3 * np.abs(u).max() or not self._last_calm:
-            self._last_calm = n
-        return values if n - self._last_calm > _LONGEST_DIP else self._evaluate(n, np.where(is_dip, 0, u))
+        return self._extended(n, u)
 
     def slope(self, n: int, u: Array) -> Array:
         at = self._initial if n <= self._wild_steps else u
-        nudge = 1e-7 * (np.abs(at) + 1e-3 * np.abs(at).max() + 1e-150)
-        change = self._evaluate(n, at + nudge) - self._evaluate(n, at)
-        return np.asarray(np.nan_to_num(change / nudge, posinf=0, neginf=0))
+        here = self._extended(n, at)
+
+        def over(nudge: Array | float) -> Array:
+            return np.asarray(np.nan_to_num((self._extended(n, at + nudge) - here) / nudge, posinf=0, neginf=0))
+
+        if size := np.abs(at).max():
+            return over(1e-7 * (np.abs(at) + 1e-3 * size) + 1e-300)
+        # With no scale to go by, a slope that depends on the nudge is infinite, and would pin u to 0.
+        near, nearer = over(1e-100), over(1e-150)
+        return np.where(np.abs(nearer) > 2 * np.abs(near), 0, near)
+
+    def _extended(self, n: int, u: Array) -> Array:
+        values = self._evaluate(n, u)
+        is_dip = u < 0 if self.keeps_sign else np.isnan(values) & (u < 0)
+        if n - self._last_calm > _LONGEST_DIP or not is_dip.any():
+            return values
+        return np.where(is_dip, 2 * self._evaluate(n, np.maximum(u, 0)) - self._evaluate(n, np.abs(u)), values)
 
     def _evaluate(self, n: int, u: Array) -> Array:
         if self._averages:
@@ -55,3 +70,14 @@ class Reaction:
                 values = self._field.unchecked(u=u, **self._position, t=times.reshape(-1, *[1] * u.ndim))
                 return np.tensordot(weights.data[row], values, 1)
         return self._field.unchecked(u=u, **self._position, t=self._times[n - 1])
+
+
+def _keeps_sign(model: Model, initial: Array) -> bool:
+    """Whether u starts at 0 or above, and nothing that the probes can see pushes it below."""
+    at, sides = probes(model, "t"), [side for pair in model.boundary for side in pair if not side.value.is_zero]
+    try:
+        pushes = [initial, model.source.unchecked(**at), model.reaction.unchecked(u=0.0, **at)]
+        pushes += [side.value.unchecked(**at) / (side.b or side.a) for side in sides]
+    except InputError:
+        return False
+    return all(each.min() >= -1e-14 * each.max() for each in pushes)

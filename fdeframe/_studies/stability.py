@@ -7,20 +7,20 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.model import Model
+from .._base.probes import probed_start, probes
 from .._base.problem import Problem
 from .._base.registry import name_of
 from .._base.temporal import ConvolutionWeights
 from .._base.threads import one_thread
 from .._solving.meshing import grid_of
 from .._solving.plan import Plan
-from .._solving.probes import probed_start, probes
 from .._solving.setup import first_plan, set_up
 from .._solving.solve import solve_with_plan
 from .._stepping.locus import symbols
 from .._stepping.restart import View
 from .._stepping.scheme import Scheme
+from .._stepping.spectrum import is_growing, spectrum
 from .._stepping.timeline import Run, Timeline
-from .spectrum import is_growing, spectrum
 from .subject import LoadedCase, unpack
 from .verdict import Stability
 

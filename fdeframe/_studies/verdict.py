@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.files import PathLike
 from .._solving.figures import finish, literal, new_figure
-from .spectrum import widest_angle
+from .._stepping.spectrum import widest_angle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

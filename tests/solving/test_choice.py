@@ -5,6 +5,7 @@ import fdeframe
 from fdeframe_plugins import ModifiedSubdiffusion, Subdiffusion
 from references import SEALED, SINE, mode
 
+DRIFTING = {"alpha": 1, "velocity": 1, "diffusivity": 1e-5, "boundary": {"all": "periodic"}}
 GRID = {"cells": 32, "steps": 40}
 
 
@@ -21,7 +22,7 @@ def solve(fields, settings):
         ({}, {"grading": 2}, "compact-8", "alikhanov"),
         ({"diffusivity": "1 + x"}, {}, "chebyshev", "bdf4"),
         ({"diffusivity": "1 + x", "initial": np.zeros(33)}, {}, "second-order", "bdf4"),
-        ({"alpha": 1, "velocity": 1, "diffusivity": 1e-5}, {}, "compact-8", "bdf2"),
+        (DRIFTING, {}, "compact-8", "bdf2"),
     ],
 )
 def test_sound_schemes_are_picked_and_reported(fields, settings, space, time):
@@ -69,7 +70,8 @@ def test_l1_is_refused_for_a_riemann_liouville_equation():
     [
         ({}, {"time": "ding-li"}, "ring"),
         ({"source": "t < 0.33"}, {}, "at t = 0.33"),
-        ({"alpha": 1, "velocity": 1, "diffusivity": 1e-5}, {"time": "bdf5"}, "unstable at this velocity"),
+        ({"source": lambda x, t: x * (t < 0.33)}, {}, "at t = 0.33"),
+        (DRIFTING, {"time": "bdf5"}, "unstable at this velocity"),
         ({"reaction": "-1e3 * u^3"}, {}, "too fast for the corrected start"),
         ({"reaction": "-50*u"}, {"time": "mohebbi"}, "far beyond its data"),
         ({"alpha": 1, "t_end": 1e9, "boundary": SEALED}, {}, "rounding may move the mean"),
@@ -84,3 +86,11 @@ def test_risky_combinations_warn_at_the_users_line(fields, settings, message):
 def test_an_array_of_initial_values_fixes_the_cells():
     solution = solve({"initial": np.sin(np.linspace(0, np.pi, 41))}, {"cells": None, "steps": None, "tolerance": 1e-7})
     assert solution(x=0.5, t=1) == pytest.approx(mode(1, np.pi**2, [(1, 0.5)]), abs=1e-7)
+
+
+def test_a_stencil_that_a_strong_velocity_makes_unstable_is_not_picked_and_warns_if_named():
+    column = {"alpha": 1, "velocity": 1, "diffusivity": 1e-3, "initial": 0, "t_end": 2}
+    fields = {**column, "boundary": {"left": {"value": 1}, "right": {"derivative": 0}}}
+    assert np.abs(solve(fields, {"cells": 64, "steps": 400}).u).max() < 1.2
+    with pytest.warns(fdeframe.FdeWarning, match="unstable at the walls"):
+        assert np.abs(solve(fields, {"cells": 64, "steps": 400, "space": "compact-8"}).u).max() > 1e6

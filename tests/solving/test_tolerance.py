@@ -161,3 +161,11 @@ def test_a_solution_that_has_decayed_far_still_meets_the_tolerance_or_says_why()
     assert fdeframe.solve(problem, times=[1.5])(x=0.5, t=1.5) == pytest.approx(np.exp(-1.5 * np.pi**2), rel=1e-6, abs=0)
     with pytest.raises(fdeframe.ToleranceError, match="u has decayed"):
         fdeframe.solve(problem, times=[4])
+
+
+@pytest.mark.parametrize("start", [0.15, 0.31, 0.55, 0.75])
+def test_a_short_pulse_in_a_function_is_found(start):
+    problem = Subdiffusion(
+        alpha=1, **UNIT, source=lambda x, t: (t > start) * (t < start + 2e-4) / 2e-4, boundary=SEALED
+    )
+    assert fdeframe.solve(problem, times=[1])(x=0.5, t=1) == pytest.approx(1, abs=1e-6)

@@ -76,3 +76,31 @@ def test_a_tight_tolerance_is_met_in_few_steps_despite_the_singular_start(alpha)
     problem = Subdiffusion(alpha=alpha, **UNIT, exact=u, boundary={"all": {"value": u}}, **data)
     solution = fdeframe.solve(problem, tolerance=1e-7, times=[1])
     assert solution.max_error < 2e-7 and solution.steps < 1000
+
+
+@pytest.mark.parametrize("settings", [{"tolerance": 1e-4}, {"cells": 8, "steps": 400, "time": "bdf1"}])
+def test_saturating_uptake_never_crosses_its_pole(settings):
+    # Once the uptake has emptied the cell, D^alpha u is about -t^-alpha / Gamma(1 - alpha), which the uptake balances.
+    problem = Subdiffusion(alpha=0.5, **UNIT, initial=1, reaction="-10*u / (1e-4 + u)", boundary=SEALED)
+    assert fdeframe.solve(problem, times=[0, 1], **settings)(x=0.5, t=1) == pytest.approx(
+        1e-4 / (10 * np.sqrt(np.pi) - 1), rel=0.02
+    )
+
+
+def test_a_solution_that_is_really_negative_sees_the_real_reaction():
+    problem = Subdiffusion(alpha=1, **UNIT, source=-1, reaction="u^2", boundary=SEALED, exact="-tanh(t)")
+    assert fdeframe.solve(problem, tolerance=1e-8).max_error < 1e-8
+
+
+def test_a_sharp_but_bounded_ignition_is_not_taken_for_a_blow_up():
+    problem = Subdiffusion(
+        alpha=1, domain={"x": (0, 1)}, t_end=300, initial=0.01, reaction="u^2 - u^3", boundary=SEALED
+    )
+    assert fdeframe.solve(problem, tolerance=1e-4, times=[300])(x=0.5, t=300) == pytest.approx(1, abs=1e-4)
+
+
+def test_an_infinite_slope_at_the_start_does_not_pin_u_to_zero():
+    walls = {"left": {"value": 1}, "right": {"value": 16}}  # the steady state of u'' = 12 sqrt(u) is (1 + x)^4
+    problem = Subdiffusion(alpha=1, domain={"x": (0, 1)}, t_end=3, reaction="-12*sqrt(u)", boundary=walls)
+    solution = fdeframe.solve(problem, cells=16, steps=30, times=[3])
+    np.testing.assert_allclose(solution.u[0], (1 + solution.x) ** 4, atol=1e-4)

@@ -164,3 +164,9 @@ def test_the_classical_fit_holds_an_orders_parameter_where_the_order_is_one(tmp_
     tables = make_case(tmp_path, {"t": TIMES, "value": noisy(1)}, {"D": [1e-3, 10]}, None, {"a": start}, alpha=order)
     classical = fdeframe.fit(fdeframe.load(tables), compare=True).classical
     assert (classical.case.parameters["a"], classical.case.problem.alpha) == pytest.approx((whole, 1), abs=1e-8)
+
+
+def test_a_start_that_decays_into_rounding_still_leads_to_the_fit(tmp_path):
+    tables = make_case(tmp_path, {"t": TIMES, "value": decay(TIMES, 0.6, 20)}, parameters={"alpha": 1, "D": 30})
+    found = fdeframe.fit(fdeframe.load(tables)).parameters
+    assert (found["alpha"].value, found["D"].value) == pytest.approx((0.6, 20), rel=1e-3)

@@ -57,7 +57,12 @@ def fit(case: LoadedCase, *, compare: bool = False) -> Fit:
     result = _fit(case, table.bounds, data)
     if whole:
         bounds = {name: ends for name, ends in table.bounds.items() if name not in held}
-        result = attrs.evolve(result, classical=_fit(whole, bounds, data))
+        try:
+            result = attrs.evolve(result, classical=_fit(whole, bounds, data))
+        except SolveError as error:
+            result = attrs.evolve(
+                result, warnings=(*result.warnings, f"The fit with the orders held at 1 failed. {error}")
+            )
     for message in result.warnings:
         warn(message)
     for message in result.classical.warnings if result.classical else ():

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.errors import FdeError, FdeWarning, InputError, SolveError
+from ..._base.errors import FdeError, FdeWarning, InputError, SolveError, ToleranceError
 from ..._solving.plan import Plan
 from ..._solving.solution import Solution
 from ..._solving.solve import solve_with_plan
@@ -109,9 +109,12 @@ class Objective:
     def solve(self, point: Array, hold: bool) -> tuple[Solution, Array]:
         """The solution and the model's values. Unless the grid is held, it is chosen anew, and kept."""
         case = self.case_at(point)
-        solution, plan = solve_with_plan(
-            case.problem, {**case.settings, "times": self._times}, self._plan if hold else None
-        )
+        try:
+            solution, plan = solve_with_plan(
+                case.problem, {**case.settings, "times": self._times}, self._plan if hold else None
+            )
+        except ToleranceError:  # a trial may decay into rounding by the first measurement, so let u(0) set the scale
+            solution, plan = solve_with_plan(case.problem, {**case.settings, "times": [0, *self._times]})
         if not hold:
             self._plan, self._latest = plan, (b"-", self.measured)
         return solution, np.concatenate([each.predict(solution, case.parameters) for each in self.data])

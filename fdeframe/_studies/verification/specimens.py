@@ -12,7 +12,7 @@ from ..._base.temporal import ConvolutionWeights
 from ..._base.terms import Terms
 from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve
-from ..spectrum import is_growing, spectrum, widest_angle
+from ..._stepping.spectrum import is_growing, spectrum, widest_angle
 from .report import Finding
 
 CELLS = (12, 18, 24, 32, 48, 64, 96, 128, 256)

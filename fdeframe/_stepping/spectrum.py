@@ -3,16 +3,22 @@
 import functools
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from .._base.arrays import Array, Matrix, dense
 from .._base.errors import InputError
+from .._base.field import Field
 from .._base.model import Model
-from .._stepping.assembly import build_system, separate_axes
-from .._stepping.mesh import Mesh
-from .._stepping.scheme import Scheme
+from .._base.stencil import StencilOperator
+from .assembly import build_system, separate_axes
+from .axis import close_axis
+from .lines import Section, line_maker
+from .mesh import Mesh
+from .scheme import Scheme
 
 _MOST_UNKNOWNS = 3000
+_SHORT_LINE = 40
 
 
 def spectrum(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> Array:
@@ -44,3 +50,22 @@ def widest_angle(eigenvalues: Array) -> float:
     """The most degrees by which an eigenvalue lies off the negative axis."""
     clear = eigenvalues[np.abs(eigenvalues) > 1e-11 * np.abs(eigenvalues).max()]
     return float(np.abs(np.angle(-clear, deg=True)).max())
+
+
+def is_unstable_at_walls(model: Model, scheme: Scheme, cells: Sequence[int]) -> bool:
+    """Whether a wide stencil's closure makes a mode grow, as it can where the velocity outruns diffusion in a cell.
+
+    Such modes cling to a wall, so a short line with the same spacing shows them.
+    """
+    space = scheme.space
+    if not isinstance(space, StencilOperator) or all(field.is_zero for field in model.velocity):
+        return False
+    pure = attrs.evolve(model, decay=Field("decay", 0, ()))
+    for index, ((start, stop), count) in enumerate(zip(model.domain.values(), cells, strict=True)):
+        spacing, short = (stop - start) / count, min(count, _SHORT_LINE)
+        if abs(model.velocity[index]()) * spacing > model.diffusivity[index]():
+            mesh = Mesh((start, start + short * spacing), (short,))
+            axis = close_axis(mesh, scheme, model.boundary[index], line_maker(pure, index, Section()))
+            if is_growing(_eigenvalues(axis.mass, axis.stiffness)).any():
+                return True
+    return False

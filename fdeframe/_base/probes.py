@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.model import Model
+from .arrays import Array
+from .errors import InputError
+from .model import Model
 
 _COUNT = 33
 _STRIDES = {"x": 0.6180339887, "y": 0.4142135624, "z": 0.7320508076, "t": 0.2360679775, "u": 0.6457513111}
@@ -54,3 +55,12 @@ def corner_clash(model: Model, times: Array, slack: float) -> str | None:
         if axis != other_axis and (np.abs(one.value(**edge) / one.a - other.value(**edge) / other.a) > slack).any():
             return f"{one.value.key} and {other.value.key} differ at {axis} = {end:g}, {other_axis} = {other_end:g}"
     return None
+
+
+def is_self_limiting(model: Model) -> bool:
+    """Whether the reaction pushes a huge u back down, so that a runaway is only a sharp transition."""
+    huge = 1e12 * (np.abs(probed_start(model)).max() or 1)
+    try:
+        return bool((model.reaction.unchecked(u=huge, **probes(model, "t")) < 0).all())
+    except InputError:
+        return False
