@@ -5,9 +5,31 @@ import math
 import numpy as np
 
 from .arrays import Array
+from .errors import InputError, warn
+from .registry import name_of
+from .signatures import keywords
+from .spatial import SpatialOperator
 from .stencil import StencilOperator
 from .temporal import TemporalWeights, checked_weights
 from .terms import Terms
+
+_sound: set[type] = set()  # schemes that have passed, and need no second look unless they have options
+
+
+def check_consistency(plugin: SpatialOperator | TemporalWeights, tolerance: float | None) -> None:
+    """No error estimate can see such a fault, so it is an error under a tolerance, and otherwise a warning."""
+    cls: type = type(plugin)
+    if cls in _sound and not keywords(cls):
+        return
+    fault = stencil_fault(plugin, 1) if isinstance(plugin, StencilOperator) else None
+    if isinstance(plugin, TemporalWeights) and (error := cubic_error(plugin, 0.5, 100)) > 0.06:
+        fault = f"its half derivative of t^3 is off by {error:.0%} after 100 steps."
+    if not fault:
+        _sound.add(cls)
+    elif tolerance:
+        raise InputError(f"{name_of(plugin)!r} cannot meet a tolerance: {fault} Run `fdeframe verify` on it.")
+    else:
+        warn(f"{name_of(plugin)!r} solves another equation: {fault} Run `fdeframe verify` on it.")
 
 
 def stencil_fault(space: StencilOperator, order: float) -> str | None:

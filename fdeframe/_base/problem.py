@@ -1,13 +1,14 @@
 """The base class of equations."""
 
 import abc
+import marshal
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import attrs
 
 from .arrays import Array
-from .checks import is_real
+from .checks import is_list, is_real
 from .errors import check_names
 from .field import Data
 from .model import Model, read_model
@@ -114,7 +115,7 @@ class Problem(abc.ABC):
     def __attrs_post_init__(self) -> None:
         # A plain subclass may still be setting its own fields, so it is checked when it is solved.
         if "__attrs_attrs__" in vars(type(self)):
-            model_of(self)
+            vars(self)["_parsed"] = (_snapshot(fields_of(self)), model_of(self))
 
     @abc.abstractmethod
     def terms(self) -> Terms:
@@ -129,8 +130,19 @@ def fields_of(problem: Problem) -> dict[str, Any]:
     return {name: value for name, value in own.items() if not callable(value)} | common
 
 
+def _snapshot(fields: dict[str, Any]) -> bytes | None:
+    """Equal for equal fields, if they are plain data. A function or an array may change unseen."""
+    try:
+        return None if is_list(fields["initial"]) else marshal.dumps(fields, 2)
+    except ValueError:
+        return None
+
+
 def model_of(problem: Problem) -> Model:
     """The problem, checked and parsed."""
     fields = fields_of(problem)
+    snapshot, model = vars(problem).get("_parsed", (None, None))
+    if snapshot and snapshot == _snapshot(fields):
+        return attrs.evolve(model, terms=problem.terms())  # type: ignore[no-any-return]
     own_numbers = {name: float(value) for name, value in fields.items() if is_real(value)}
     return read_model(problem.terms(), fields, own_numbers)

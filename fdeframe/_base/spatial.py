@@ -42,10 +42,13 @@ class Line:
     """Where a coefficient may jump."""
 
     def integrals(self, function: Callable[[Array], Array], edges: Array) -> Array:
-        """The integral of `function` between each pair of neighbouring `edges`, accurate across breaks."""
+        """The integral of `function` between each pair of neighbouring `edges`, accurate across breaks.
+
+        It may return a row for each of several functions.
+        """
         panels = np.union1d(edges, self.breaks.clip(edges[0], edges[-1])) if len(self.breaks) else edges
         points, weights = gauss(panels, 2)
-        return np.add.reduceat(weights * function(points), 2 * panels.searchsorted(edges[:-1]))
+        return np.add.reduceat(weights * function(points), 2 * panels.searchsorted(edges[:-1]), axis=-1)
 
 
 @attrs.frozen(eq=False)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.consistency import cubic_error, stencil_fault
 from .._base.errors import InputError, warn
 from .._base.model import Model
 from .._base.probes import drift, probed_start, probes
@@ -47,20 +46,6 @@ def _outruns_start(model: Model, step: float) -> bool:
     with np.errstate(invalid="ignore"):
         bend = np.nan_to_num(low - 2 * middle + high, posinf=0, neginf=0)
     return bool(np.abs(bend).max() > operator_sizes(model.terms, step)[0] * np.abs(u).max())
-
-
-def check_consistency(scheme: Scheme, tolerance: float | None) -> None:
-    """A mistyped plugin converges to the answer of another equation, which no error estimate can see."""
-    faults = {}
-    if isinstance(scheme.space, StencilOperator):
-        faults[name_of(scheme.space)] = stencil_fault(scheme.space, 1)
-    if (error := cubic_error(scheme.time, 0.5, 100)) > 0.06:
-        faults[name_of(scheme.time)] = f"its half derivative of t^3 is off by {error:.0%} after 100 steps."
-    for name, fault in faults.items():
-        if fault and tolerance:
-            raise InputError(f"{name!r} cannot meet a tolerance: {fault} Run `fdeframe verify` on it.")
-        if fault:
-            warn(f"{name!r} solves another equation: {fault} Run `fdeframe verify` on it.")
 
 
 def warn_of_fixed_cells(model: Model, scheme: Scheme, cells: Sequence[int]) -> None:

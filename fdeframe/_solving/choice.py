@@ -1,5 +1,6 @@
 """Picks the schemes that the user left open, and refuses unsound combinations."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -63,8 +64,7 @@ def _choose(
         plugin = resolve(kind, given)
         if not (reason := objection(plugin)):
             return plugin
-    classes = [cls for cls in dict.fromkeys(registered(kind).values()) if getattr(cls, "preference", 0) > 0]
-    ranked = [resolve(kind, cls) for cls in sorted(classes, key=lambda cls: -getattr(cls, "preference", 0))]
+    ranked = _ranked(kind, tuple(registered(kind).values()))
     sound = [each for each in ranked if not objection(each)]
     if given is not None:
         remedy = f"Use {' or '.join(repr(name_of(each)) for each in sound)}." if sound else "No built-in scheme can."
@@ -73,6 +73,13 @@ def _choose(
         reasons = "; ".join(f"{name_of(each)} {objection(each)}" for each in ranked) or "none is registered"
         raise InputError(f"No {kind} scheme suits this problem: {reasons}.")
     return next(filter(is_good, sound), sound[0])
+
+
+@functools.lru_cache(16)
+def _ranked(kind: str, classes: tuple[Any, ...]) -> list[Any]:
+    """An instance of each class that offers itself as a default, the most preferred first."""
+    offered = [cls for cls in dict.fromkeys(classes) if cls.preference > 0]
+    return [resolve(kind, cls) for cls in sorted(offered, key=lambda cls: -cls.preference)]
 
 
 def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -> str | None:

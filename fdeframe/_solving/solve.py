@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.consistency import check_consistency
 from .._base.field import Field
 from .._base.model import Model
 from .._base.problem import Problem, model_of
@@ -16,7 +17,6 @@ from .._base.threads import one_thread
 from .._stepping.forcing import coordinates
 from .._stepping.progress import progress_bar
 from .cautions import (
-    check_consistency,
     review_closure,
     warn_of_fixed_cells,
     warn_of_fixed_steps,
@@ -95,7 +95,8 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     """
     setup = set_up(problem, arguments)
     model, settings, scheme = setup.model, setup.settings, like.scheme if like else setup.scheme
-    check_consistency(scheme, settings.tolerance)
+    for plugin in (scheme.space, scheme.time):
+        check_consistency(plugin, settings.tolerance)
     survey = None if settings.steps else survey_along(model, "t")
     plan = moved_plan(setup, like) if like else first_plan(setup)
     runner = Runner(model, scheme, survey, plan.meshes)

@@ -4,6 +4,7 @@ The state along an axis is (low wall's datum, unknowns, high wall's datum). Carr
 the state lets one history serve both them and the unknowns.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -27,7 +28,7 @@ class Axis:
     extend: Matrix  # state -> nodal values
     mass: Matrix  # project @ extend
     stiffness: Matrix
-    restrict: Matrix  # nodal values -> state
+    restrict: Callable[[], Matrix]  # nodal values -> state, which only wall data on a box need
     wall_scales: tuple[float, float]  # a wall's datum times its scale, which has the units of u, is in the state
 
 
@@ -122,11 +123,15 @@ class _Equations:
             rows, columns, values = matrix.where(~is_fixed[matrix.rows])
             return assemble(kept[rows], columns, values, (from_kept.shape[1], width))
 
-        restrict = [Entries(slot, np.arange(nodes), 1 / np.bincount(slot)[slot])]
-        for row, wall, inflow in zip(*walls, strict=True):
-            if inflow and is_fixed[row]:  # the constraint gives the datum that nodal values imply
-                _, columns, values = stiffness.where(stiffness.rows == row)
-                restrict.append(Entries(np.full(len(columns), wall), columns, -values / inflow))
+        @functools.cache
+        def restrict() -> Matrix:
+            parts = [Entries(slot, np.arange(nodes), 1 / np.bincount(slot)[slot])]
+            for row, wall, inflow in zip(*walls, strict=True):
+                if inflow and is_fixed[row]:  # the constraint gives the datum that nodal values imply
+                    _, columns, values = stiffness.where(stiffness.rows == row)
+                    parts.append(Entries(np.full(len(columns), wall), columns, -values / inflow))
+            return kept_rows(joined(parts), nodes)
+
         project, extend = kept_rows(self.mass, nodes), from_kept[slot]
         return Axis(
             grid=grid,
@@ -134,7 +139,7 @@ class _Equations:
             extend=extend,
             mass=project @ extend,
             stiffness=kept_rows(by_slot, self.slots) @ from_kept,
-            restrict=kept_rows(joined(restrict), nodes),
+            restrict=restrict,
             wall_scales=(self.scales[0], self.scales[1]),
         )
 

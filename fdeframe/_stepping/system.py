@@ -75,7 +75,7 @@ class System:
         frame = np.zeros((len(faces[0][2]), *self.shape))
         for index, end, data in faces:
             data = data * self.axes[index].wall_scales[end]
-            frame[face(index, end)] = across([axis.restrict for axis in self.axes], index, data)
+            frame[face(index, end)] = across([axis.restrict() for axis in self.axes], index, data)
         self._change_basis(frame)
         return frame.reshape(len(frame), -1)[:, self.walls]
 

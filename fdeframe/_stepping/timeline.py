@@ -34,7 +34,7 @@ class Run:
 
 
 def time_mesh(horizon: float, steps: int, grading: float) -> Array:
-    mesh = horizon * np.linspace(0, 1, steps + 1) ** grading
+    mesh = horizon * (np.arange(steps + 1) / steps) ** grading
     if mesh[1] < 1e-150 * horizon:
         raise InputError(f"grading = {grading:g} makes the first of {steps} steps vanish. Use a smaller one.")
     return mesh

@@ -143,3 +143,10 @@ def test_an_installed_package_is_found_and_a_broken_one_stops_nothing(tmp_path, 
     assert result.status == 0
     assert "plugin broken (no_such_module) failed to import" in result.err
     assert json.loads(result.out)["max"][-1] == pytest.approx(0.02934839824678, abs=1e-5)
+
+
+def test_a_table_that_changes_after_the_problem_is_made_is_read_again():
+    walls = {"all": {"value": 0}}
+    problem = Subdiffusion(alpha=1, domain={"x": (0, 1)}, t_end=10, boundary=walls)
+    walls["all"]["value"] = 2
+    assert fdeframe.solve(problem)(x=0.5, t=10) == pytest.approx(2)

@@ -1,7 +1,6 @@
 """The price of the memory, and how the time grows."""
 
 import functools
-import itertools
 
 import numpy as np
 import scipy.sparse
@@ -45,10 +44,11 @@ def direct():
 
 
 def scaling():
-    sizes = (1000, 10_000, 100_000, 1_000_000)
+    sizes = (1000, 10_000, 100_000)
     for what, one in (("steps", lambda size: run(64, size)), ("cells", lambda size: run(size, 400))):
-        seconds = race(*(functools.partial(one, size) for size in sizes), rounds=2)
-        ratios = [after / before for before, after in itertools.pairwise(seconds)]
+        # Ten small runs race one large one, so that both are exposed to the machine's noise for as long.
+        pairs = ((lambda n=n, one=one: [one(n) for _ in range(10)], functools.partial(one, 10 * n)) for n in sizes)
+        ratios = [10 * large / small for small, large in (race(*pair, rounds=2) for pair in pairs)]
         detail = "from 1e3 to 1e6: " + ", ".join(f"{ratio:.1f}" for ratio in ratios)
         yield Figure(f"time for ten times the {what}, at worst", max(ratios), "<= 12", detail)
 

@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 import fdeframe
 
@@ -21,16 +22,20 @@ class SecondOrder(fdeframe.SpatialOperator):
     def discretise(self, line: fdeframe.Line, closure: fdeframe.BoundaryClosure) -> fdeframe.Discretisation:
         x, m = line.nodes, line.curvature
         faces = (x[:-1] + x[1:]) / 2
-        edges = np.concatenate([x[:1], faces, x[-1:]])
-        halves = np.sort(np.concatenate([x, faces]))
 
-        volumes = line.integrals(lambda r: r**m, edges)
-        losses = line.integrals(lambda r: line.decay(r) * r**m, edges)
-        conductances = faces**m / line.integrals(lambda r: 1 / line.diffusivity(r), x)
-        drifts = line.integrals(lambda r: line.velocity(r) * r**m, halves).reshape(-1, 2) / np.diff(x)[:, None]
+        def densities(r: NDArray[np.float64]) -> NDArray[np.float64]:
+            area = r**m
+            return np.array([area, line.decay(r) * area, line.velocity(r) * area, 1 / line.diffusivity(r)])
 
-        above, below = conductances - drifts[:, 0], conductances + drifts[:, 1]
-        centre = -np.append(above, 0) - np.append(0, below) - losses
+        halves = line.integrals(densities, np.sort(np.concatenate([x, faces])))
+        volume, loss, drift, resistance = halves.reshape(4, -1, 2).transpose(0, 2, 1)  # each: a cell's two halves
+        conductance, slope = faces**m / (resistance[0] + resistance[1]), drift / (x[1:] - x[:-1])
+        above, below = conductance - slope[0], conductance + slope[1]
+
+        volumes, centre = np.zeros((2, len(x)))
+        volumes[:-1], centre[:-1] = volume[0], -above - loss[0]
+        volumes[1:] += volume[1]
+        centre[1:] -= below + loss[1]
 
         areas = np.ones(len(x))  # the end rows are balances for a unit area of wall
         areas[[0, -1]] = x[0] ** m or faces[0] ** m, x[-1] ** m
