@@ -1,5 +1,6 @@
 """Builds the system for a problem, choosing its form from the problem's structure."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -38,9 +39,10 @@ def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System
     if len(axes) == 1:
         return System(axes, axes[0].stiffness, 2 * _row_width(axes[0]) * meshes[0].size)
     if model.is_separable:
-        modes = [diagonalise(axis) for axis in axes]
-        if math.prod(each.condition for each in modes) < _WORST_BASIS:
-            return ModalSystem(modes, has_wall_data=not all(data.is_zero for data in model.wall_data))
+        with contextlib.suppress(np.linalg.LinAlgError):  # there may be no eigenbasis at all
+            modes = [diagonalise(axis) for axis in axes]
+            if math.prod(each.condition for each in modes) < _WORST_BASIS:
+                return ModalSystem(modes, has_wall_data=not all(data.is_zero for data in model.wall_data))
     fill = _fill(axes)
     check_memory(24 * fill, scheme.memory_gb, "its sparse factorisation")
     if model.is_separable:

@@ -50,11 +50,11 @@ def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
     if not any(all(is_number(cell_at(row, place)) for place in places.values()) for row in filled):
         raise NoSuchColumns(f"{sheet.name} has no row with a number in each of the columns {shown(dict(wanted))}.")
     if sheet.delimiter:
-        width = _width_under(sheet, header, filled, width) if header else _width(sheet, above, filled, width)
+        width = _width_under(sheet, header, filled, width) if header else _width(sheet, above, width)
         _check_widths(sheet, filled, width, max(places.values()))
     if not header:
         _check_positions(sheet, above, filled, places, decimal)
-    unread = [*above[-1:], *(row for row in sheet.rows if row.marker and row.line >= body[0].line - len(body))]
+    unread = [*above[-1:], *(row for row in sheet.rows if row.marker)]
     like_data = [
         row.line
         for row in unread
@@ -141,7 +141,7 @@ def _width_under(sheet: Sheet, header: Row, filled: Sequence[Row], usual: int) -
     return len(header.cells)
 
 
-def _width(sheet: Sheet, above: Sequence[Row], filled: Sequence[Row], usual: int) -> int:
+def _width(sheet: Sheet, above: Sequence[Row], usual: int) -> int:
     """The number of columns, where they go by position. A header with fewer has lost one, or a number has split."""
     widest = max((len(row.cells) for row in above), default=0)
     return widest if 1 < widest < usual else usual if sheet.delimiter == " " else max(usual, widest)
