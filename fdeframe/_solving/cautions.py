@@ -93,8 +93,8 @@ def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | Non
     storage, diffusion = operator_sizes(terms, model.t_end)
     if (shift := np.finfo(float).eps * rate * diffusion / storage) > (tolerance or 1e-7):
         warn(
-            f"t_end is so long that rounding may move the mean of u by about {shift:.0e} of its size. "
-            "The profile settles far sooner: lower t_end, or use fewer cells."
+            f"No wall holds u, so over this t_end and on this grid, rounding may move the mean of u by about "
+            f"{shift:.0e} of its size. Lower t_end, or use fewer cells."
         )
 
 

@@ -16,6 +16,7 @@ from .implicit import LinearStep
 from .newton import NewtonStep
 from .restart import View, split_at
 from .scheme import Scheme
+from .sign import Sign
 from .stepper import march
 from .system import System
 from .timeline import Run, Timeline, UniformTimeline
@@ -41,6 +42,11 @@ class _Pass:
     system: System
     initial: Array
     view: View
+    sign: Sign = attrs.field(init=False)
+
+    @sign.default
+    def _watch_sign(self) -> Sign:
+        return Sign(self.initial, is_needed=not self.model.reaction.is_zero)
 
     def values(self, run: Run) -> Array:
         timeline = self._timeline(run)
@@ -48,7 +54,7 @@ class _Pass:
         if self.model.reaction.is_zero:
             step = LinearStep(self.model, self.system, timeline)
         else:
-            step = NewtonStep(self.model, self.system, timeline, self.initial, self._early_reaction(run))
+            step = NewtonStep(self.model, self.system, timeline, self.initial, self.sign, self._early_reaction(run))
         states = self._march(timeline, step, levels)
         return self.system.nodal(states if weights is None else along(weights, states, 0))
 
@@ -56,7 +62,7 @@ class _Pass:
         known = np.empty((0, self.system.size))
         for depth in range(cascade_depth(self.scheme, run.steps) if self.view.survey else 0, 0, -1):
             timeline = self._timeline(Run(run.horizon / RATIO**depth, run.steps, ()))
-            step = NewtonStep(self.model, self.system, timeline, self.initial, known, record=True)
+            step = NewtonStep(self.model, self.system, timeline, self.initial, self.sign, known, record=True)
             self._march(timeline, step, np.array([run.steps]))
             known = restriction(self.scheme, timeline.source_offsets) @ step.loads
         return known
@@ -66,7 +72,7 @@ class _Pass:
         return kind(self.model.terms, self.scheme, run, self.view)
 
     def _march(self, timeline: Timeline, step: LinearStep, levels: Array) -> Array:
-        forcing = Forcing(self.model, self.system, timeline, self.initial)
+        forcing = Forcing(self.model, self.system, timeline, self.initial, self.sign)
         return march(self.system, forcing, make_history(timeline, self.system.size), step, timeline.mesh, levels)
 
 

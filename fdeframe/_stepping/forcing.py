@@ -5,6 +5,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.model import Model
 from .sampling import Sampler
+from .sign import Sign
 from .system import System
 from .timeline import Timeline
 
@@ -17,8 +18,8 @@ def coordinates(model: Model, system: System) -> dict[str, Array]:
 class Forcing:
     """Loads for a block of steps at a time. Blocks must be asked for in order."""
 
-    def __init__(self, model: Model, system: System, timeline: Timeline, initial: Array) -> None:
-        self._model, self._system, self._timeline = model, system, timeline
+    def __init__(self, model: Model, system: System, timeline: Timeline, initial: Array, sign: Sign) -> None:
+        self._model, self._system, self._timeline, self._sign = model, system, timeline, sign
         self._position = coordinates(model, system)
         self._initial = system.project(initial)
         self._source = self._walls = None
@@ -57,7 +58,9 @@ class Forcing:
         return times.reshape(-1, *[1] * len(self._position))
 
     def _source_at(self, times: Array) -> Array:
-        return self._system.project(self._model.source(**self._position, t=self._in_time(times)))
+        values = self._model.source(**self._position, t=self._in_time(times))
+        self._sign.observe(values)
+        return self._system.project(values)
 
     def _walls_at(self, times: Array) -> Array:
         sides = [(index, end, pair[end]) for index, pair in enumerate(self._model.boundary) for end in (0, -1)]
@@ -67,4 +70,5 @@ class Forcing:
             axis = self._model.axes[index]
             position = {**self._position, axis: np.take(self._position[axis], [end], index)}
             faces.append((index, end, side.value(**position, t=self._in_time(times))))
+            self._sign.observe(faces[-1][2], side.b or side.a)
         return self._system.wall_states(faces)

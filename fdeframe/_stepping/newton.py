@@ -7,6 +7,7 @@ from .._base.errors import SolveError
 from .._base.model import Model
 from .implicit import LinearStep
 from .reaction import Reaction
+from .sign import Sign
 from .system import System
 from .timeline import Timeline
 
@@ -24,7 +25,14 @@ class NewtonStep(LinearStep):
     """
 
     def __init__(
-        self, model: Model, system: System, timeline: Timeline, initial: Array, known: Array, record: bool = False
+        self,
+        model: Model,
+        system: System,
+        timeline: Timeline,
+        initial: Array,
+        sign: Sign,
+        known: Array,
+        record: bool = False,
     ) -> None:
         super().__init__(model, system, timeline)
         self._initial, self._known, self._base = initial, known, initial
@@ -34,7 +42,7 @@ class NewtonStep(LinearStep):
         self._slope, self._is_stale = np.zeros(initial.shape), True
         self._changes = (np.zeros(initial.shape),) * 2  # of the last two steps
         self._wasted = 0
-        self._reaction = Reaction(model, self._position, timeline, initial)
+        self._sign, self._reaction = sign, Reaction(model, self._position, timeline, initial, sign)
 
     def increment(self, n: int, right: Array, state: Array) -> Array:
         if n <= len(self._known):
@@ -78,13 +86,13 @@ class NewtonStep(LinearStep):
                 return increment
             if is_stale or rate < 1:
                 # A reaction that saturates throws the iterates from side to side, so they stop at 0 on the way.
-                crosses = iteration and self._reaction.keeps_sign and u * (base + proposed) < 0
+                crosses = iteration and self._sign.is_kept and u * (base + proposed) < 0
                 change, previous = np.where(crosses, -base, proposed), size
             is_stale = not rate <= _SLOW
         raise self._failure(n, "Newton's method does not converge", moved == size)
 
     def _remedy(self) -> str:
-        if self._initial.min() >= 0 and -self._base.min() > 0.1 * self._base.max():
+        if self._sign.is_kept and -self._base.min() > 0.1 * self._base.max():
             return super()._remedy() + " u has gone below 0: if it should not, write max(u, 0) in the reaction."
         return super()._remedy()
 

@@ -3,11 +3,10 @@
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import InputError
 from .._base.model import Model
-from .._base.probes import probes
 from .averages import averaging_width, hat_averages, sharp_panels
 from .sampling import sample_times
+from .sign import Sign
 from .timeline import Timeline
 
 _LONGEST_DIP = 30  # steps for which u may swing well below zero after a start or a jump
@@ -19,10 +18,12 @@ class Reaction:
     its reflection about u = 0, if the data keep u from going negative or if it has no value there.
     """
 
-    def __init__(self, model: Model, position: dict[str, Array], timeline: Timeline, initial: Array) -> None:
+    def __init__(
+        self, model: Model, position: dict[str, Array], timeline: Timeline, initial: Array, sign: Sign
+    ) -> None:
         field = model.reaction
         self._field, self._position, self._initial = field, position, initial
-        self.keeps_sign = _keeps_sign(model, initial)
+        self._sign = sign
         self._shallow = 1e-3 if model.terms.is_caputo else 1e-5  # only Caputo equations have a maximum principle
         self._times = sample_times(timeline, timeline.source_offsets)
         survey, width = timeline.view.survey, averaging_width(timeline.scheme.time_order)
@@ -57,10 +58,12 @@ class Reaction:
 
     def _extended(self, n: int, u: Array) -> Array:
         values = self._evaluate(n, u)
-        is_dip = u < 0 if self.keeps_sign else np.isnan(values) & (u < 0)
-        if n - self._last_calm > _LONGEST_DIP or not is_dip.any():
+        if n - self._last_calm > _LONGEST_DIP or u.min() >= 0:
             return values
-        return np.where(is_dip, 2 * self._evaluate(n, np.maximum(u, 0)) - self._evaluate(n, np.abs(u)), values)
+        at_zero = self._evaluate(n, np.zeros(u.shape))
+        self._sign.observe(at_zero)
+        is_dip = (u < 0) & (self._sign.is_kept | np.isnan(values))
+        return np.where(is_dip, 2 * at_zero - self._evaluate(n, np.abs(u)), values) if is_dip.any() else values
 
     def _evaluate(self, n: int, u: Array) -> Array:
         if self._averages:
@@ -70,14 +73,3 @@ class Reaction:
                 values = self._field.unchecked(u=u, **self._position, t=times.reshape(-1, *[1] * u.ndim))
                 return np.tensordot(weights.data[row], values, 1)
         return self._field.unchecked(u=u, **self._position, t=self._times[n - 1])
-
-
-def _keeps_sign(model: Model, initial: Array) -> bool:
-    """Whether u starts at 0 or above, and nothing that the probes can see pushes it below."""
-    at, sides = probes(model, "t"), [side for pair in model.boundary for side in pair if not side.value.is_zero]
-    try:
-        pushes = [initial, model.source.unchecked(**at), model.reaction.unchecked(u=0.0, **at)]
-        pushes += [side.value.unchecked(**at) / (side.b or side.a) for side in sides]
-    except InputError:
-        return False
-    return all(each.min() >= -1e-14 * each.max() for each in pushes)

@@ -104,3 +104,8 @@ def test_an_infinite_slope_at_the_start_does_not_pin_u_to_zero():
     problem = Subdiffusion(alpha=1, domain={"x": (0, 1)}, t_end=3, reaction="-12*sqrt(u)", boundary=walls)
     solution = fdeframe.solve(problem, cells=16, steps=30, times=[3])
     np.testing.assert_allclose(solution.u[0], (1 + solution.x) ** 4, atol=1e-4)
+
+
+def test_a_brief_push_below_zero_is_real_and_not_a_dip():
+    problem = Subdiffusion(alpha=1, **UNIT, source="-1e4 * (0.3 < t < 0.3001)", reaction="u^2", boundary=SEALED)
+    assert fdeframe.solve(problem, tolerance=1e-3, times=[1])(x=0.5, t=1) == pytest.approx(-1 / 1.7, rel=2e-3)
