@@ -53,6 +53,11 @@ def dense(matrix: Matrix) -> Array:
     return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
 
 
+def spread(values: Array, most: int) -> Array:
+    """At most so many of the values, evenly spaced from the first to the last."""
+    return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])
+
+
 def along(matrix: Matrix, array: Array, axis: int) -> Array:
     """Apply a matrix along one axis of an array."""
     if array.ndim == 1:

@@ -9,6 +9,7 @@ import typer
 
 import fdeframe
 
+from .._base.arrays import spread
 from .._base.errors import InputError
 from .._solving.figures import PICTURES, check_plot
 from .._solving.solution import Solution
@@ -83,7 +84,8 @@ def _report(summary: dict[str, Any]) -> str:
         lines.append(f"estimated error {summary['error_estimate']:.1e}, relative to the largest |u|")
     if summary["max_error"] is not None:
         lines.append(f"max error {summary['max_error']:.4e}, against the exact solution")
-    shown = np.unique(np.linspace(0, len(summary["t"]) - 1, 6 if len(summary["t"]) > 11 else 11).round().astype(int))
+    outputs = len(summary["t"])
+    shown = spread(np.arange(outputs), 6 if outputs > 11 else 11)
     rows = [[summary[name][index] for name in ("t", "min", "max", "integral")] for index in shown]
     return "\n".join([*lines, "", Table(("t", "min u", "max u", "integral"), (".6g",) * 4, rows).text()])
 

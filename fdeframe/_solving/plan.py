@@ -33,6 +33,10 @@ class Plan:
     def times(self) -> Array:
         return np.array([0.0] * self.from_zero + [t for run in self.runs for t in run.times])
 
+    @property
+    def cells_text(self) -> str:
+        return " x ".join(str(mesh.size - 1) for mesh in self.meshes)
+
 
 def check_size(scheme: Scheme, nodes: Sequence[int], steps: int, outputs: int) -> None:
     """Refuse a run that cannot fit, from its counts alone."""

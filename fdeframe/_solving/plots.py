@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from .._base.arrays import Array
+from .._base.arrays import Array, spread
 from .._base.errors import InputError, check_names
 from .._base.files import PathLike, as_path, check_writable, replacing
 from .figures import axis_scale, check_plot, finish, new_figure
@@ -42,7 +42,7 @@ def _animate(solution: Solution, figure: Figure, path: Path, kind: str, at: Mapp
     writer = PillowWriter(fps=8)
     with replacing(path) as draft:
         writer.setup(figure, draft, dpi=80)
-        for t in np.atleast_1d(at.get("t", _spread(solution.t, _MOST_FRAMES))):
+        for t in np.atleast_1d(at.get("t", spread(solution.t, _MOST_FRAMES))):
             figure.clear()
             _KINDS[kind](solution, figure.add_subplot(), {**at, "t": t}, limits)
             writer.grab_frame()
@@ -51,7 +51,7 @@ def _animate(solution: Solution, figure: Figure, path: Path, kind: str, at: Mapp
 
 def _profiles(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
-    times = np.atleast_1d(at.get("t", _spread(solution.t, _MOST_CURVES)))
+    times = np.atleast_1d(at.get("t", spread(solution.t, _MOST_CURVES)))
     for t, colour in zip(times, _colours(len(times)), strict=True):
         ax.plot(x, solution(x=x, t=t, **fixed), color=colour, label=f"t = {t:.4g}")
     ax.set(xlabel="x", ylabel="u", xscale=axis_scale(solution.x), ylim=limits, title=_title(fixed))
@@ -79,7 +79,7 @@ def _series(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits
 
 def _space_time(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
-    times = _spread(solution.t[_shown_times(solution)], 400)
+    times = spread(solution.t[_shown_times(solution)], 400)
     if len(times) < 2:
         raise InputError("A space-time plot needs at least two output times. Add some to times.")
     ax.figure.colorbar(_image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label="u")
@@ -130,16 +130,12 @@ def _dense(solution: Solution, axis: str) -> Array:
     """Points that follow the nodes, and enough of them to draw a smooth curve."""
     nodes = solution._grids[axis].nodes
     if len(nodes) > 200:
-        return _spread(nodes, 2000 if len(solution._grids) == 1 else 400)
+        return spread(nodes, 2000 if len(solution._grids) == 1 else 400)
     return np.interp(
         np.linspace(0, len(nodes) - 1, (200 // len(nodes) + 1) * (len(nodes) - 1) + 1),
         np.arange(len(nodes)),
         nodes,
     )
-
-
-def _spread(values: Array, most: int) -> Array:
-    return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])
 
 
 def _shown_times(solution: Solution) -> Array:

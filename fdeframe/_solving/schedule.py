@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, spread
 from .._base.errors import warn
 from .._base.model import Model
 from .._base.probes import drift
@@ -34,9 +34,7 @@ def output_times(model: Model, settings: Settings) -> Array:
     if not settings.steps:
         return model.t_end * np.arange(default_count(model)) / (default_count(model) - 1)
     mesh = time_mesh(model.t_end, settings.steps, settings.grading)
-    if settings.all_times:
-        return mesh
-    return np.unique(mesh[np.linspace(0, settings.steps, default_count(model)).round().astype(int)])
+    return mesh if settings.all_times else spread(mesh, default_count(model))
 
 
 def fixed_runs(model: Model, scheme: Scheme, steps: int, times: Array) -> list[Run]:

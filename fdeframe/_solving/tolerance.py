@@ -170,10 +170,9 @@ class Refinement:
             where = f"space, for {axis} from {mesh.edges[worst]:.6g} to {mesh.edges[worst + 1]:.6g}"
         else:
             where = f"time, up to t = {plan.runs[np.argmax([error.size for error in attempt.by_run])].horizon:.6g}"
-        cells = " x ".join(str(mesh.size - 1) for mesh in plan.meshes)
         return ToleranceError(
             f"tolerance = {self.tolerance:g} was not met. The best estimate reached was "
-            f"{min(total for total, _, _ in self._attempts):.1e}, and the last grid had {cells} cells and "
+            f"{min(total for total, _, _ in self._attempts):.1e}, and the last grid had {plan.cells_text} cells and "
             f"{max((run.steps for run in plan.runs), default=0)} steps. The error is largest in {where}. "
             f"It is limited by {limit}."
         )

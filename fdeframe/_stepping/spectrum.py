@@ -19,6 +19,7 @@ from .scheme import Scheme
 
 _MOST_UNKNOWNS = 3000
 _SHORT_LINE = 40
+_ROUNDING = 1e-11  # relative to the largest eigenvalue
 
 
 def spectrum(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> Array:
@@ -43,12 +44,12 @@ def _eigenvalues(mass: Matrix, stiffness: Matrix) -> Array:
 
 def is_growing(eigenvalues: Array) -> Array:
     """Which lie in the right half-plane by more than rounding."""
-    return np.asarray(eigenvalues.real > 1e-11 * np.abs(eigenvalues).max())
+    return np.asarray(eigenvalues.real > _ROUNDING * np.abs(eigenvalues).max())
 
 
 def widest_angle(eigenvalues: Array) -> float:
     """The most degrees by which an eigenvalue lies off the negative axis."""
-    clear = eigenvalues[np.abs(eigenvalues) > 1e-11 * np.abs(eigenvalues).max()]
+    clear = eigenvalues[np.abs(eigenvalues) > _ROUNDING * np.abs(eigenvalues).max()]
     return float(np.abs(np.angle(-clear, deg=True)).max())
 
 

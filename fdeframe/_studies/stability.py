@@ -16,7 +16,7 @@ from .._solving.meshing import grid_of
 from .._solving.plan import Plan
 from .._solving.setup import first_plan, set_up
 from .._solving.solve import solve_with_plan
-from .._stepping.locus import symbols
+from .._stepping.locus import INSET, symbols
 from .._stepping.restart import View
 from .._stepping.scheme import Scheme
 from .._stepping.spectrum import is_growing, spectrum
@@ -24,7 +24,7 @@ from .._stepping.timeline import Run, Timeline
 from .subject import LoadedCase, unpack
 from .verdict import Stability
 
-_TERMS = 2**17  # of the series, which resolves growth down to 20 / _TERMS a step
+_TERMS = 2**17  # of the series, which resolves growth down to INSET / _TERMS a step
 _TRIAL_STEPS = 400
 
 
@@ -68,14 +68,13 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
         )
     if not model.reaction.is_zero:
         notes.append(f"The reaction counts with its most negative slope at the start, {damping:.4g}.")
-    cells = " x ".join(str(mesh.size - 1) for mesh in plan.meshes)
     return Stability(
         stable=not len(growing),
         eigenvalues=eigenvalues,
         growing=growing,
         conditions=_conditions(model, plan, run),
         notes=tuple(notes),
-        title=f"{name_of(scheme.space)} with {name_of(scheme.time)}, {cells} cells, step {run.step:.4g}.",
+        title=f"{name_of(scheme.space)} with {name_of(scheme.time)}, {plan.cells_text} cells, step {run.step:.4g}.",
         grows=grows,
     )
 
@@ -93,7 +92,7 @@ def _by_roots(model: Model, scheme: Scheme, run: Run, damping: float) -> Callabl
     assert isinstance(time, ConvolutionWeights)
     storage, diffusion = symbols(time, model.terms, run.step, _TERMS)
     offset = time.offset if time.source_offset is None else time.source_offset
-    z = np.exp((-20 + 2j * np.pi * np.arange(len(storage))) / _TERMS)
+    z = np.exp((-INSET + 2j * np.pi * np.arange(len(storage))) / _TERMS)
     storage = storage - damping * (offset + (1 - offset) * z)
     near_ends = np.geomspace(1, _TERMS / 4, 150).astype(int)  # the series turn fastest near z = 1 and z = -1
     kept = np.unique([*near_ends, *(_TERMS // 2 - near_ends), *range(0, _TERMS // 2 + 1, 128)])

@@ -82,13 +82,12 @@ def sweep(
         if store and (solution := store.read(task.fingerprint)):
             outcomes[index] = Outcome(solution)
     waiting = {index: task for index, task in tasks.items() if index not in outcomes}
-    results = (
-        on_executor(executor, waiting)
-        if executor
-        else on_cluster(scheduler, waiting)
-        if scheduler
-        else on_processes(workers, waiting)
-    )
+    if executor:
+        results = on_executor(executor, waiting)
+    elif scheduler:
+        results = on_cluster(scheduler, waiting)
+    else:
+        results = on_processes(workers, waiting)
     for index, outcome in results:
         outcomes[index] = outcome
         if store and outcome.solution:
