@@ -3,42 +3,42 @@
 import importlib as _importlib
 import typing as _typing
 
-from ._base.checks import in_range
-from ._base.closure import BoundaryClosure
-from ._base.errors import FdeError, FdeWarning, InputError, SolveError, ToleranceError
-from ._base.field import Field
-from ._base.plugin_files import load_plugin
-from ._base.polynomials import differentiation_matrix
-from ._base.problem import Problem
-from ._base.registry import register, registered
-from ._base.spatial import Discretisation, Line, SpatialOperator
-from ._base.stencil import StencilOperator
-from ._base.temporal import ConvolutionWeights, TemporalWeights
-from ._base.terms import Terms
-from ._base.version import __version__
+from ._bases.closure import BoundaryClosure
+from ._bases.problem import Problem
+from ._bases.spatial import Discretisation, Line, SpatialOperator
+from ._bases.stencil import StencilOperator
+from ._bases.temporal import ConvolutionWeights, TemporalWeights
 from ._cases.case import Case, load
-from ._solving.solution import Solution
+from ._fields.field import Field
+from ._model.terms import Terms
+from ._registry.plugin_files import load_plugin
+from ._registry.registry import register, registered
+from ._results.solution import Solution
 from ._solving.solve import manufactured_source, solve
+from ._support.checks import in_range
+from ._support.errors import FdeError, FdeWarning, InputError, SolveError, ToleranceError
+from ._support.polynomials import differentiation_matrix
+from ._support.version import __version__
 
 if _typing.TYPE_CHECKING:
-    from ._studies.converge import converge
-    from ._studies.convergence import Convergence
+    from ._studies.convergence.result import Convergence
+    from ._studies.convergence.study import converge
     from ._studies.fitting.fit import fit
     from ._studies.fitting.result import Fit
-    from ._studies.stability import stability
+    from ._studies.stability.result import Stability
+    from ._studies.stability.study import stability
     from ._studies.sweeping.sweep import sweep
-    from ._studies.verdict import Stability
     from ._studies.verification.report import Verification
     from ._studies.verification.verify import verify
 
 # The studies load on first use, so that a plain run starts quickly.
 _STUDIES = {
-    "converge": "._studies.converge",
-    "Convergence": "._studies.convergence",
+    "converge": "._studies.convergence.study",
+    "Convergence": "._studies.convergence.result",
     "fit": "._studies.fitting.fit",
     "Fit": "._studies.fitting.result",
-    "Stability": "._studies.verdict",
-    "stability": "._studies.stability",
+    "Stability": "._studies.stability.result",
+    "stability": "._studies.stability.study",
     "sweep": "._studies.sweeping.sweep",
     "Verification": "._studies.verification.report",
     "verify": "._studies.verification.verify",

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import settings
 
 import fdeframe
-from fdeframe._base import plugin_files, registry
 from fdeframe._commands.main import main
+from fdeframe._registry import plugin_files, registry
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

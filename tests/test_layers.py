@@ -9,7 +9,26 @@ import pytest
 import fdeframe
 import fdeframe_plugins
 
-LAYERS = ["_base", "_stepping", "_solving", "_studies", "_cases", "_commands"]
+LAYERS = """
+    _support _datafiles _fields _model _bases _manufactured _registry _space _results _stepping _accuracy _solving
+    _studies _cases _commands
+"""
+    "_support",
+    "_datafiles",
+    "_fields",
+    "_model",
+    "_bases",
+    "_manufactured",
+    "_registry",
+    "_space",
+    "_results",
+    "_stepping",
+    "_accuracy",
+    "_solving",
+    "_studies",
+    "_cases",
+    "_commands",
+]
 
 
 def modules(package):
@@ -32,11 +51,11 @@ def test_the_core_never_imports_the_plugins():
     ]
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
+@pytest.mark.parametrize("layer", LAYERS.split()[:-1])
 def test_a_layer_imports_only_those_below_it(layer):
-    used = {name for parent, tree in modules(fdeframe) if layer in parent for name in imports(parent, tree)}
+    used = {name for parent, tree in modules(fdeframe) if layer in parent.split(".") for name in imports(parent, tree)}
     ours = {[*name.split("."), "the package"][1] for name in used if name.split(".")[0] == "fdeframe"}
-    assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
+    assert ours <= {*LAYERS.partition(layer)[0].split(), layer}
 
 
 def test_the_plugins_use_only_public_names():

@@ -50,7 +50,7 @@ def test_every_block_of_a_page_runs(page, cli, clone, capsys):
 
 
 def test_every_example_case_is_run_by_a_page_or_a_test():
-    text = "".join(path.read_text("utf-8") for path in [*PAGES, *ROOT.glob("tests/*/test_*.py")])
+    text = "".join(path.read_text("utf-8") for path in [*PAGES, *ROOT.glob("tests/**/test_*.py")])
     assert not [path.name for path in EXAMPLES.rglob("*.toml") if path.name not in text]
 
 

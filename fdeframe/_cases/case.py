@@ -7,15 +7,15 @@ from typing import Any
 
 import attrs
 
-from .._base.checks import table
-from .._base.errors import InputError, check_names, shown
-from .._base.files import PathLike
-from .._base.problem import Problem
+from .._bases.problem import Problem
+from .._results.solution import Solution
 from .._solving.setup import set_up
-from .._solving.solution import Solution
 from .._solving.solve import solve
-from .._studies.fitting.table import read_fit_table
-from .tables import build_problem, build_settings, case_parameters, check_tables
+from .._studies.fitting.fit_settings import read_fit_table
+from .._support.checks import table
+from .._support.errors import InputError, check_names, shown
+from .._support.files import PathLike
+from .arguments import build_problem, build_settings, case_parameters, check_tables
 from .text import read_tables
 
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._base.making import example_arguments, problem_keys
-from .._base.problem import COMMON_FIELDS
-from .._base.registry import lookup
+from .._bases.problem import COMMON_FIELDS
+from .._registry.problem_factory import example_arguments, problem_keys
+from .._registry.registry import lookup
 
 _DATA = """\
 # diffusivity = "D"           # velocity, decay, source and reaction are 0 unless given

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .._base.errors import InputError, shown
-from .._base.files import marked_encoding
+from .._support.errors import InputError, shown
+from .._support.files import marked_encoding
 
 MAX_BYTES = 1_000_000
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " "})

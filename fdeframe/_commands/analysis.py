@@ -8,10 +8,10 @@ import typer
 
 import fdeframe
 
-from .._base.errors import InputError, check_names
-from .._solving.figures import PICTURES
-from .._stepping.progress import progress_bar
-from .._studies.table import TABLE_FILES
+from .._results.canvas import PICTURES
+from .._studies.text_table import TABLE_FILES
+from .._support.errors import InputError, check_names
+from .._support.progress import progress_bar
 from .options import (
     AsJson,
     CaseFile,

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from .._base.registry import KINDS, registered
 from .._cases.template import template
-from .._studies.table import Table
+from .._registry.registry import KINDS, registered
+from .._studies.text_table import Table
 from .options import AsJson, Plugins, load_plugins, show
 
 

@@ -9,13 +9,13 @@ import typer
 
 import fdeframe
 
-from .._base.arrays import spread
-from .._base.errors import InputError
-from .._solving.figures import PICTURES, check_plot
-from .._solving.solution import Solution
-from .._solving.storage import SUFFIXES
-from .._stepping.progress import progress_bar
-from .._studies.table import Table
+from .._results.canvas import PICTURES, check_plot
+from .._results.solution import Solution
+from .._results.storage import SUFFIXES
+from .._studies.text_table import Table
+from .._support.arrays import spread
+from .._support.errors import InputError
+from .._support.progress import progress_bar
 from .options import (
     AsJson,
     CaseFile,

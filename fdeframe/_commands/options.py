@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from .._base.errors import FdeError, InputError, shown, warn
-from .._base.files import check_writable
-from .._base.plugin_files import BrokenPlugin, load_plugin
 from .._cases.case import Case, load
 from .._cases.text import read_value
+from .._registry.plugin_files import BrokenPlugin, load_plugin
+from .._support.errors import FdeError, InputError, shown, warn
+from .._support.files import check_writable
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.", show_default=False)]
 Plugins = Annotated[list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load a plugin file.")]

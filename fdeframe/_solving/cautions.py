@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError, warn
-from .._base.model import Model
-from .._base.probes import drift, probed_start, probes
-from .._base.registry import name_of
-from .._base.stencil import StencilOperator
-from .._base.temporal import ConvolutionWeights, TemporalWeights
-from .._stepping.grid import Grid
-from .._stepping.locus import symbols
-from .._stepping.scheme import Scheme
-from .._stepping.spectrum import is_unstable_at_walls
-from .._stepping.timeline import operator_sizes
-from .features import survey_along
+from .._bases.stencil import StencilOperator
+from .._bases.temporal import ConvolutionWeights, TemporalWeights
+from .._model.features import survey_along
+from .._model.model import Model
+from .._model.probes import drift, probed_start, probes
+from .._registry.registry import name_of
+from .._registry.scheme import Scheme
+from .._space.grid import Grid
+from .._space.spectrum import is_unstable_at_walls
+from .._stepping.multistep.stability_region import symbols
+from .._stepping.multistep.timeline import operator_sizes
+from .._support.arrays import Array
+from .._support.errors import InputError, warn
 
 _ABSURD = 1e10
 

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._base.closure import BoundaryClosure
-from .._base.errors import InputError
-from .._base.model import GEOMETRIES, Model
-from .._base.probes import drift
-from .._base.registry import name_of, registered, resolve
-from .._base.spatial import SpatialOperator
-from .._base.temporal import ConvolutionWeights, TemporalWeights
-from .._stepping.scheme import Scheme
-from .._stepping.spectrum import is_unstable_at_walls
+from .._bases.closure import BoundaryClosure
+from .._bases.spatial import SpatialOperator
+from .._bases.temporal import ConvolutionWeights, TemporalWeights
+from .._model.features import has_curved_interface
+from .._model.model import GEOMETRIES, Model
+from .._model.probes import drift
+from .._model.settings import Settings
+from .._registry.registry import name_of, registered, resolve
+from .._registry.scheme import Scheme
+from .._space.spectrum import is_unstable_at_walls
+from .._support.errors import InputError
 from .cautions import time_caution
-from .features import has_curved_interface
-from .settings import Settings
 
 
 def choose_scheme(model: Model, settings: Settings) -> Scheme:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import ToleranceError
-from .features import survey_along
+from .._model.features import survey_along
+from .._results.solution import Solution, on_nodes_of
+from .._support.errors import ToleranceError
 from .setup import Setup
-from .solution import Solution, on_nodes_of
 
 
 def crosschecked(solution: Solution, setup: Setup, solve: Callable[[Mapping[str, Any]], Solution]) -> float:

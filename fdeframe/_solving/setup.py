@@ -6,16 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.errors import InputError, shown
-from .._base.model import Model
-from .._base.problem import Problem, model_of
-from .._stepping.scheme import Scheme
+from .._accuracy.meshing import first_mesh, fixed_mesh, jumps_along
+from .._accuracy.plan import Plan, check_size
+from .._accuracy.schedule import default_count, first_runs, fixed_runs, output_times
+from .._bases.problem import Problem, model_of
+from .._model.features import survey_along
+from .._model.model import Model
+from .._model.settings import Settings, read_settings
+from .._registry.scheme import Scheme
+from .._support.errors import InputError, shown
 from .choice import choose_scheme
-from .features import survey_along
-from .meshing import first_mesh, fixed_mesh, jumps_along
-from .plan import Plan, check_size
-from .schedule import default_count, first_runs, fixed_runs, output_times
-from .settings import Settings, read_settings
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +32,7 @@ def set_up(problem: Problem, arguments: Mapping[str, Any]) -> Setup:
         raise InputError(f"problem = {shown(problem)} must be an instance of fdeframe.Problem.")
     model = model_of(problem)
     if model.manufactured:
-        from .manufactured import manufacture
+        from .._manufactured.derived_data import manufacture
 
         model = manufacture(model)
     settings = read_settings(model, arguments)

@@ -7,15 +7,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.consistency import check_consistency
-from .._base.field import Field
-from .._base.model import Model
-from .._base.problem import Problem, model_of
-from .._base.registry import name_of
-from .._base.threads import one_thread
-from .._stepping.forcing import coordinates
-from .._stepping.progress import progress_bar
+from .._accuracy.estimate import Estimator
+from .._accuracy.plan import Plan, Runner
+from .._accuracy.refinement import Refinement
+from .._bases.problem import Problem, model_of
+from .._fields.field import Field
+from .._model.features import survey_along
+from .._model.model import Model
+from .._registry.registry import name_of
+from .._results.case_record import describe
+from .._results.solution import Solution
+from .._stepping.multistep.forcing import coordinates
+from .._support.arrays import Array
+from .._support.progress import progress_bar
+from .._support.threads import one_thread
 from .cautions import (
     review_closure,
     warn_of_fixed_cells,
@@ -23,14 +28,9 @@ from .cautions import (
     warn_of_growth,
     warn_of_rounding,
 )
+from .consistency import check_consistency
 from .crosscheck import crosschecked
-from .estimate import Estimator
-from .features import survey_along
-from .plan import Plan, Runner
-from .record import describe
 from .setup import first_plan, moved_plan, set_up
-from .solution import Solution
-from .tolerance import Refinement
 
 
 def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solution:
@@ -146,7 +146,7 @@ def manufactured_source(problem: Problem) -> Field:
     >>> fdeframe.manufactured_source(problem)(x=np.array([0.0, 1.0]), t=3)
     array([-6., -5.])
     """
-    from .manufactured import derived_source
+    from .._manufactured.derived_data import derived_source
 
     return derived_source(model_of(problem))
 

@@ -1,1 +1,1 @@
-"""The semi-discrete system, and the one stepper that advances it."""
+"""The one stepper, and the two families of time schemes that it is handed."""

@@ -11,13 +11,13 @@ import itertools
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import SolveError
-from .forcing import Forcing
-from .history import History
-from .implicit import LinearStep
-from .progress import report
-from .system import System
+from .._space.system import System
+from .._support.arrays import Array
+from .._support.errors import SolveError
+from .._support.progress import report
+from .multistep.forcing import Forcing
+from .multistep.history import History
+from .multistep.linear_step import LinearStep
 
 
 def march(system: System, forcing: Forcing, history: History, step: LinearStep, mesh: Array, levels: Array) -> Array:

@@ -11,11 +11,11 @@ from typing import Any
 
 import attrs
 
-from .._base.registry import lookup
-from .._solving.figures import finish, new_figure
-from .._solving.solution import Solution
+from .._registry.registry import lookup
+from .._results.canvas import finish, new_figure
+from .._results.solution import Solution
 from .._solving.solve import solve
-from .table import Table
+from .text_table import Table
 
 NOTE = """\
 These runs use start = "plain" and closure = "zero". The paper describes extrapolated ghost values, but

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
-from .._base.errors import InputError, shown
-from .._base.problem import Problem
+from .._bases.problem import Problem
+from .._support.errors import InputError, shown
 
 
 @runtime_checkable

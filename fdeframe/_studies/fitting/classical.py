@@ -4,9 +4,9 @@ import contextlib
 
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.errors import InputError
-from ..._base.problem import COMMON_FIELDS, fields_of
+from ..._bases.problem import COMMON_FIELDS, fields_of
+from ..._support.arrays import Array
+from ..._support.errors import InputError
 from ..subject import LoadedCase
 
 

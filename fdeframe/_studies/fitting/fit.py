@@ -8,16 +8,16 @@ import attrs
 import numpy as np
 import scipy.special
 
-from ..._base.arrays import Array
-from ..._base.errors import InputError, SolveError, warn
-from ..._solving.settings import DEFAULT_TOLERANCE
-from ..._solving.solution import on_nodes_of
+from ..._model.settings import DEFAULT_TOLERANCE
+from ..._results.solution import on_nodes_of
+from ..._support.arrays import Array
+from ..._support.errors import InputError, SolveError, warn
 from ..subject import LoadedCase, as_case
 from .classical import with_whole_orders
+from .fit_settings import read_fit_table
 from .objective import Objective
 from .observations import Observations
 from .result import Estimate, Fit
-from .table import read_fit_table
 from .uncertainty import spread
 
 _ROUNDS = 10

@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.errors import FdeError, FdeWarning, InputError, SolveError, ToleranceError
-from ..._solving.plan import Plan
-from ..._solving.solution import Solution
+from ..._accuracy.plan import Plan
+from ..._results.solution import Solution
 from ..._solving.solve import solve_with_plan
+from ..._support.arrays import Array
+from ..._support.errors import FdeError, FdeWarning, InputError, SolveError, ToleranceError
 from ..subject import LoadedCase
 from .observations import Observations
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.errors import InputError
-from ..._base.formula import constant
-from ..._solving.solution import Solution
+from ..._datafiles.columns import read_columns
+from ..._fields.formula import constant
+from ..._results.solution import Solution
+from ..._support.arrays import Array
+from ..._support.errors import InputError
 from ..subject import LoadedCase
-from .columns import read_columns
-from .table import Source, observable
+from .fit_settings import Source, observable
 
 
 class Observations:

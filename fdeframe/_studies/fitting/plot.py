@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..._base.arrays import Array
-from ..._base.files import PathLike
-from ..._solving.figures import axis_scale, finish, literal, new_figure
+from ..._results.canvas import axis_scale, finish, literal, new_figure
 from ..._solving.solve import solve
+from ..._support.arrays import Array
+from ..._support.files import PathLike
 from ..subject import LoadedCase
 from .observations import Observations
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.files import PathLike
+from ..._support.arrays import Array
+from ..._support.files import PathLike
 from ..subject import LoadedCase
-from ..table import Table
+from ..text_table import Table
 from .observations import Observations
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.arrays import Array
+from ..._support.arrays import Array
 
 _DEGENERATE = 1e-6  # singular values below this are the noise of the differences
 

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..._base.errors import InputError
-from ..._solving.solution import Solution
+from ..._results.solution import Solution
+from ..._support.errors import InputError
 
 
 class Checkpoints:

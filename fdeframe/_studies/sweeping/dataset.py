@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray
 
-from ..._base.arrays import Array, along
-from ..._base.memory import check_memory
-from ..._solving.solution import Solution
-from ..._solving.storage import stamp
+from ..._results.solution import Solution
+from ..._results.storage import stamp
+from ..._support.arrays import Array, along
+from ..._support.memory import check_memory
 from .task import Outcome
 
 

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..._base.errors import InputError, require, warn
+from ..._support.errors import InputError, require, warn
 from .task import Outcome, Task, failed
 
 Outcomes = Iterator[tuple[int, Outcome]]

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import plugin_files
-from ..._base.version import __version__
+from ..._registry import plugin_files
+from ..._support.version import __version__
 
 
 class Fingerprints:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._base.checks import count, is_list, table
-from ..._base.errors import InputError, shown, warn
-from ..._base.files import PathLike, check_writable
-from ..._solving.record import describe
-from ..._solving.storage import write_netcdf
-from ..._stepping.progress import report
+from ..._results.case_record import describe
+from ..._results.storage import write_netcdf
+from ..._support.checks import count, is_list, table
+from ..._support.errors import InputError, shown, warn
+from ..._support.files import PathLike, check_writable
+from ..._support.progress import report
 from ..subject import LoadedCase, as_case
 from .checkpoints import Checkpoints
 from .executors import on_cluster, on_executor, on_processes

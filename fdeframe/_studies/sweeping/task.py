@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
-from ..._base import plugin_files, registry
-from ..._base.errors import FdeError, FdeWarning
+from ..._registry import plugin_files, registry
+from ..._results.solution import Solution
 from ..._solving.setup import set_up
-from ..._solving.solution import Solution
 from ..._solving.solve import solve
+from ..._support.errors import FdeError, FdeWarning
 from .fingerprint import Fingerprints
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.problem import Problem, model_of
+from ..._bases.problem import Problem, model_of
 from ..._solving.solve import solve
-from ..stability import stability
+from ..stability.study import stability
 from .report import Finding, Trial
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ..._base.errors import FdeError, FdeWarning
+from ..._support.errors import FdeError, FdeWarning
 
 Finding = tuple[bool, str]
 Trial = tuple[str, Callable[[], Finding]]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.boundary import WallKind
-from ..._base.closure import BoundaryClosure
-from ..._base.consistency import stencil_fault
-from ..._base.registry import name_of, registered, resolve
-from ..._base.spatial import SpatialOperator
-from ..._base.stencil import StencilOperator
+from ..._bases.closure import BoundaryClosure
+from ..._bases.spatial import SpatialOperator
+from ..._bases.stencil import StencilOperator
+from ..._model.boundary import WallKind
+from ..._registry.registry import name_of, registered, resolve
+from ..._solving.consistency import stencil_fault
 from .report import Finding, Trial, order_finding
 from .specimens import CELLS, FLAT, GENERAL, KINKED, SPACE_FLOOR, WAVE, Shape, space_error, stability_finding
 

@@ -6,13 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.problem import Problem
-from ..._base.temporal import ConvolutionWeights
-from ..._base.terms import Terms
+from ..._bases.problem import Problem
+from ..._bases.temporal import ConvolutionWeights
+from ..._model.terms import Terms
 from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve
-from ..._stepping.spectrum import is_growing, spectrum, widest_angle
+from ..._space.spectrum import is_growing, spectrum, widest_angle
+from ..._support.arrays import Array
 from .report import Finding
 
 CELLS = (12, 18, 24, 32, 48, 64, 96, 128, 256)

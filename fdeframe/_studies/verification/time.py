@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.consistency import cubic_error
-from ..._base.temporal import ConvolutionWeights, TemporalWeights, checked_weights
-from ..._base.terms import Terms
+from ..._bases.temporal import ConvolutionWeights, TemporalWeights, checked_weights
+from ..._model.terms import Terms
+from ..._solving.consistency import cubic_error
 from ..._solving.solve import solve
+from ..._support.arrays import Array
 from .report import Finding, Trial, order_finding
 from .specimens import Specimen
 

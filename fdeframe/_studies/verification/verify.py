@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..._base.errors import InputError, unknown
-from ..._base.making import example_arguments, make_problem
-from ..._base.registry import KINDS, kind_of, lookup, name_of, registered, resolve
+from ..._registry.problem_factory import example_arguments, make_problem
+from ..._registry.registry import KINDS, kind_of, lookup, name_of, registered, resolve
+from ..._support.errors import InputError, unknown
 from .problem import problem_trials
 from .report import Check, Trial, Verification, run_trials
 from .space import closure_trials, space_trials

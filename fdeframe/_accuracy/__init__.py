@@ -1,0 +1,1 @@
+"""Plans for a solve, estimates of their errors, and their refinement to a tolerance."""

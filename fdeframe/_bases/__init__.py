@@ -1,0 +1,1 @@
+"""The abstract base classes, and nothing else."""

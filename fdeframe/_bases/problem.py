@@ -1,0 +1,148 @@
+"""The base class of equations."""
+
+import abc
+import marshal
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+
+from .._fields.field import Data
+from .._model.model import Model, read_model
+from .._model.terms import Terms
+from .._support.arrays import Array
+from .._support.checks import is_list, is_real
+from .._support.errors import check_names
+from .._support.signatures import keywords
+
+_DEFAULTS = {
+    "domain": None,
+    "t_end": None,
+    "geometry": "cartesian",
+    "diffusivity": 1,
+    "velocity": 0,
+    "decay": 0,
+    "initial": 0,
+    "source": 0,
+    "reaction": 0,
+    "boundary": None,
+    "exact": None,
+    "manufactured": False,
+    "parameters": None,
+}
+COMMON_FIELDS = tuple(_DEFAULTS)
+
+
+def _default(name: str) -> Any:
+    """A subclass may supply any field as a class attribute or a method."""
+    return attrs.Factory(lambda self: getattr(self, name, _DEFAULTS[name]), takes_self=True)
+
+
+@attrs.define(slots=False, eq=False, kw_only=True, on_setattr=attrs.setters.NO_OP)
+class Problem(abc.ABC):
+    r"""An equation, with its domain and its data.
+
+    .. math::
+
+        \sum_i a_i D^{r_i} u &= \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u
+            + \text{source} + \text{reaction}(u) \\
+        L u &= \nabla \cdot (\text{diffusivity} \, \nabla u) - \text{velocity} \cdot \nabla u
+            - \text{decay} \, u
+
+    Data are numbers, formulas or functions. A function's arguments are matched by name (``x``,
+    ``y``, ``z``, ``t``, ``u``), or else in the order given below. It need not be vectorised.
+
+    A subclass must keep this contract:
+
+    1. :meth:`terms` returns the equation's :class:`Terms`, the same on every call.
+    2. Its own fields are keyword arguments. A case file may set them, and formulas may use the
+       numeric ones by name. ``fdeframe new`` and :func:`verify` try 0.5 for a required one, or
+       the ``"example"`` in its attrs metadata.
+    3. It may supply any argument below as a class attribute or a method instead.
+
+    Parameters
+    ----------
+    domain
+        ``{"x": (start, stop)}``, with ``"y"`` and ``"z"`` in two and three dimensions.
+    t_end
+        The last time. The first is 0.
+    geometry
+        ``"cartesian"``, or in one dimension ``"cylindrical"`` or ``"spherical"``, with x the radius.
+    diffusivity, velocity, decay
+        Functions of position; 1, 0 and 0 by default. The first two may be a list, one for each axis.
+    initial
+        A function of position, or an array on the nodes.
+    source
+        A function of position and t.
+    reaction
+        A function of u, position and t.
+    boundary
+        A condition for each side, such as ``{"left": {"value": "sin(t)"}, "right": {"derivative": 0}}``.
+        Sides that are left out have the value 0.
+    exact
+        The exact solution, a function of position and t, where it is known.
+    manufactured
+        Derive the source, the start and the boundary data from the formula in `exact`.
+    parameters
+        Named numbers for the formulas.
+
+    Examples
+    --------
+    >>> class TwoRates(fdeframe.Problem):
+    ...     def terms(self):
+    ...         return fdeframe.Terms(caputo=[(1, 0.9), (0.2, 0.4)])
+    >>> problem = TwoRates(domain={"x": (0, 1)}, t_end=1, initial="sin(pi*x)")
+    """
+
+    domain: Mapping[str, Sequence[float]] = attrs.field(default=_default("domain"))
+    t_end: float = attrs.field(default=_default("t_end"))
+    geometry: str = attrs.field(default=_default("geometry"))
+    diffusivity: Data | Sequence[Data] = attrs.field(default=_default("diffusivity"))
+    velocity: Data | Sequence[Data] = attrs.field(default=_default("velocity"))
+    decay: Data = attrs.field(default=_default("decay"))
+    initial: Data | Array = attrs.field(default=_default("initial"))
+    source: Data = attrs.field(default=_default("source"))
+    reaction: Data = attrs.field(default=_default("reaction"))
+    boundary: Mapping[str, Any] | None = attrs.field(default=_default("boundary"))
+    exact: Data | None = attrs.field(default=_default("exact"))
+    manufactured: bool = attrs.field(default=_default("manufactured"))
+    parameters: Mapping[str, float] | None = attrs.field(default=_default("parameters"))
+
+    def __new__(cls, *_: Any, **arguments: Any) -> Self:
+        check_names(f"argument of {cls.__name__}", arguments, keywords(cls))
+        return super().__new__(cls)
+
+    def __attrs_post_init__(self) -> None:
+        # A plain subclass may still be setting its own fields, so it is checked when it is solved.
+        if "__attrs_attrs__" in vars(type(self)):
+            vars(self)["_parsed"] = (_snapshot(fields_of(self)), model_of(self))
+
+    @abc.abstractmethod
+    def terms(self) -> Terms:
+        """The time derivatives of the equation."""
+
+
+def fields_of(problem: Problem) -> dict[str, Any]:
+    """Every field by name: the subclass's own, and then the common ones."""
+    names = [*attrs.fields_dict(type(problem)), *vars(problem), *vars(type(problem))]
+    own = {name: getattr(problem, name, None) for name in names if name[0] != "_" and name not in _DEFAULTS}
+    common = {name: getattr(problem, name, default) for name, default in _DEFAULTS.items()}
+    return {name: value for name, value in own.items() if not callable(value)} | common
+
+
+def _snapshot(fields: dict[str, Any]) -> bytes | None:
+    """Equal for equal fields, if they are plain data. A function or an array may change unseen."""
+    try:
+        return None if is_list(fields["initial"]) else marshal.dumps(fields, 2)
+    except ValueError:
+        return None
+
+
+def model_of(problem: Problem) -> Model:
+    """The problem, checked and parsed."""
+    fields = fields_of(problem)
+    snapshot, model = vars(problem).get("_parsed", (None, None))
+    if snapshot and snapshot == _snapshot(fields):
+        return attrs.evolve(model, terms=problem.terms())  # type: ignore[no-any-return]
+    own_numbers = {name: float(value) for name, value in fields.items() if is_real(value)}
+    return read_model(problem.terms(), fields, own_numbers)

@@ -1,0 +1,151 @@
+"""Turns the tables of a case into a problem and the arguments of `solve`."""
+
+import contextlib
+import inspect
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cattrs
+
+from .._bases.problem import COMMON_FIELDS, Problem
+from .._fields.formula import constant
+from .._model.model import read_parameters
+from .._model.settings import KEYS
+from .._registry.problem_factory import make_problem, problem_keys
+from .._registry.registry import lookup, registered
+from .._support.checks import count, is_list, table
+from .._support.errors import InputError, check_names, shown
+from .._support.signatures import keywords
+
+TABLES = ("parameters", "problem", *KEYS, "fit")
+_NUMERIC_SETTINGS = ("cells", "steps", "tolerance", "nodes", "grading", "memory_gb", "times")
+
+
+def check_tables(tables: Mapping[str, Any]) -> None:
+    homes = {key: name for name, keys in {**KEYS, "problem": ("type", *COMMON_FIELDS[:-1])}.items() for key in keys}
+    own = tables["problem"] if isinstance(tables.get("problem"), Mapping) else {}
+    for key in tables:
+        if home := homes.get(key) or (key in own and key not in TABLES and "problem"):
+            raise InputError(f"The key {key!r} belongs under [{home}]. In an override, write {home}.{key}.")
+    check_names("table", tables, TABLES)
+    for name, content in tables.items():
+        for key in table(name, content, f"[{name}]"):
+            if name != "parameters" and homes.get(key, name) != name:
+                raise InputError(f"{name}.{key} belongs under [{homes[key]}].")
+        if name in KEYS:
+            check_names(f"key under [{name}]", content, KEYS[name])
+    if "type" not in tables.get("problem", {}):
+        raise InputError(f"problem.type is missing. Give one of: {', '.join(registered('problem'))}.")
+
+
+def case_parameters(tables: Mapping[str, Any]) -> dict[str, float]:
+    """The named numbers. Each may be a formula in those above it."""
+    parameters: dict[str, float] = {}
+    for name, value in tables.get("parameters", {}).items():
+        parameters |= read_parameters({name: constant(f"parameters.{name}", value, parameters)})
+    return parameters
+
+
+def build_problem(tables: Mapping[str, Any], parameters: Mapping[str, float]) -> Problem:
+    given = dict(tables["problem"])
+    cls = lookup("problem", given.pop("type"))
+    accepted = problem_keys(cls)
+    check_names("key under [problem]", given, [key for key in accepted if key != "parameters"])
+    arguments = {key: numbers(f"problem.{key}", given[key], parameters) for key in ("domain", "t_end") if key in given}
+    own = {key: value for key, value in given.items() if key not in COMMON_FIELDS}
+    arguments = given | arguments | _typed("problem", own, accepted, parameters)
+    if parameters:
+        arguments["parameters"] = parameters
+    try:
+        return make_problem(cls, arguments)
+    except InputError as error:
+        raise InputError(f"[problem] {error}") from error.__cause__
+
+
+def build_settings(tables: Mapping[str, Any], parameters: Mapping[str, float]) -> dict[str, Any]:
+    settings = {}
+    for name in KEYS:
+        for key, value in tables.get(name, {}).items():
+            is_numeric = key in _NUMERIC_SETTINGS and not (isinstance(value, str) and value == "all")
+            settings[key] = numbers(f"{name}.{key}", value, parameters) if is_numeric else value
+            if (
+                key in ("space", "time", "closure")
+                and isinstance(value, Mapping)
+                and isinstance(value.get("name"), str)
+            ):
+                settings[key] = _typed(f"scheme.{key}", value, keywords(lookup(key, value["name"])), parameters)
+    return settings
+
+
+def numbers(key: str, value: Any, parameters: Mapping[str, float], depth: int = 0) -> Any:
+    """`value`, with each formula in it replaced by its number."""
+    if isinstance(value, list | tuple) and depth < 3:
+        return [numbers(key, entry, parameters, depth + 1) for entry in value]
+    if isinstance(value, Mapping) and depth < 3:
+        return {name: numbers(f"{key}.{name}", entry, parameters, depth + 1) for name, entry in value.items()}
+    return constant(key, value, parameters) if isinstance(value, str) else value
+
+
+def _typed(
+    prefix: str, given: Mapping[str, Any], accepted: Mapping[str, inspect.Parameter], parameters: Mapping[str, float]
+) -> dict[str, Any]:
+    return {
+        key: _field(f"{prefix}.{key}", value, _annotation(accepted[key]), parameters) if key in accepted else value
+        for key, value in given.items()
+    }
+
+
+def _annotation(parameter: inspect.Parameter) -> Any:
+    """The declared type of a field. Postponed annotations are text, of which the plain ones are read."""
+    declared = parameter.annotation
+    if isinstance(declared, str):
+        return {"float": float, "int": int, "float | None": float, "int | None": int}.get(declared, Any)
+    if (
+        declared is parameter.empty
+        and isinstance(parameter.default, int | float)
+        and not isinstance(parameter.default, bool)
+    ):
+        return float
+    return Any if declared is parameter.empty else declared
+
+
+def _field(key: str, value: Any, annotation: Any, parameters: Mapping[str, float]) -> Any:
+    """A field's value as its annotation asks for it, so that any number may be a formula in the parameters."""
+    if annotation is Any and isinstance(value, str):
+        with contextlib.suppress(InputError):  # then it is just text
+            return constant(key, value, parameters)
+
+    def listed(given: Any, wanted: Any) -> Any:
+        if not is_list(given):
+            raise InputError(f"{key} = {shown(value)} must be a list, nested like {_sketch(annotation)}.")
+        return [converter.structure(entry, wanted.__args__[0]) for entry in given]
+
+    converter = cattrs.Converter(detailed_validation=False)
+    converter.register_structure_hook(float, lambda given, _: constant(key, given, parameters))
+    converter.register_structure_hook(int, lambda given, _: count(key, constant(key, given, parameters), -sys.maxsize))
+    converter.register_structure_hook(bool, lambda given, _: _flag(key, given))
+    converter.register_structure_hook(str, lambda given, _: given)
+    converter.register_structure_hook_func(_is_sequence, listed)
+    try:
+        return converter.structure(value, annotation)
+    except InputError:
+        raise
+    except cattrs.StructureHandlerNotFoundError:  # a union such as "number, formula or function"
+        return value
+    except Exception as error:
+        raise InputError(f"{key} = {shown(value)} does not fit its type, {annotation}: {error}") from error
+
+
+def _flag(key: str, given: object) -> bool:
+    if not isinstance(given, bool):
+        raise InputError(f"{key} = {shown(given)} must be true or false.")
+    return given
+
+
+def _is_sequence(annotation: Any) -> bool:
+    return getattr(annotation, "__origin__", None) in (list, Sequence)
+
+
+def _sketch(annotation: Any) -> str:
+    return f"[{_sketch(annotation.__args__[0])}, ...]" if _is_sequence(annotation) else "1"

@@ -1,0 +1,65 @@
+"""Reads named or numbered columns of measurements from a data file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.errors import InputError, shown, warn
+from .layout import Layout, NoSuchColumns, Wanted, cell_at, find_layout
+from .numerals import decimal_mark, is_missing, read_number
+from .sheets import Sheet, read_sheets
+
+
+def read_columns(path: Path, wanted: Wanted, decimal: str | None = None, sheet: str | None = None) -> dict[str, Array]:
+    """An array for each role, and each row's "line". Rows with a missing value are dropped, with a warning."""
+    names = [name for name in wanted.values() if isinstance(name, str)]
+    chosen = _only_table(read_sheets(path, names, sheet), wanted, decimal)
+    layout = find_layout(chosen, wanted, decimal)
+    rows, dropped = _numbers(chosen, layout, decimal or decimal_mark(layout.body, chosen.delimiter, chosen.name))
+    if not rows:
+        raise InputError(f"{chosen.name} has no row with a number in each of the columns {shown(dict(wanted))}.")
+    for lines, verb, what in (
+        (dropped, "dropped", "with an empty or missing value"),
+        (layout.passed_over, "passed over", "with numbers, taken for a comment or a header"),
+    ):
+        if lines:
+            listed = ", ".join(map(str, lines[:8])) + ", ..." * (len(lines) > 8)
+            warn(f"{chosen.name}: {verb} {len(lines)} row{'s' * (len(lines) > 1)} {what} (line {listed}).")
+    return dict(zip([*layout.places, "line"], np.array(rows).T, strict=True))
+
+
+def _only_table(sheets: Sequence[Sheet], wanted: Wanted, decimal: str | None) -> Sheet:
+    """The sheet that has these columns, be they sound or not."""
+
+    def has_columns(sheet: Sheet) -> bool:
+        try:
+            find_layout(sheet, wanted, decimal)
+        except InputError as error:
+            return not isinstance(error, NoSuchColumns)
+        return True
+
+    likely = list(filter(has_columns, sheets)) if len(sheets) > 1 else sheets
+    if len(likely) > 1:
+        listed = "; ".join(sheet.name for sheet in likely)
+        raise InputError(f'These all have such columns: {listed}. Give sheet = "..." under [[fit.data]].')
+    return likely[0] if likely else max(sheets, key=lambda sheet: len(sheet.rows))
+
+
+def _numbers(sheet: Sheet, layout: Layout, mark: str) -> tuple[list[list[float | None]], list[int]]:
+    rows, dropped = [], []
+    for row in layout.body:
+        numbers = [read_number(cell_at(row, place), mark) for place in layout.places.values()]
+        for (role, place), number in zip(layout.places.items(), numbers, strict=True):
+            if number is None and not is_missing(cell_at(row, place)):
+                raise InputError(
+                    f"{sheet.name}, line {row.line}: {shown(cell_at(row, place))} is not a number, and {role} must "
+                    "be one. Correct it, leave it empty, or begin the line with #."
+                )
+        # Between spaces, a short row does not show which of its cells is missing.
+        if None in numbers or (sheet.delimiter == " " and len(row.cells) < layout.width):
+            dropped.append(row.line)
+        else:
+            rows.append([*numbers, row.line])
+    return rows, dropped

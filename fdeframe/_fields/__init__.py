@@ -1,0 +1,1 @@
+"""Data as functions of named variables: numbers, formulas and Python functions."""

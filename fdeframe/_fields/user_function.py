@@ -1,0 +1,109 @@
+"""Calls a user's Python function on arrays, whether or not it was written for them."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.errors import FdeError, InputError
+from .evaluator import Evaluator
+
+
+class UserFunction(Evaluator):
+    """A function of some of `variables`, matched by name where its arguments have those names."""
+
+    def __init__(self, key: str, function: Callable[..., Any], variables: Sequence[str], lone: str) -> None:
+        self.key = key
+        self.function = function
+        self.variables = _arguments(key, function, variables, lone)
+        self._methods: dict[tuple[bool, ...], Callable[[list[Array]], Array]] = {}
+
+    def __call__(self, values: Mapping[str, Any]) -> Array:
+        given = [np.asarray(values[name], dtype=float) for name in self.variables]
+        arguments = list(np.broadcast_arrays(*given))
+        varying = tuple(array.size > 1 for array in given)
+        try:
+            with np.errstate(all="ignore"):
+                if varying in self._methods:
+                    return self._methods[varying](arguments)
+                self._methods[varying], result = self._first_call(arguments)
+                return result
+        except FdeError:
+            raise
+        except OverflowError:  # math.exp raises where np.exp gives inf; both are "not finite"
+            return np.asarray(np.inf)
+        except Exception as error:
+            raise InputError(f"The function given as {self.key} raised {error!r}.") from error
+
+    def _first_call(self, arguments: list[Array]) -> tuple[Callable[[list[Array]], Array], Array]:
+        """The quickest way of calling that agrees with calls on single numbers."""
+        for method in (self._at_once, self._time_by_time):
+            try:
+                result = method(arguments)
+            except Exception:
+                continue
+            if self._agrees(arguments, result):
+                return method, result
+        return self._point_by_point, self._point_by_point(arguments)
+
+    def _real(self, result: object) -> Array:
+        array = np.asarray(result)
+        if array.dtype.kind not in "biuf":
+            raise InputError(f"The function given as {self.key} must return real numbers, not {array.dtype}.")
+        return array.astype(float, copy=False)
+
+    def _at_once(self, arguments: list[Array]) -> Array:
+        result = self._real(self.function(*(array.copy() for array in arguments)))
+        return np.broadcast_to(result, arguments[0].shape) if arguments else result.reshape(())
+
+    def _time_by_time(self, arguments: list[Array]) -> Array:
+        index = self.variables.index("t")
+        result = np.empty(arguments[0].shape)
+        for t in np.unique(arguments[index]):
+            now = arguments[index] == t
+            values = [float(t) if i == index else array[now] for i, array in enumerate(arguments)]
+            result[now] = self._real(self.function(*values))
+        return result
+
+    def _point_by_point(self, arguments: list[Array]) -> Array:
+        points = zip(*(array.flat for array in arguments), strict=True) if arguments else [()]
+        results = self._real([self.function(*point) for point in points])
+        return results.reshape(arguments[0].shape if arguments else ())
+
+    def _agrees(self, arguments: list[Array], result: Array) -> bool:
+        # A function such as np.sum(c * np.sin(k * x)) takes an array without complaint, and is wrong.
+        picks = np.unique((np.array([0.11, 0.37, 0.52, 0.71, 0.93]) * result.size).astype(int))
+        try:
+            singly = self._point_by_point([array.flat[picks] for array in arguments])
+        except Exception:
+            return True  # it takes nothing but arrays
+        size = np.abs(singly[np.isfinite(singly)]).max(initial=0)
+        return np.allclose(result.flat[picks], singly, rtol=1e-9, atol=1e-9 * size, equal_nan=True)
+
+
+def _arguments(key: str, function: Callable[..., Any], variables: Sequence[str], lone: str) -> tuple[str, ...]:
+    """The variable for each argument. A single argument with another name stands for `lone`."""
+    if isinstance(function, np.ufunc):
+        names = [""] * function.nin
+    else:
+        try:
+            listed = inspect.signature(function).parameters.values()
+        except (TypeError, ValueError):
+            return tuple(variables)
+        if any(each.kind is each.VAR_POSITIONAL for each in listed):
+            return tuple(variables)
+        positional = [each for each in listed if each.kind <= each.POSITIONAL_OR_KEYWORD]
+        names = [each.name for each in positional if each.default is each.empty or each.name in variables]
+    if set(names) <= set(variables):
+        return tuple(names)
+    in_order = (lone,) if len(names) == 1 and lone else tuple(variables)
+    if len(names) == len(in_order):
+        matched = zip(names, in_order, strict=True)
+        if all(name == meant or name not in (*variables, "t", "u") for name, meant in matched):
+            return in_order
+    raise InputError(
+        f"The function given as {key} takes ({', '.join(names)}). "
+        f"Its arguments must be ({', '.join(variables)}), or some of these by name."
+    )

@@ -1,0 +1,1 @@
+"""Turns an exact solution into the data that it needs."""

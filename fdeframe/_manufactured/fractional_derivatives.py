@@ -1,0 +1,113 @@
+"""Fractional time derivatives of expressions: closed form for powers of t, and quadrature otherwise."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import poch, rgamma, roots_jacobi
+
+from .._model.terms import Pairs
+from .._support.arrays import Array
+from .._support.errors import InputError
+from .._support.polynomials import gauss, lagrange
+from .symbolic import T, by_time_factor, compiled
+
+_POINTS = 14
+_EARLIEST = 1e-14  # up to this share of t the kernel is constant to rounding
+
+
+class Derivative:
+    """The sum of a * (derivative of order r) of an expression, over pairs (a, r)."""
+
+    def __init__(self, expression: Any, pairs: Pairs, is_caputo: bool) -> None:
+        self._terms = [
+            (compiled(coefficient), _of_factor(factor, pairs, is_caputo))
+            for factor, coefficient in by_time_factor(expression).items()
+            if pairs and not coefficient.is_zero
+        ]
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return sum(coefficient(values) * derivative(values) for coefficient, derivative in self._terms)
+
+
+def _of_factor(factor: Any, pairs: Pairs, is_caputo: bool) -> Any:
+    base, exponent = factor.as_base_exp()
+    if factor != 1 and not (base == T and exponent.is_Number):
+        return _Quadrature(factor, pairs, is_caputo)
+    power = 0.0 if factor == 1 else float(exponent)
+    # R^r t^p = Gamma(p + 1) / Gamma(p + 1 - r) t^(p - r); the Caputo derivative of a constant is 0.
+    scaled = [(a * poch(power + 1 - r, r), power - r) for a, r in pairs if power or not is_caputo]
+    return lambda values: sum(a * np.power(values["t"], p) for a, p in scaled if a)
+
+
+class _Quadrature:
+    """D^r g(t) = t^(1-r) / Gamma(1-r) times the integral of g'(t s) (1 - s)^-r over s in (0, 1)."""
+
+    def __init__(self, factor: Any, pairs: Pairs, is_caputo: bool) -> None:
+        self._value, self._slope = compiled(factor), compiled(factor.diff(T))
+        self._names = [symbol.name for symbol in factor.free_symbols]
+        self._pairs, self._is_caputo = pairs, is_caputo
+        self._fractional = tuple((a, r) for a, r in pairs if 0 < r < 1)
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        t = np.asarray(values["t"], dtype=float)
+        start = self._value({**values, "t": np.float64(0)})
+        total: Any = 0.0
+        for a, r in self._pairs:
+            if r == 0:
+                total = total + a * (self._value(values) - start)
+            elif r == 1:
+                total = total + a * self._slope(values)
+            if r < 1 and not self._is_caputo:
+                total = total + np.where(start == 0, 0, a * rgamma(1 - r) * start * t**-r)
+        if not self._fractional:
+            return total
+        memory = self._memory({**values, "t": np.maximum(t, 1e-200)}, start)
+        if (t == 0).any():  # the limit, if there is one
+            nearby = self._memory({**values, "t": np.maximum(t, 1e-100)}, start)
+            memory = np.where(np.abs(memory) > 2 * np.abs(nearby), np.inf, memory)
+        return total + memory
+
+    def _memory(self, values: Mapping[str, Any], start: Any) -> Array:
+        """The Caputo derivatives of fractional order, with the panels doubled until two results agree."""
+        previous = None
+        for panels in 2 ** np.arange(2, 11):
+            result, size = self._with_panels(values, start, int(panels))
+            slack = 1e-12 if panels < 64 else 1e-9  # by then, what is left is the rounding of the integrand
+            if previous is not None and not (np.abs(result - previous) > slack * size).any():
+                return result
+            previous = result
+        raise InputError("manufactured = true cannot integrate exact in time: it varies too fast, or is singular.")
+
+    def _with_panels(self, values: Mapping[str, Any], start: Any, panels: int) -> tuple[Array, Array]:
+        shares, weights = _rule(panels, tuple(r for _, r in self._fractional))
+        at = {name: np.asarray(values[name], dtype=float)[..., None] for name in self._names}
+        t, shape = at["t"], np.broadcast(*at.values()).shape[:-1]
+        first = np.asarray(self._value({**values, "t": t[..., 0] * _EARLIEST}) - start)[..., None]
+        integrals, sizes = first, np.abs(first)
+        chunk = max(1, 2**21 // int(np.prod(shape)))
+        for part in (slice(i, i + chunk) for i in range(0, len(shares), chunk)):
+            slopes = t * np.broadcast_to(self._slope({**at, "t": t * shares[part]}), (*shape, len(shares[part])))
+            integrals, sizes = (
+                integrals + slopes @ weights[part],
+                sizes + np.abs(slopes) @ np.abs(weights[part]),
+            )
+        a, r = np.transpose(self._fractional)
+        scales = a * rgamma(1 - r) * t**-r
+        sizes = sizes + 0.1 * np.abs(np.asarray(start))[..., None]  # below this lies the rounding of g itself
+        return (scales * integrals).sum(axis=-1), (scales * sizes).sum(axis=-1)
+
+
+@functools.lru_cache(32)
+def _rule(panels: int, orders: tuple[float, ...]) -> tuple[Array, Array]:
+    """Points in (0, 1), graded towards 0, and a column of weights with the kernel for each order."""
+    edges = np.union1d(np.geomspace(_EARLIEST, 1 / panels, 24), np.arange(1, panels + 1) / panels)
+    shares, plain = gauss(edges, _POINTS)
+    weights = plain[:, None] * (1 - shares[:, None]) ** -np.array(orders)
+    for column, order in enumerate(orders):  # the last panel holds the kernel's singularity
+        points, exact = roots_jacobi(_POINTS // 2 + 1, -order, 0)
+        half = 1 / (2 * panels)
+        basis = lagrange(shares[-_POINTS:], 1 - half + half * points, np.zeros(len(points), int), _POINTS)
+        weights[-_POINTS:, column] = half ** (1 - order) * exact @ basis
+    return shares, weights

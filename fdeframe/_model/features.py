@@ -1,0 +1,97 @@
+"""Where a problem's data jump or vary sharply, in time and along each axis."""
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._fields.field import Field
+from .._fields.survey import Survey
+from .._support.arrays import Array
+from .._support.errors import InputError
+from .model import Model
+from .probes import probes, ranges
+
+MOST_PLANES = 8  # of interfaces across one axis of a box
+_FUNCTION_PROBES = 129  # a function shows no comparisons, so it gets a closer look than a formula
+_MOST_SPOTS = 12
+
+
+@attrs.frozen(eq=False)
+class Profile:
+    """One datum along one variable, with its other variables at a list of values."""
+
+    field: Field
+    others: Mapping[str, Any]
+    survey: Survey
+
+
+def survey_along(model: Model, variable: str) -> Survey:
+    surveys = [profile.survey for profile in profiles(model, variable)]
+    return Survey.merged([Survey.smooth(*ranges(model)[variable]), *surveys])
+
+
+def profiles(model: Model, variable: str) -> list[Profile]:
+    """The data that vary along t or along an axis."""
+    fields = [*model.coefficients, model.source, model.initial]
+    placed = [(field, None) for field in fields if isinstance(field, Field)] + [
+        (side.value, (axis, end))
+        for axis, pair in zip(model.axes, model.boundary, strict=True)
+        for side, end in zip(pair, model.domain[axis], strict=True)
+        if axis != variable
+    ]
+    found = [_profiles(model, field, side)[variable] for field, side in placed if variable in field.variables]
+    if variable in model.reaction.variables:
+        with contextlib.suppress(InputError):  # a function need not take the values of u that are tried
+            found.append(_profiles(model, model.reaction, None)[variable])
+    return found
+
+
+def has_curved_interface(model: Model) -> bool:
+    """Whether a coefficient jumps at more places than a few planes would explain."""
+    surveyed = (profile for field in model.coefficients for profile in _profiles(model, field, None).values())
+    return not model.is_separable and any(len(profile.survey.breaks) > MOST_PLANES for profile in surveyed)
+
+
+@functools.lru_cache(32)
+def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dict[str, Profile]:
+    """A spot that is small in two variables can slip between the probes, so each aims them for the others."""
+    fixed = dict([side] if side else [])
+    spread = probes(model, "t", "u", count=_FUNCTION_PROBES) if field.is_function else probes(model, "t", "u")
+    at = {name: values for name, values in spread.items() if name in field.variables and name not in fixed}
+
+    def profile(variable: str, points: Mapping[str, Array]) -> Profile:
+        others: dict[str, Any] = {**{name: values for name, values in points.items() if name != variable}, **fixed}
+        surveys = [field.survey(variable, ranges(model)[variable], others)]
+        if field.is_function:
+            few = {name: values if name in fixed else values[::8] for name, values in others.items()}
+            surveys.append(field.survey(variable, ranges(model)[variable], few, closely=True))
+        return Profile(field, others, Survey.merged(surveys))
+
+    found = {name: profile(name, at) for name in at if name != "u"}
+    spots = {name: _spots(each.survey) for name, each in found.items()}
+    for variable in found:
+        if aimed := {name: points for name, points in spots.items() if name != variable and len(points)}:
+            mesh = dict(zip(aimed, map(np.ravel, np.meshgrid(*aimed.values())), strict=True))
+            count = max(len(next(iter(mesh.values()))), len(at[variable]) if len(aimed) < len(at) - 1 else 0)
+            more = {name: np.append(values, np.resize(mesh.get(name, values), count)) for name, values in at.items()}
+            found[variable] = profile(variable, more)
+    return found
+
+
+def _spots(survey: Survey) -> Array:
+    """The middles of the narrowest stretches between breaks, and of the peaks that lie clear of the ends."""
+    start, stop = survey.edges[[0, -1]]
+    cuts = np.concatenate([[start], survey.breaks, [stop]])
+    rough = survey.rough[np.argsort(survey.rough[:, 0])]
+    clusters = np.split(rough, np.flatnonzero(rough[1:, 0] - rough[:-1, 1] > (stop - start) / 100) + 1)
+    peaks = [each[[0, -1], [0, 1]] for each in clusters if len(each)]
+    smooth = [ends for ends in peaks if not ((cuts >= ends[0] - 1e-9 * (stop - start)) & (cuts <= ends[1])).any()]
+    stretches = np.reshape([*itertools.pairwise(cuts), *smooth], (-1, 2))
+    widths = np.diff(stretches)[:, 0]
+    narrow = np.argsort(widths)[: min(_MOST_SPOTS, np.count_nonzero(widths < (stop - start) / 8))]
+    return np.asarray(stretches[narrow].mean(axis=1))

@@ -1,0 +1,66 @@
+"""Cheap looks at a problem's data, at a few points spread through its domain."""
+
+import itertools
+
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.errors import InputError
+from .model import Model
+
+_COUNT = 33
+_STRIDES = {"x": 0.6180339887, "y": 0.4142135624, "z": 0.7320508076, "t": 0.2360679775, "u": 0.6457513111}
+
+
+def ranges(model: Model) -> dict[str, tuple[float, float]]:
+    return {**model.domain, "t": (0, model.t_end), "u": (0, 1)}
+
+
+def probes(model: Model, *extra: str, count: int = _COUNT) -> dict[str, Array]:
+    """Points spread evenly through the domain, with values of t or u if they are asked for."""
+    steps, ends = np.arange(1, count + 1), ranges(model)
+    return {name: np.interp(steps * _STRIDES[name] % 1, (0, 1), ends[name]) for name in (*model.axes, *extra)}
+
+
+def probed_start(model: Model) -> Array:
+    """u(0) at the probes, or as many of its values where it is an array."""
+    if isinstance(model.initial, np.ndarray):
+        return np.asarray(np.quantile(model.initial, np.linspace(0, 1, _COUNT)))
+    return model.initial(**probes(model))
+
+
+def drift(model: Model) -> tuple[float, float]:
+    """The largest speed, and the largest velocity^2 / diffusivity."""
+    if all(field.is_zero for field in model.velocity):
+        return 0, 0
+    at = probes(model)
+    squares = [field(**at) ** 2 for field in model.velocity]
+    ratios = [
+        square / np.maximum(field(**at), 1e-150) for square, field in zip(squares, model.diffusivity, strict=True)
+    ]
+    return float(np.sqrt(np.sum(squares, axis=0).max())), float(np.sum(ratios, axis=0).max())
+
+
+def corner_clash(model: Model, times: Array, slack: float) -> str | None:
+    """Names two value sides that differ by more than `slack` where they meet, if there are any."""
+    at = {**probes(model), "t": times[times > 0][:, None]}
+    sides = [
+        (axis, end, side)
+        for axis, pair in zip(model.axes, model.boundary, strict=True)
+        for end, side in zip(model.domain[axis], pair, strict=True)
+        if side.kind == "value"
+    ]
+    for (axis, end, one), (other_axis, other_end, other) in itertools.combinations(sides, 2):
+        edge = {**at, axis: end, other_axis: other_end}
+        if axis != other_axis and (np.abs(one.value(**edge) / one.a - other.value(**edge) / other.a) > slack).any():
+            return f"{one.value.key} and {other.value.key} differ at {axis} = {end:g}, {other_axis} = {other_end:g}"
+    return None
+
+
+def is_self_limiting(model: Model) -> bool:
+    """Whether the reaction pushes a huge u back down, so that a runaway is only a sharp transition."""
+    huge = 1e12 * (np.abs(probed_start(model)).max() or 1)
+    try:
+        return bool((model.reaction.unchecked(u=huge, **probes(model, "t")) < 0).all())
+    except InputError:
+        return False

@@ -1,0 +1,122 @@
+"""The keyword arguments of `solve`, checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.checks import count, is_list, number
+from .._support.errors import InputError, check_names, shown
+from .model import Model
+
+KEYS = {
+    "scheme": ("space", "time", "closure", "start", "history"),
+    "grid": ("cells", "steps", "tolerance", "spacing", "nodes", "grading", "memory_gb"),
+    "output": ("times",),
+}
+DEFAULT_TOLERANCE = 1e-6
+_CHOICES = {"start": ("corrected", "plain"), "history": ("fast", "direct"), "spacing": ("uniform", "log")}
+
+
+@attrs.frozen(eq=False)
+class Settings:
+    space: object
+    time: object
+    closure: object
+    start: str
+    history: str
+    cells: tuple[int, ...] | None
+    steps: int | None
+    tolerance: float | None
+    log: bool
+    nodes: tuple[Array, ...] | None
+    grading: float
+    memory_gb: float | None
+    times: Array | None  # increasing; None for the default and for every level
+    all_times: bool
+
+
+def read_settings(model: Model, arguments: Mapping[str, Any]) -> Settings:
+    check_names("setting", arguments, [key for keys in KEYS.values() for key in keys])
+    given = {key: value for key, value in arguments.items() if value is not None}
+    given |= {key: np.asarray(given[key]) for key in ("times", "nodes") if hasattr(given.get(key), "__array__")}
+    for key, choices in _CHOICES.items():
+        check_names(key, [given.setdefault(key, choices[0])], choices)
+    log = given["spacing"] == "log"
+    if log and model.domain["x"][0] <= 0:
+        raise InputError(f'spacing = "log" needs x to start above 0, not at {model.domain["x"][0]:g}.')
+    nodes = _nodes(model, given["nodes"]) if "nodes" in given else None
+    if nodes and log:
+        raise InputError('Give either nodes or spacing = "log", not both.')
+    cells = _cells(model, given.get("cells"), nodes)
+    steps = count("steps", given["steps"]) if "steps" in given else None
+    tolerance = number("tolerance", given["tolerance"], 0, 0.5, open_low=True) if "tolerance" in given else None
+    if tolerance and cells and steps:
+        raise InputError(
+            "With both cells and steps fixed, a tolerance has nothing to refine. Leave one of the three out."
+        )
+    if not tolerance and bool(cells) != bool(steps):
+        raise InputError(f"{'steps' if cells else 'cells'} is missing. Give cells and steps, or a tolerance.")
+    all_times = isinstance(given.get("times"), str) and given["times"] == "all"
+    if all_times and not steps:
+        raise InputError('times = "all" needs a fixed number of steps. With a tolerance, list the times.')
+    return Settings(
+        space=given.get("space"),
+        time=given.get("time"),
+        closure=given.get("closure"),
+        start=given["start"],
+        history=given["history"],
+        cells=cells,
+        steps=steps,
+        tolerance=tolerance or (None if cells else DEFAULT_TOLERANCE),
+        log=log,
+        nodes=nodes,
+        grading=number("grading", given.get("grading", 1), 1, 100),
+        memory_gb=number("memory_gb", given["memory_gb"], 0, open_low=True) if "memory_gb" in given else None,
+        times=_times(given["times"], model.t_end) if "times" in given and not all_times else None,
+        all_times=all_times,
+    )
+
+
+def _cells(model: Model, given: Any, nodes: tuple[Array, ...] | None) -> tuple[int, ...] | None:
+    """The cells of each axis, which nodes or an array of initial values also fix."""
+    claims = {}
+    if given is not None:
+        listed = given if is_list(given) else [given] * len(model.axes)
+        if len(listed) != len(model.axes):
+            raise InputError(f"cells = {shown(given)} must have one entry for each axis: {len(model.axes)}.")
+        claims["cells"] = tuple(count("cells", entry, 2) for entry in listed)
+    if nodes:
+        claims["nodes"] = tuple(len(each) - 1 for each in nodes)
+    if isinstance(model.initial, np.ndarray):
+        if model.initial.ndim != len(model.axes):
+            raise InputError(f"initial has the shape {model.initial.shape}; it needs one dimension for each axis.")
+        claims["initial"] = tuple(size - 1 for size in model.initial.shape)
+    if len(set(claims.values())) > 1:
+        counts = " but ".join(f"{key} makes {' x '.join(str(n + 1) for n in cells)}" for key, cells in claims.items())
+        raise InputError(f"The numbers of nodes differ: {counts}. There is one more node than cells.")
+    return next(iter(claims.values()), None)
+
+
+def _nodes(model: Model, given: Any) -> tuple[Array, ...]:
+    listed = given if is_list(given) and len(given) and is_list(given[0]) else [given]
+    if len(listed) != len(model.axes) or not all(is_list(each) and len(each) > 2 for each in listed):
+        raise InputError(f"nodes = {shown(given)} must list at least 3 positions, with a list for each axis.")
+    result = tuple(np.array([number("nodes", node) for node in each]) for each in listed)
+    for nodes, (axis, (start, stop)) in zip(result, model.domain.items(), strict=True):
+        reaches = np.abs(nodes[[0, -1]] - (start, stop)).max() <= 1e-9 * (stop - start)
+        nodes[[0, -1]] = start, stop
+        if not reaches or np.diff(nodes).min() <= 0:
+            raise InputError(f"nodes must increase from {start:g} to {stop:g}, the ends of domain.{axis}.")
+    return result
+
+
+def _times(given: Any, t_end: float) -> Array:
+    if isinstance(given, str) or (is_list(given) and not len(given)):
+        raise InputError(f'times = {shown(given)} must list at least one time, or be "all".')
+    times = sorted(number("times", t, 0) for t in (given if is_list(given) else [given]))
+    if times[-1] > t_end * (1 + 1e-12):
+        raise InputError(f"times has {times[-1]:.12g}, which is after t_end = {t_end:.12g}. Raise t_end.")
+    return np.unique(np.minimum(times, t_end))

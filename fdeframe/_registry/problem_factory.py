@@ -1,0 +1,49 @@
+"""Makes problems from keys, whether their class is written with attrs, as a dataclass, or plainly."""
+
+import functools
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from .._bases.problem import Problem
+from .._support.signatures import check_arguments, construct, keywords, required
+
+
+def _declared(cls: type) -> dict[str, Any]:
+    """The annotations of the subclasses of Problem that `cls` derives from."""
+    bases = reversed(cls.__mro__[: cls.__mro__.index(Problem)])
+    return {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
+
+
+@functools.lru_cache(256)
+def problem_keys(cls: type) -> Mapping[str, inspect.Parameter]:
+    """Its arguments, the common fields, and the attributes that a plain class declares with a type."""
+    fields, kind, absent = attrs.fields_dict(cls), inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+    plain = {
+        name: inspect.Parameter(name, kind, default=getattr(cls, name, absent), annotation=annotation)
+        for name, annotation in _declared(cls).items()
+        if name not in fields and not name.startswith("_") and "ClassVar" not in str(annotation)
+    }
+    return {**plain, **keywords(Problem), **keywords(cls)}
+
+
+def make_problem(cls: type, arguments: Mapping[str, Any]) -> Problem:
+    """What the constructor does not take, or does not keep, is set afterwards."""
+    check_arguments(problem_keys(cls), arguments, "key")
+    problem: Problem = construct(cls, {key: value for key, value in arguments.items() if key in keywords(cls)}, "key")
+    for key, value in arguments.items():
+        if key not in keywords(cls) or (key in keywords(Problem) and not hasattr(problem, key)):
+            object.__setattr__(problem, key, value)
+    return problem
+
+
+def example_arguments(cls: type) -> dict[str, Any]:
+    """Values for its required fields, and a decaying sine unless it has a domain of its own."""
+    fields = attrs.fields_dict(cls)
+    names = required(problem_keys(cls))
+    arguments = {name: fields[name].metadata.get("example", 0.5) if name in fields else 0.5 for name in names}
+    if "domain" in arguments or ("domain" not in _declared(cls) and not hasattr(cls, "domain")):
+        arguments |= {"domain": {"x": [0, 1]}, "t_end": 1, "initial": "sin(pi*x)"}
+    return arguments

@@ -1,0 +1,43 @@
+"""Describes a problem and its settings in the shape of a case file, for a saved result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._bases.problem import Problem, fields_of
+from .._model.settings import KEYS
+from .._registry.problem_factory import problem_keys
+from .._registry.registry import KINDS, name_of
+from .._support.signatures import keywords
+
+
+def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Plain data throughout. A Python function cannot be stored, so only its name is."""
+    cls: type = type(problem)
+    accepted = problem_keys(cls)
+    fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
+    tables = {
+        "parameters": fields.pop("parameters", None) or {},
+        "problem": {"type": name_of(problem), **fields},
+        **{table: {key: settings.get(key) for key in keys} for table, keys in KEYS.items()},
+    }
+    return {name: plain for name, table in tables.items() if (plain := _plain(table))}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
+    if hasattr(value, "__array__") and np.asarray(value).dtype.kind in "biuf":
+        return np.asarray(value).tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, tuple(KINDS.values())):
+        cls: type = type(value)
+        options = _plain({key: getattr(value, key, None) for key in keywords(cls)})
+        return {"name": name_of(value), **options} if options else name_of(value)
+    if isinstance(value, type) and issubclass(value, tuple(KINDS.values())):
+        return name_of(value)
+    return f"<Python {getattr(value, '__qualname__', type(value).__name__)}>"

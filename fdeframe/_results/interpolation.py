@@ -1,0 +1,73 @@
+"""Values of a solution between its nodes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._space.grid import Grid
+from .._support.arrays import Array
+from .._support.errors import InputError, shown
+
+
+def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mapping[str, Any]) -> Any:
+    names = ["t", *grids]
+    if extra := [name for name in given if name not in names]:
+        raise InputError(
+            f"This solution has no coordinate {extra[0]!r}. A time goes by name, as in solution(0.5, t=1)."
+        )
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in given.values()))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The coordinates {shown(dict(given))} must be numbers whose shapes broadcast. "
+            "For every pair of a time and a place, pass t as a column, or leave t out."
+        ) from None
+    if not given:
+        return u
+    stencils = [
+        _time_stencils(times, array.ravel()) if name == "t" else _space_stencils(name, grids[name], array.ravel())
+        for name, array in zip(given, arrays, strict=True)
+    ]
+    values = np.moveaxis(u, [names.index(name) for name in given], range(len(given)))
+    rest = values.shape[len(given) :]
+    result = np.empty((arrays[0].size, *rest))
+    chunk = max(1, 2**22 // math.prod([*rest, *(indices.shape[1] for indices, _ in stencils)]))
+    for start in range(0, len(result), chunk):
+        result[start : start + chunk] = _weighted(
+            values, [(i[start : start + chunk], w[start : start + chunk]) for i, w in stencils]
+        )
+    result = result.reshape((*arrays[0].shape, *rest))
+    if "t" not in given:
+        result = np.moveaxis(result, arrays[0].ndim, 0)
+    return result if result.ndim else float(result)
+
+
+def _weighted(values: Array, stencils: list[tuple[Array, Array]]) -> Array:
+    others = range(1, len(stencils) + 1)
+    indices = [np.expand_dims(index, [k for k in others if k != own]) for own, (index, _) in enumerate(stencils, 1)]
+    gathered = values[tuple(indices)]
+    for _, weights in stencils:
+        gathered = np.einsum("pk,pk...->p...", weights, gathered)
+    return np.asarray(gathered)
+
+
+def _time_stencils(times: Array, wanted: Array) -> tuple[Array, Array]:
+    nearest = np.minimum(np.searchsorted((times[:-1] + times[1:]) / 2, wanted), len(times) - 1)
+    missing = ~(np.abs(times[nearest] - wanted) <= 1e-9 * times[nearest])
+    if missing.any():
+        raise InputError(
+            f"t = {wanted[missing][0]:.12g} is not an output time; the nearest is {times[nearest][missing][0]:.12g}. "
+            "Add it to times, and solve again."
+        )
+    return nearest[:, None], np.ones((len(wanted), 1))
+
+
+def _space_stencils(axis: str, grid: Grid, points: Array) -> tuple[Array, Array]:
+    start, stop = grid.nodes[[0, -1]]
+    slack = 1e-12 * max(abs(start), abs(stop))
+    outside = ~((points >= start - slack) & (points <= stop + slack))
+    if outside.any():
+        raise InputError(f"{axis} = {points[outside][0]:.12g} is outside the domain, [{start:.12g}, {stop:.12g}].")
+    return grid.stencils(np.clip(points, start, stop))

@@ -1,0 +1,160 @@
+"""Pictures of a Solution."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.animation import PillowWriter
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+
+from .._support.arrays import Array, spread
+from .._support.errors import InputError, check_names
+from .._support.files import PathLike, as_path, check_writable, replacing
+from .canvas import axis_scale, check_plot, finish, new_figure
+from .solution import Solution
+
+_MOST_CURVES = 7
+_MOST_FRAMES = 100
+_Limits = tuple[float, float] | None
+
+
+def plot(solution: Solution, path: PathLike | None, kind: str | None, ax: Axes | None, at: Mapping[str, Any]) -> Figure:
+    kind = check_plot(kind, len(solution._grids), path)
+    check_names("coordinate", at, ["t", *solution._grids])
+    if ax is not None and kind == "slices":
+        raise InputError("Slices take a whole figure. To draw on your own axes, use kind='map'.")
+    figure = new_figure(path, (11, 3.6) if kind == "slices" else (6.4, 4.2)) if ax is None else ax.figure.figure
+    assert isinstance(figure, Figure)
+    if path is not None and as_path(path).suffix.lower() == ".gif":
+        _animate(solution, figure, check_writable(path, [".gif"]), kind, at)
+        return figure
+    _KINDS[kind](solution, ax or figure.add_subplot(), at, None)
+    return finish(figure, path)
+
+
+def _animate(solution: Solution, figure: Figure, path: Path, kind: str, at: Mapping[str, Any]) -> None:
+    margin = 0.03 * (np.ptp(solution.u) or 1)
+    limits = (solution.u.min() - margin, solution.u.max() + margin)
+    writer = PillowWriter(fps=8)
+    with replacing(path) as draft:
+        writer.setup(figure, draft, dpi=80)
+        for t in np.atleast_1d(at.get("t", spread(solution.t, _MOST_FRAMES))):
+            figure.clear()
+            _KINDS[kind](solution, figure.add_subplot(), {**at, "t": t}, limits)
+            writer.grab_frame()
+        writer.finish()
+
+
+def _profiles(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+    x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
+    times = np.atleast_1d(at.get("t", spread(solution.t, _MOST_CURVES)))
+    for t, colour in zip(times, _colours(len(times)), strict=True):
+        ax.plot(x, solution(x=x, t=t, **fixed), color=colour, label=f"t = {t:.4g}")
+    ax.set(xlabel="x", ylabel="u", xscale=axis_scale(solution.x), ylim=limits, title=_title(fixed))
+    ax.legend(loc="upper right" if limits else "best")
+
+
+def _series(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+    fixed = _fixed(solution, at, "x")
+    spaced = np.geomspace if axis_scale(solution.x) == "log" else np.linspace
+    places = np.atleast_1d(at.get("x", spaced(solution.x[0], solution.x[-1], 5)))
+    shown = _shown_times(solution)
+    for x, colour in zip(places, _colours(len(places)), strict=True):
+        marker = "o" if len(solution.t) <= 30 else ""
+        ax.plot(
+            solution.t[shown],
+            solution(x=x, **fixed)[shown],
+            marker=marker,
+            ms=3,
+            color=colour,
+            label=f"x = {x:.4g}",
+        )
+    ax.set(xlabel="t", ylabel="u", xscale=axis_scale(solution.t[shown]), title=_title(fixed))
+    ax.legend()
+
+
+def _space_time(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+    x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
+    times = spread(solution.t[_shown_times(solution)], 400)
+    if len(times) < 2:
+        raise InputError("A space-time plot needs at least two output times. Add some to times.")
+    ax.figure.colorbar(_image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label="u")
+    ax.set(xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed))
+
+
+def _map(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+    ax.figure.colorbar(_plane(solution, ax, at, limits, "x", "y"), ax=ax, label="u")
+
+
+def _slices(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+    figure, u = ax.figure, solution(t=at.get("t", solution.t[-1]))
+    ax.remove()
+    panels = figure.subplots(1, 3)
+    for panel, (across, up) in zip(panels, (("x", "y"), ("x", "z"), ("y", "z")), strict=True):
+        image = _plane(solution, panel, at, limits or (u.min(), u.max()), across, up)
+    figure.colorbar(image, ax=panels, label="u")
+
+
+def _plane(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str) -> QuadMesh:
+    fixed = {"t": at.get("t", solution.t[-1]), **_fixed(solution, at, across, up)}
+    if np.ndim(fixed["t"]):
+        raise InputError("A map shows one time. Give one t, or a .gif path for an animation.")
+    columns, rows = _dense(solution, across), _dense(solution, up)
+    grids = solution._grids
+    values = grids[up].interpolation(rows) @ (grids[across].interpolation(columns) @ solution(**fixed)).T
+    ax.set(xlabel=across, ylabel=up, title=_title(fixed))
+    if 0.2 <= np.ptp(rows) / np.ptp(columns) <= 5:
+        ax.set_aspect("equal")
+    return _image(ax, columns, rows, values, limits)
+
+
+def _image(ax: Axes, columns: Array, rows: Array, values: Array, limits: _Limits) -> QuadMesh:
+    low, high = limits or (values.min(), values.max())
+    if min(-low, high) > 0.1 * (high - low):  # both signs matter, so zero gets the neutral colour
+        high = max(high, -low)
+        low = -high
+    colours = "RdBu_r" if low == -high else "viridis"
+    return ax.pcolormesh(columns, rows, values, shading="gouraud", cmap=colours, vmin=low, vmax=high, rasterized=True)
+
+
+def _fixed(solution: Solution, at: Mapping[str, Any], *free: str) -> dict[str, float]:
+    grids = solution._grids.items()
+    return {axis: at.get(axis, grid.nodes[[0, -1]].mean()) for axis, grid in grids if axis not in free}
+
+
+def _dense(solution: Solution, axis: str) -> Array:
+    """Points that follow the nodes, and enough of them to draw a smooth curve."""
+    nodes = solution._grids[axis].nodes
+    if len(nodes) > 200:
+        return spread(nodes, 2000 if len(solution._grids) == 1 else 400)
+    return np.interp(
+        np.linspace(0, len(nodes) - 1, (200 // len(nodes) + 1) * (len(nodes) - 1) + 1),
+        np.arange(len(nodes)),
+        nodes,
+    )
+
+
+def _shown_times(solution: Solution) -> Array:
+    """All the times, less t = 0 if the rest call for a logarithmic axis."""
+    return (solution.t > 0) | (axis_scale(solution.t[solution.t > 0]) == "linear")
+
+
+def _colours(count: int) -> Array:
+    return np.asarray(colormaps["viridis"](np.linspace(0, 0.88, count)))
+
+
+def _title(fixed: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in fixed.items())
+
+
+_KINDS: dict[str, Callable[[Solution, Axes, Mapping[str, Any], _Limits], None]] = {
+    "profiles": _profiles,
+    "series": _series,
+    "space-time": _space_time,
+    "map": _map,
+    "slices": _slices,
+}

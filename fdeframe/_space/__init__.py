@@ -1,0 +1,1 @@
+"""The semi-discrete system: meshes, axes, assembly and linear solvers."""

@@ -1,0 +1,1 @@
+"""Steps with one stage, whose weights reach back over earlier levels."""

@@ -1,0 +1,129 @@
+"""The result of a convergence study, as tables and plots."""
+
+import itertools
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from ..._results.canvas import finish, literal, new_figure
+from ..._support.errors import check_names
+from ..._support.files import PathLike, check_writable, replacing
+from ..text_table import TABLE_FILES, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen
+class Level:
+    """One scheme on one grid. The orders compare it with the level before."""
+
+    scheme: str
+    cells: int
+    steps: int
+    max_error: float
+    max_order: float | None
+    l2_error: float
+    l2_order: float | None
+    seconds: float
+    hidden_by: str | None  # "space", "time" or "rounding", where that error swamps the one under study
+
+
+@attrs.frozen(kw_only=True)
+class Convergence:
+    """Errors and observed orders, as :func:`converge` returns them. Printing it gives the table."""
+
+    direction: str
+    """``"time"`` or ``"space"``."""
+
+    against_exact: bool
+    """Whether the errors are from the exact solution, and not from a run that is twice as fine."""
+
+    rows: tuple[Level, ...]
+    """One for each scheme and grid, with the attributes ``scheme``, ``cells``, ``steps``, ``max_error``,
+    ``max_order``, ``l2_error``, ``l2_order``, ``seconds`` and ``hidden_by``."""
+
+    @property
+    def notes(self) -> list[str]:
+        """Where another error hides the order, and what to do about it."""
+        remedies = {
+            "space": "the error in space hides the order. Raise cells",
+            "time": "the error in time hides the order. Raise steps, or use a higher order in time",
+            "rounding": "rounding hides the order. Start from a coarser grid",
+        }
+        notes = []
+        for scheme, rows in self._by_scheme():
+            if hidden := next((row for row in rows if row.hidden_by), None):
+                notes.append(
+                    f"{scheme}: from {self._count(hidden)} {self._unit} on, {remedies[str(hidden.hidden_by)]}."
+                )
+        return notes
+
+    def __str__(self) -> str:
+        source = "the exact solution" if self.against_exact else f"a run with twice the {self._unit}"
+        heading = f"Convergence in {self.direction}. Errors are from {source}, and the largest over the output times."
+        return "\n".join([heading, "", self._table().text(), *([""] if self.notes else []), *self.notes])
+
+    def to_csv(self) -> str:
+        """The table as CSV, at full precision."""
+        return attrs.evolve(self._table(), headings=list(attrs.fields_dict(Level))).csv()
+
+    def to_latex(self) -> str:
+        """The table as a LaTeX tabular, which needs the booktabs package."""
+        table = self._table()
+        kept = None if self.notes else -1
+        return Table(table.headings[:kept], table.formats[:kept], [row[:kept] for row in table.rows]).latex()
+
+    def save(self, path: PathLike) -> None:
+        """Write the table to a ``.txt``, ``.csv`` or ``.tex`` file."""
+        suffix = check_writable(path, TABLE_FILES).suffix.lower()
+        with replacing(path) as draft:
+            draft.write_text({".txt": f"{self}\n", ".csv": self.to_csv(), ".tex": self.to_latex()}[suffix], "utf-8")
+
+    def plot(self, path: PathLike | None = None, *, kind: str = "order") -> "Figure":
+        """The maximum error against the grid (``"order"``) or against the run time (``"work-precision"``)."""
+        check_names("kind of plot", [kind], ("order", "work-precision"))
+        figure = new_figure(path)
+        ax = figure.add_subplot(xscale="log", yscale="log", ylabel="maximum error")
+        for scheme, rows in self._by_scheme():
+            across = np.array([self._count(row) if kind == "order" else row.seconds for row in rows])
+            errors = np.array([row.max_error or np.nan for row in rows])
+            orders = [row.max_order for row in rows if row.max_order is not None and not row.hidden_by]
+            (line,) = ax.plot(
+                across, errors, "o-", label=literal(scheme) + (f" (order {orders[-1]:.2f})" if orders else "")
+            )
+            hidden = [bool(row.hidden_by) for row in rows]
+            ax.plot(across[hidden], errors[hidden], "o", color=line.get_color(), markerfacecolor="white")
+        if kind == "order":
+            counts = sorted({self._count(row) for row in self.rows})
+            ax.set_xticks(counts, list(map(str, counts)))
+            ax.set_xticks([], minor=True)
+        else:  # whole decades, so that the axis has labels
+            decades = np.log10([row.seconds for row in self.rows])
+            ax.set_xlim(10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max()))
+            ax.tick_params(axis="x", which="minor", labelbottom=False)
+        ax.set(
+            xlabel=self._unit if kind == "order" else "seconds",
+            title="open points: another error dominates" * bool(self.notes),
+        )
+        ax.grid(alpha=0.3)
+        ax.legend()
+        return finish(figure, path)
+
+    @property
+    def _unit(self) -> str:
+        return "steps" if self.direction == "time" else "cells"
+
+    def _count(self, row: Level) -> int:
+        return row.steps if self.direction == "time" else row.cells
+
+    def _by_scheme(self) -> list[tuple[str, list[Level]]]:
+        return [(scheme, list(rows)) for scheme, rows in itertools.groupby(self.rows, lambda row: row.scheme)]
+
+    def _table(self) -> Table:
+        return Table(
+            ("scheme", "cells", "steps", "max error", "order", "L2 error", "order", "seconds", "hidden by"),
+            ("s", "d", "d", ".4e", ".2f", ".4e", ".2f", ".3f", "s"),
+            [attrs.astuple(row) for row in self.rows],
+        )

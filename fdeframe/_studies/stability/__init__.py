@@ -1,0 +1,1 @@
+"""Whether a combination of schemes lets errors grow."""
