@@ -1,6 +1,7 @@
 """Imports run one way, and the built-in plugins have no privileges."""
 
 import ast
+import graphlib
 import importlib.util
 from pathlib import Path
 
@@ -13,22 +14,6 @@ LAYERS = """
     _support _datafiles _fields _model _bases _manufactured _registry _space _results _stepping _accuracy _solving
     _studies _cases _commands
 """
-    "_support",
-    "_datafiles",
-    "_fields",
-    "_model",
-    "_bases",
-    "_manufactured",
-    "_registry",
-    "_space",
-    "_results",
-    "_stepping",
-    "_accuracy",
-    "_solving",
-    "_studies",
-    "_cases",
-    "_commands",
-]
 
 
 def modules(package):
@@ -56,6 +41,16 @@ def test_a_layer_imports_only_those_below_it(layer):
     used = {name for parent, tree in modules(fdeframe) if layer in parent.split(".") for name in imports(parent, tree)}
     ours = {[*name.split("."), "the package"][1] for name in used if name.split(".")[0] == "fdeframe"}
     assert ours <= {*LAYERS.partition(layer)[0].split(), layer}
+
+
+def test_no_import_runs_in_a_circle():
+    root = Path(fdeframe.__file__).parent
+    paths = {".".join(path.relative_to(root.parent).with_suffix("").parts): path for path in root.rglob("*.py")}
+    graph = {
+        name: set(imports(name.rpartition(".")[0], ast.parse(path.read_text()))) & paths.keys()
+        for name, path in paths.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(paths)
 
 
 def test_the_plugins_use_only_public_names():

@@ -92,9 +92,7 @@ class Field:
 
         def sample(points: Array) -> list[Array]:
             values = {**others, variable: points[:, None]}
-            parts = (
-                self.formula.with_telltales(values) if self.formula else [self.unchecked(**values)]
-            )
+            parts = self.formula.with_telltales(values) if self.formula else [self.unchecked(**values)]
             return [np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts]
 
         return survey(sample, *ends, closely) if variable in self.variables else Survey.smooth(*ends)

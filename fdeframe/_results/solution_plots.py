@@ -15,14 +15,14 @@ from .._support.arrays import Array, spread
 from .._support.errors import InputError, check_names
 from .._support.files import PathLike, as_path, check_writable, replacing
 from .canvas import axis_scale, check_plot, finish, new_figure
-from .solution import Solution
+from .contents import Contents
 
 _MOST_CURVES = 7
 _MOST_FRAMES = 100
 _Limits = tuple[float, float] | None
 
 
-def plot(solution: Solution, path: PathLike | None, kind: str | None, ax: Axes | None, at: Mapping[str, Any]) -> Figure:
+def plot(solution: Contents, path: PathLike | None, kind: str | None, ax: Axes | None, at: Mapping[str, Any]) -> Figure:
     kind = check_plot(kind, len(solution._grids), path)
     check_names("coordinate", at, ["t", *solution._grids])
     if ax is not None and kind == "slices":
@@ -36,7 +36,7 @@ def plot(solution: Solution, path: PathLike | None, kind: str | None, ax: Axes |
     return finish(figure, path)
 
 
-def _animate(solution: Solution, figure: Figure, path: Path, kind: str, at: Mapping[str, Any]) -> None:
+def _animate(solution: Contents, figure: Figure, path: Path, kind: str, at: Mapping[str, Any]) -> None:
     margin = 0.03 * (np.ptp(solution.u) or 1)
     limits = (solution.u.min() - margin, solution.u.max() + margin)
     writer = PillowWriter(fps=8)
@@ -49,7 +49,7 @@ def _animate(solution: Solution, figure: Figure, path: Path, kind: str, at: Mapp
         writer.finish()
 
 
-def _profiles(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+def _profiles(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
     times = np.atleast_1d(at.get("t", spread(solution.t, _MOST_CURVES)))
     for t, colour in zip(times, _colours(len(times)), strict=True):
@@ -58,7 +58,7 @@ def _profiles(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limi
     ax.legend(loc="upper right" if limits else "best")
 
 
-def _series(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+def _series(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     fixed = _fixed(solution, at, "x")
     spaced = np.geomspace if axis_scale(solution.x) == "log" else np.linspace
     places = np.atleast_1d(at.get("x", spaced(solution.x[0], solution.x[-1], 5)))
@@ -77,7 +77,7 @@ def _series(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits
     ax.legend()
 
 
-def _space_time(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+def _space_time(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
     times = spread(solution.t[_shown_times(solution)], 400)
     if len(times) < 2:
@@ -86,11 +86,11 @@ def _space_time(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Li
     ax.set(xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed))
 
 
-def _map(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+def _map(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     ax.figure.colorbar(_plane(solution, ax, at, limits, "x", "y"), ax=ax, label="u")
 
 
-def _slices(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
+def _slices(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     figure, u = ax.figure, solution(t=at.get("t", solution.t[-1]))
     ax.remove()
     panels = figure.subplots(1, 3)
@@ -99,7 +99,7 @@ def _slices(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits
     figure.colorbar(image, ax=panels, label="u")
 
 
-def _plane(solution: Solution, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str) -> QuadMesh:
+def _plane(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str) -> QuadMesh:
     fixed = {"t": at.get("t", solution.t[-1]), **_fixed(solution, at, across, up)}
     if np.ndim(fixed["t"]):
         raise InputError("A map shows one time. Give one t, or a .gif path for an animation.")
@@ -121,12 +121,12 @@ def _image(ax: Axes, columns: Array, rows: Array, values: Array, limits: _Limits
     return ax.pcolormesh(columns, rows, values, shading="gouraud", cmap=colours, vmin=low, vmax=high, rasterized=True)
 
 
-def _fixed(solution: Solution, at: Mapping[str, Any], *free: str) -> dict[str, float]:
+def _fixed(solution: Contents, at: Mapping[str, Any], *free: str) -> dict[str, float]:
     grids = solution._grids.items()
     return {axis: at.get(axis, grid.nodes[[0, -1]].mean()) for axis, grid in grids if axis not in free}
 
 
-def _dense(solution: Solution, axis: str) -> Array:
+def _dense(solution: Contents, axis: str) -> Array:
     """Points that follow the nodes, and enough of them to draw a smooth curve."""
     nodes = solution._grids[axis].nodes
     if len(nodes) > 200:
@@ -138,7 +138,7 @@ def _dense(solution: Solution, axis: str) -> Array:
     )
 
 
-def _shown_times(solution: Solution) -> Array:
+def _shown_times(solution: Contents) -> Array:
     """All the times, less t = 0 if the rest call for a logarithmic axis."""
     return (solution.t > 0) | (axis_scale(solution.t[solution.t > 0]) == "linear")
 
@@ -151,7 +151,7 @@ def _title(fixed: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in fixed.items())
 
 
-_KINDS: dict[str, Callable[[Solution, Axes, Mapping[str, Any], _Limits], None]] = {
+_KINDS: dict[str, Callable[[Contents, Axes, Mapping[str, Any], _Limits], None]] = {
     "profiles": _profiles,
     "series": _series,
     "space-time": _space_time,

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from .._space.grid import Grid
 from .._support.errors import InputError
 from .._support.files import PathLike, as_path, check_writable, replacing
 from .._support.version import __version__
-from .solution import Solution
+from .contents import Contents
 
 if TYPE_CHECKING:
     import xarray
+
+_Result = TypeVar("_Result", bound=Contents)
 
 FORMAT = 1
 SUFFIXES = (".nc", ".csv")
@@ -27,7 +29,7 @@ def stamp(case: Mapping[str, Any]) -> dict[str, Any]:
     return {"fdeframe_version": __version__, "fdeframe_format": FORMAT, "case": json.dumps(case)}
 
 
-def to_dataset(solution: Solution) -> "xarray.Dataset":
+def to_dataset(solution: Contents) -> "xarray.Dataset":
     import xarray
 
     grids = solution._grids
@@ -55,7 +57,7 @@ def write_netcdf(dataset: "xarray.Dataset", path: PathLike) -> None:
         dataset.to_netcdf(draft, engine="scipy", unlimited_dims=records)
 
 
-def save(solution: Solution, path: PathLike) -> None:
+def save(solution: Contents, path: PathLike) -> None:
     if check_writable(path, SUFFIXES).suffix.lower() == ".nc":
         write_netcdf(to_dataset(solution), path)
         return
@@ -88,7 +90,7 @@ def read_netcdf(path: PathLike) -> "xarray.Dataset":
     return dataset
 
 
-def read(path: PathLike) -> Solution:
+def read(path: PathLike, kind: type[_Result]) -> _Result:
     dataset = read_netcdf(path)
     stored = dataset.attrs
     try:
@@ -103,7 +105,7 @@ def read(path: PathLike) -> Solution:
             for axis, layout in json.loads(stored["layout"]).items()
         }
         errors = [float(stored[name]) if name in stored else None for name in _ERRORS]
-        return Solution(
+        return kind(
             t=dataset["t"].to_numpy(),
             u=dataset["u"].transpose("t", *grids).to_numpy(),
             grids=grids,

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._model.features import survey_along
-from .._results.solution import Solution, on_nodes_of
+from .._results.contents import on_nodes_of
+from .._results.solution import Solution
 from .._support.errors import ToleranceError
 from .setup import Setup
 

@@ -13,7 +13,8 @@ import numpy as np
 from ..._accuracy.schedule import output_times
 from ..._bases.problem import Problem
 from ..._registry.registry import name_of
-from ..._results.solution import Solution, on_nodes_of
+from ..._results.contents import on_nodes_of
+from ..._results.solution import Solution
 from ..._solving.setup import set_up
 from ..._solving.solve import solve
 from ..._space.grid import Grid

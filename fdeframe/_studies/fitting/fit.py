@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 
 from ..._model.settings import DEFAULT_TOLERANCE
-from ..._results.solution import on_nodes_of
+from ..._results.contents import on_nodes_of
 from ..._support.arrays import Array
 from ..._support.errors import InputError, SolveError, warn
 from ..subject import LoadedCase, as_case
