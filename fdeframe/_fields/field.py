@@ -12,6 +12,7 @@ from .._support.errors import InputError, shown
 from .._support.polynomials import gauss
 from .evaluator import Evaluator
 from .formula import Formula
+from .peaks import may_hide
 from .survey import Survey, survey
 from .user_function import UserFunction
 
@@ -90,12 +91,18 @@ class Field:
     ) -> Survey:
         """Where the data are rough along one variable, with each of the others at a list of values."""
 
-        def sample(points: Array) -> list[Array]:
-            values = {**others, variable: points[:, None]}
-            parts = self.formula.with_telltales(values) if self.formula else [self.unchecked(**values)]
-            return [np.broadcast_to(part, np.broadcast_shapes(part.shape, (len(points), 1))) for part in parts]
+        if variable not in self.variables:
+            return Survey.smooth(*ends)
+        functions = [self._evaluator, *(self.formula.switches if self.formula else [])]
 
-        return survey(sample, *ends, closely) if variable in self.variables else Survey.smooth(*ends)
+        def sample(points: Array) -> list[Array]:
+            values = {**others, variable: points.reshape(-1, 1)}
+            parts = (np.asarray(each(values), dtype=float) for each in functions if variable in each.variables)
+            return [_by_panel(part, points) for part in parts]
+
+        if self.formula:
+            return survey(sample, ends, may_hide=functools.partial(may_hide, self.formula, variable, others=others))
+        return survey(sample, ends, closely=closely)
 
     def quadrature(self, variable: str, start: float, stop: float) -> tuple[Array, Array]:
         """Points and weights that integrate these data, jumps and peaks included, times a smooth function."""
@@ -106,6 +113,11 @@ class Field:
 @functools.lru_cache(64)
 def _constant(value: float) -> Formula:
     return Formula("", repr(value), (), {})
+
+
+def _by_panel(values: Array, points: Array) -> Array:
+    whole = np.broadcast_to(values, np.broadcast_shapes(values.shape, (points.size, 1)))
+    return whole.reshape(*points.shape, -1)
 
 
 def _spread(result: Array, values: Mapping[str, Any]) -> Array:

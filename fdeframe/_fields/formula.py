@@ -1,20 +1,22 @@
 """Formulas: arithmetic on named arrays, which cannot run code."""
 
+import functools
+import itertools
 import math
 import unicodedata
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import scipy.special
 
-from .._support.arrays import Array
 from .._support.checks import number
 from .._support.errors import InputError, shown, unknown
 from .evaluator import Evaluator
-from .parser import COMPARISONS, Call, parse
+from .parser import COMPARISONS, Call, Instruction, parse
 
 Operations = Mapping[str, Callable[..., Any]]
+Program = tuple[Instruction, ...]
 
 CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi, "e": math.e}
 
@@ -56,17 +58,19 @@ OPERATIONS: Operations = {
     "^": np.power,
     "unary -": np.negative,
 }
-# For each operation that is not smooth, a step function that changes where it changes branch.
-_SWITCHES: Operations = {
-    **{name: OPERATIONS[name] for name in (*COMPARISONS, "floor", "ceil")},
-    **dict.fromkeys(("abs", "sign"), np.signbit),
-    **dict.fromkeys(("min", "max", "minimum", "maximum"), np.less),
-    "mod": np.floor_divide,
+# For each operation that is not smooth, what makes a step function of its arguments that changes with its branch.
+_SWITCHES: Mapping[str, tuple[Instruction, ...]] = {
+    **{name: (Call(name, 2),) for name in COMPARISONS},
+    **{name: (Call(name, 1),) for name in ("floor", "ceil")},
+    **dict.fromkeys(("abs", "sign"), (0.0, Call("<", 2))),
+    **dict.fromkeys(("min", "max", "minimum", "maximum"), (Call("<", 2),)),
+    "mod": (Call("/", 2), Call("floor", 1)),
 }
-
-
-# A narrow Gaussian shows in its own factor, even where the whole formula hides it.
-_TELLTALES: Operations = {**_SWITCHES, "exp": lambda power: np.exp(-np.hypot(1, power))}
+# These make no peak out of arguments that have none. An equality holds on no stretch at all.
+_TAME = ("+", "-", "*", "unary -", "where", "and", "or", "==", "!=")
+# Two steep steps can make a peak between them. 1 / cosh of the argument has a peak at each, which gives them away.
+_SMOOTH_STEPS = ("tanh", "erf", "erfc", "atan", "arctan", "exp")
+_LOW_POWERS = ((2.0,), (3.0,), (4.0,))
 
 
 class Formula(Evaluator):
@@ -77,18 +81,22 @@ class Formula(Evaluator):
         known = {name: value for name, value in {**CONSTANTS, **named}.items() if name not in variables}
         self.text = text
         try:
-            self.program = parse(text)
-            for instruction in self.program:
+            program = parse(text)
+            for instruction in program:
                 if isinstance(instruction, Call):
                     _check_call(instruction, named)
                 elif isinstance(instruction, str) and instruction not in (*variables, *known):
                     raise unknown("name", instruction, [*variables, *known])
         except InputError as error:
             raise InputError(f"{key} = {shown(text)}: {error}") from None
-        names = {instruction for instruction in self.program if isinstance(instruction, str)}
+        self._adopt(program, variables, known)
+
+    def _adopt(self, program: Program, variables: Collection[str], known: Mapping[str, float]) -> None:
+        names = {instruction for instruction in program if isinstance(instruction, str)}
+        self.program = program
         self.variables = tuple(name for name in variables if name in names)
         self.constants = {name: float(known[name]) for name in names if name in known}
-        self.has_switches = any(isinstance(step, Call) and step.name in _SWITCHES for step in self.program)
+        self.operations = {instruction.name for instruction in program if isinstance(instruction, Call)}
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         with np.errstate(all="ignore"):  # the branch of `where` that is not taken may be anything
@@ -107,20 +115,49 @@ class Formula(Evaluator):
                 stack.append(values[instruction] if isinstance(instruction, str) else literal(instruction))
         return stack[0]
 
-    def with_telltales(self, values: Mapping[str, Any]) -> list[Array]:
-        """The value, and then functions that jump wherever it changes branch, or peak wherever it may."""
-        found: list[Array] = []
+    @functools.cached_property
+    def switches(self) -> list["Formula"]:
+        """Step functions that jump wherever this formula changes branch."""
+        programs = (
+            sum(arguments, ()) + _SWITCHES[call.name] for call, arguments in self._calls() if call.name in _SWITCHES
+        )
+        return self._parts(programs)
 
-        def watched(name: str) -> Callable[..., Any]:
-            def operation(*arguments: Any) -> Any:
-                found.append(np.asarray(_TELLTALES[name](*arguments), dtype=float))
-                return OPERATIONS[name](*arguments)
+    @functools.cached_property
+    def nonlinear_parts(self) -> list["Formula"]:
+        """Its switches, and each smooth operation that could make a narrow peak out of arguments that have none."""
 
-            return operation
+        def is_tame(call: Call, last: Program) -> bool:
+            is_scaling = call.name == "/" and not set(last) & set(self.variables)
+            return call.name in _TAME or is_scaling or (call.name == "^" and last in _LOW_POWERS)
 
-        with np.errstate(all="ignore"):
-            watching = {**OPERATIONS, **{name: watched(name) for name in _TELLTALES}}
-            return [np.asarray(self.interpret({**self.constants, **values}, watching), dtype=float), *found]
+        programs = []
+        for call, arguments in self._calls():
+            if not is_tame(call, arguments[-1]):
+                programs.append(sum(arguments, ()) + _SWITCHES.get(call.name, (call,)))
+            if call.name in _SMOOTH_STEPS:
+                programs.append((1.0, *arguments[0], Call("cosh", 1), Call("/", 2)))
+        return self._parts(programs)
+
+    def _calls(self) -> Iterator[tuple[Call, list[Program]]]:
+        """Each call, with the program of each of its arguments."""
+        starts: list[int] = []  # where the program of each value on the stack begins
+        for position, instruction in enumerate(self.program):
+            if isinstance(instruction, Call):
+                borders = [*starts[-instruction.arguments :], position]
+                yield instruction, [self.program[start:stop] for start, stop in itertools.pairwise(borders)]
+                starts[-instruction.arguments :] = borders[:1]
+            else:
+                starts.append(position)
+
+    def _parts(self, programs: Iterable[Program]) -> list["Formula"]:
+        parts = []
+        for program in dict.fromkeys(programs):
+            part = Formula.__new__(Formula)
+            part.text = self.text
+            part._adopt(program, self.variables, self.constants)
+            parts.append(part)
+        return [part for part in parts if part.variables]
 
 
 def _check_call(call: Call, parameters: Collection[str]) -> None:

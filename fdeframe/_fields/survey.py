@@ -1,19 +1,38 @@
 """Finds where data jump or vary sharply, by splitting panels until a polynomial fits each."""
 
 from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from .._support.arrays import Array
 
+Sample: TypeAlias = Callable[[Array], list[Array]]  # (panel, point) -> (panel, point, probe): data, then switches
+
 _DEGREE = 8
 _POINTS = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
 _TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _POINTS - 1, _DEGREE))[-2:]
-_FIT = 1e-9
+_FIT = 1e-9  # of the data's size: the largest Chebyshev tail of a panel that counts as smooth
+_JITTER = 4 * np.finfo(float).eps  # the rounding of a position, which a steep slope turns into a misfit
+_MOST_JITTER = 1e-3  # of a panel's range, so that a jump never passes for that
+_NOISE = 1e-13  # of the data's area: a misfit that is this small and spread out is the formula's own rounding
+_CANCELLING = 1e-9  # of the range: this near the start, a formula such as (1 - exp(-t)) / t has lost its digits
 _PANELS, _CLOSE_PANELS = 127, 1021  # their points are at most 1/660 and 1/5,300 of the range apart
-_MOST_PANELS = 4096  # beyond this the data are noise, and splitting finds nothing
+_MOST_PANELS = 2**13  # at one level; beyond this a function is noise, and splitting finds nothing
+_MOST_FORMULA_PANELS = 2**15  # a formula is quick, and is never noise: this follows some 3,000 periods
+_CHUNK = 1024  # panels that are sampled at once
 _SPLIT = 0.4855  # off centre, so that a kink at a round number never hides on a panel's edge
+_CLOSING_IN = 12  # panels that close in on a singular point lie within this many of their own widths of it
+_KINK_REACH = 5  # panels on either side of a kink: halving at each, they span over 2^5 times the narrowest
+
+
+def _no_panels() -> Array:
+    return np.empty((0, 2))
+
+
+def _no_points() -> Array:
+    return np.empty(0)
 
 
 @attrs.frozen(eq=False)
@@ -21,17 +40,22 @@ class Survey:
     """What is known of the smoothness of data on an interval."""
 
     edges: Array  # between neighbouring edges the data are smooth
-    rough: Array  # (start, stop) of the panels that had to be split to get there
-    breaks: Array  # where the data jump, or a formula changes branch
+    rough: Array = attrs.field(factory=_no_panels)  # (start, stop) of the panels that had to be split to get there
+    narrow: Array = attrs.field(factory=_no_panels)  # the rough panels of peaks and waves, clear of any break or kink
+    breaks: Array = attrs.field(factory=_no_points)  # where the data jump, or a formula changes branch
+    kinks: Array = attrs.field(factory=_no_points)  # where else a slope jumps, to within about _FIT of the range
+    is_whole: bool = True  # unless there were too many features to follow
 
     @classmethod
     def smooth(cls, start: float, stop: float) -> "Survey":
-        return cls(np.array([start, stop]), np.empty((0, 2)), np.empty(0))
+        return cls(np.array([start, stop]))
 
     @classmethod
     def merged(cls, surveys: Iterable["Survey"]) -> "Survey":
-        edges, rough, breaks = map(np.concatenate, zip(*(attrs.astuple(each) for each in surveys), strict=True))
-        return cls(np.unique(edges), rough, _distinct(breaks, edges.min(), edges.max()))
+        *lists, is_whole = zip(*(attrs.astuple(each) for each in surveys), strict=True)
+        edges, rough, narrow, breaks, kinks = map(np.concatenate, lists)
+        breaks = _distinct(breaks, edges.min(), edges.max())
+        return cls(np.unique(edges), rough, narrow, breaks, np.unique(kinks), all(is_whole))
 
 
 def blur(positions: Array | float, length: float) -> Array:
@@ -39,46 +63,109 @@ def blur(positions: Array | float, length: float) -> Array:
     return np.asarray(64 * np.finfo(float).eps * np.maximum(np.abs(positions), 1e-6 * length))
 
 
-def survey(sample: Callable[[Array], list[Array]], start: float, stop: float, closely: bool = False) -> Survey:
-    """Survey the functions that `sample` returns, each with a row for every point."""
-    length, panels = stop - start, _CLOSE_PANELS if closely else _PANELS
+@np.errstate(all="ignore")
+def survey(
+    sample: Sample, ends: tuple[float, float], closely: bool = False, may_hide: Callable[[Array], Array] | None = None
+) -> Survey:
+    """Survey the functions that `sample` returns. A panel is also split if it `may_hide` a peak from its points."""
+    (start, stop), panels = ends, _CLOSE_PANELS if closely else _PANELS
+    length = stop - start
     early = start + length / panels * 2.0 ** -np.arange(1, 40)  # short transients live near the start
     edges = np.union1d(np.linspace(start, stop, panels + 1), early[early - start > 1e3 * blur(start, length)])
     low, high = edges[:-1], edges[1:]
-    found, rough, breaks = [edges], [np.empty((0, 2))], [np.empty(0)]
-    scales: list[float] = []
-    while 0 < len(low) <= _MOST_PANELS:
-        points = np.clip(low[:, None] + (high - low)[:, None] * _POINTS, start, stop)
-        parts = [part.reshape(*points.shape, -1) for part in sample(points.ravel())]
-        if not scales:
-            scales = [_largest(part[-panels + 1 :]) for part in parts]
-        unresolved = np.any([_misfit(part, scale) for part, scale in zip(parts, scales, strict=True)], axis=0)
-        if len(found) > 1:
-            rough.append(np.column_stack([low, high])[~unresolved])
-        pinned = unresolved & (high - low < blur(high, length) / 8)
-        breaks.append(high[pinned])
-        low, high = low[unresolved & ~pinned], high[unresolved & ~pinned]
+    was_rough = np.zeros(len(low), dtype=bool)  # whether a polynomial failed on the panel that each came from
+    found, rough, breaks = [edges], [_no_panels()], [_no_points()]
+    fit = _Fit(sample, length)
+    while 0 < len(low) <= (_MOST_FORMULA_PANELS if may_hide else _MOST_PANELS):
+        points = np.minimum(low[:, None] + (high - low)[:, None] * _POINTS, high[:, None])
+        points[:, -1] = high
+        is_rough, is_slight = fit.misfits(points)
+        twin_is_rough = was_rough & np.roll(is_rough, len(low) // 2)  # a jump lies in one half, and noise in both
+        may_cancel = bool(may_hide) & (high - start < _CANCELLING * length)
+        is_rough &= ~(is_slight & (twin_is_rough | may_cancel))
+        is_open = is_rough.copy()
+        if may_hide:
+            is_open |= _in_chunks(may_hide, points) & (high - low > blur(high, length))
+        rough.append(np.column_stack([low, high])[was_rough & ~is_open])
+        is_pinned = is_rough & (high - low <= np.maximum(np.spacing(np.abs(high)), blur(0, length) / 8))
+        breaks.append(_roundest(low[is_pinned], high[is_pinned]))
+        low, high, was_rough = (each[is_open & ~is_pinned] for each in (low, high, is_rough))
         middle = low + _SPLIT * (high - low)
         found.append(middle)
-        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-    rough.append(np.column_stack([low, high]))
+        low, high, was_rough = np.append(low, middle), np.append(middle, high), np.tile(was_rough, 2)
+    rough.append(np.column_stack([low, high])[was_rough])
     located = np.concatenate(breaks)
     if start == 0 and (located < 16 * blur(0, length)).any():  # t**-0.9 keeps weight far below 1e-20
         found.append(length * np.geomspace(1e-200, 1e-14, 400))
-    return Survey(np.unique(np.concatenate(found)), np.concatenate(rough), _distinct(located, start, stop))
+    edges = np.unique(np.concatenate(found))
+    return _classified(edges, np.concatenate(rough), _distinct(located, start, stop), is_whole=not len(low))
 
 
-def _largest(values: Array) -> float:
-    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+class _Fit:
+    """Tells which panels a polynomial does not fit. The first panels that it is given span the whole range."""
+
+    def __init__(self, sample: Sample, length: float) -> None:
+        self._sample, self._length = sample, length
+        self._scales: Array | None = None  # the size of each function away from its peaks, or else its mean
+
+    def misfits(self, points: Array) -> tuple[Array, Array]:
+        """Which panels are rough, and which of those have a misfit of next to no area."""
+        tails, ranges, sizes = _in_chunks(self._measures, points).T
+        widths = points[:, -1] - points[:, 0]
+        if self._scales is None:
+            self._scales = sizes[:, widths > widths.max() / 1.5].max(axis=1, keepdims=True)
+        jitter = np.minimum(_JITTER * np.abs(points[:, 0]) / widths, _MOST_JITTER) * ranges
+        is_rough = tails > _FIT * np.maximum(self._scales, sizes) + jitter
+        self._scales = np.maximum(self._scales, np.where(is_rough, 0, sizes) @ widths[:, None] / self._length)
+        is_slight = tails[0] * widths <= _NOISE * self._scales[0] * self._length
+        return is_rough.any(axis=0), is_slight & ~is_rough[1:].any(axis=0)
+
+    def _measures(self, points: Array) -> Array:
+        """For each panel and function: its Chebyshev tail, its range and its size."""
+        measures = []
+        for part in self._sample(points):
+            values = np.where(np.isfinite(part), part, 0)  # a stretch with no value is left to others to report
+            low, high = values.min(axis=1), values.max(axis=1)
+            measures.append(
+                [np.abs(_TAIL @ values).max(axis=(1, 2)), (high - low).max(1), np.maximum(-low, high).max(1)]
+            )
+        return np.array(measures).transpose(2, 0, 1)
 
 
-def _misfit(part: Array, scale: float) -> Array:
-    """Which panels a polynomial does not fit. A stretch with no finite value is left to others to report."""
-    finite = np.isfinite(part)
-    values = np.where(finite, part, 0)
-    with np.errstate(over="ignore", invalid="ignore"):
-        tail = np.abs(_TAIL @ values).max(axis=(1, 2))
-    return np.asarray(tail > _FIT * np.maximum(scale, np.abs(values).max(axis=(1, 2))))
+def _in_chunks(function: Callable[[Array], Array], points: Array) -> Array:
+    return np.concatenate([function(points[first : first + _CHUNK]) for first in range(0, len(points), _CHUNK)])
+
+
+def _roundest(low: Array, high: Array) -> Array:
+    """Of two neighbouring numbers, the one that a person would have written."""
+    return np.array(
+        [min(pair, key=lambda end: len(repr(end))) for pair in zip(high.tolist(), low.tolist(), strict=True)]
+    )
+
+
+def _classified(edges: Array, rough: Array, breaks: Array, is_whole: bool) -> Survey:
+    """Tells the rough panels that close in on a single point from those of a feature with a width of its own."""
+    if not len(rough):
+        return Survey(edges, breaks=breaks, is_whole=is_whole)
+    singular = np.concatenate([edges[:1], breaks, edges[-1:]])
+    kinks = _kinks(edges, _clear_of(singular, rough))
+    return Survey(edges, rough, _clear_of(np.union1d(singular, kinks), rough), breaks, kinks, is_whole)
+
+
+def _clear_of(points: Array, panels: Array) -> Array:
+    middles, widths = panels.mean(axis=1), panels[:, 1] - panels[:, 0]
+    after = np.searchsorted(points, middles).clip(1, len(points) - 1)
+    distances = np.minimum(middles - points[after - 1], points[after] - middles)
+    return np.asarray(panels[distances > _CLOSING_IN * widths])
+
+
+def _kinks(edges: Array, panels: Array) -> Array:
+    """Where the panels halve and halve again towards a point, and stop only because a kink's misfit shrinks too."""
+    widths, index = np.diff(edges), np.searchsorted(edges, panels[:, 0])
+    around = (index[:, None] + np.arange(-_KINK_REACH, _KINK_REACH + 1)).clip(0, len(widths) - 1)
+    is_narrowest = widths[index] == widths[around].min(axis=1)
+    is_isolated = widths[around].sum(axis=1) > 2 ** (_KINK_REACH + 1) * widths[index]
+    return np.sort(panels[is_narrowest & is_isolated].mean(axis=1))
 
 
 def _distinct(breaks: Array, start: float, stop: float) -> Array:

@@ -3,15 +3,16 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from .._fields.field import Field
+from .._fields.peaks import peaks
 from .._fields.survey import Survey
-from .._support.arrays import Array
+from .._support.arrays import Array, spread
 from .._support.errors import InputError
 from .model import Model
 from .probes import probes, ranges
@@ -30,6 +31,7 @@ class Profile:
     survey: Survey
 
 
+@functools.lru_cache(16)
 def survey_along(model: Model, variable: str) -> Survey:
     surveys = [profile.survey for profile in profiles(model, variable)]
     return Survey.merged([Survey.smooth(*ranges(model)[variable]), *surveys])
@@ -61,8 +63,8 @@ def has_curved_interface(model: Model) -> bool:
 def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dict[str, Profile]:
     """A spot that is small in two variables can slip between the probes, so each aims them for the others."""
     fixed = dict([side] if side else [])
-    spread = probes(model, "t", "u", count=_FUNCTION_PROBES) if field.is_function else probes(model, "t", "u")
-    at = {name: values for name, values in spread.items() if name in field.variables and name not in fixed}
+    every = probes(model, "t", "u", count=_FUNCTION_PROBES) if field.is_function else probes(model, "t", "u")
+    at = {name: values for name, values in every.items() if name in field.variables and name not in fixed}
 
     def profile(variable: str, points: Mapping[str, Array]) -> Profile:
         others: dict[str, Any] = {**{name: values for name, values in points.items() if name != variable}, **fixed}
@@ -74,13 +76,36 @@ def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dic
 
     found = {name: profile(name, at) for name in at if name != "u"}
     spots = {name: _spots(each.survey) for name, each in found.items()}
+    joint = []  # peaks in several variables at once
+    for points in _peaks(model, field, fixed) if len(found) > 1 else ():
+        if len(points) > 1:
+            joint.append(points)
+        for name in points.keys() & spots.keys() if len(points) == 1 else ():
+            spots[name] = spread(np.union1d(spots[name], points[name]), _MOST_SPOTS)
     for variable in found:
-        if aimed := {name: points for name, points in spots.items() if name != variable and len(points)}:
-            mesh = dict(zip(aimed, map(np.ravel, np.meshgrid(*aimed.values())), strict=True))
-            count = max(len(next(iter(mesh.values()))), len(at[variable]) if len(aimed) < len(at) - 1 else 0)
-            more = {name: np.append(values, np.resize(mesh.get(name, values), count)) for name, values in at.items()}
-            found[variable] = profile(variable, more)
+        aimed = {name: points for name, points in spots.items() if name != variable and len(points)}
+        crossed = [dict(zip(aimed, map(np.ravel, np.meshgrid(*aimed.values())), strict=True))] if aimed else []
+        if crossed or joint:
+            found[variable] = profile(variable, _with_aims(at, [*crossed, *joint], variable))
     return found
+
+
+def _peaks(model: Model, field: Field, fixed: Mapping[str, float]) -> Iterable[dict[str, Array]]:
+    """Only a formula can be bounded."""
+    on_side = {name: (end, end) for name, end in fixed.items()}
+    found = peaks(field.formula, {**ranges(model), **on_side}) if field.formula else ()
+    return ({name: values for name, values in points.items() if name not in fixed} for points in found)
+
+
+def _with_aims(at: Mapping[str, Array], aims: Iterable[Mapping[str, Array]], variable: str) -> dict[str, Array]:
+    """The probes and then the aimed points. Those take the probes' values for the variables that they lack."""
+    blocks = [at]
+    for points in aims:
+        count = max(map(len, points.values()))
+        if at.keys() - points.keys() - {variable}:
+            count = max(count, len(at[variable]))
+        blocks.append({name: np.resize(points.get(name, values), count) for name, values in at.items()})
+    return {name: np.concatenate([block[name] for block in blocks]) for name in at}
 
 
 def _spots(survey: Survey) -> Array:

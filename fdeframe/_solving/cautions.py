@@ -59,7 +59,7 @@ def warn_of_fixed_cells(model: Model, scheme: Scheme, cells: Sequence[int]) -> N
 def _jumps_in_time(model: Model) -> Array:
     """A quick look, since a fixed grid should cost no more than its steps."""
     timed = [field for field in (model.source, model.reaction, *model.wall_data) if "t" in field.variables]
-    if any(field.formula and field.formula.has_switches for field in timed):
+    if any(field.formula and field.formula.switches for field in timed):
         return survey_along(model, "t").breaks
     found = [np.empty(0)]
     for field in timed:

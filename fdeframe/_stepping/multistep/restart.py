@@ -46,5 +46,5 @@ def split_at(jump: float, survey: Survey) -> tuple[View, View]:
         return lambda ages: function(jump + np.maximum(ages, margin)) - extrapolated(function, ages)
 
     later = survey.breaks > jump
-    shifted = Survey(survey.edges - jump, survey.rough - jump, survey.breaks[later] - jump - margin)
+    shifted = Survey(survey.edges - jump, survey.rough - jump, breaks=survey.breaks[later] - jump - margin)
     return View(survey, continuation), View(shifted, remainder)

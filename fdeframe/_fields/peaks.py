@@ -1,0 +1,115 @@
+"""Finds what samples of a formula miss, however narrow, by comparing them with its bounds.
+
+Each nonlinear operation is watched on its own. So a peak shows even where it is small beside the other terms, or where
+another factor is zero at the samples.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.arrays import Array, spread
+from .formula import OPERATIONS, Formula
+from .intervals import BOUNDS, Interval, point
+
+_SLACK = 0.02  # of a value: what bounds overstate where a variable appears twice, which splitting cures only slowly
+_FIRST_BOXES = (8, 8, 4, 3, 3)  # along each of one to five variables
+_MOST_SAMPLES = 2**15  # at one level of a search. A ridge has no end of boxes, and any few of them will do.
+_DEPTH = 46  # halvings after which a box is a few roundings wide
+_MOST_SPOTS = 16  # of one peaked part, since each adds a line to every survey
+
+
+class _Tracked(NamedTuple):
+    samples: Any  # the first axis runs over the points of a box
+    bounds: Interval
+
+
+def _constant(value: float) -> _Tracked:
+    return _Tracked(value, point(value))
+
+
+def _tracked(formula: Formula, variables: Mapping[str, _Tracked]) -> _Tracked:
+    def operation(name: str, *arguments: _Tracked) -> _Tracked:
+        samples, bounds = zip(*arguments, strict=True)
+        return _Tracked(OPERATIONS[name](*samples), BOUNDS[name](*bounds))
+
+    values = {name: _constant(value) for name, value in formula.constants.items()}
+    operations = {name: functools.partial(operation, name) for name in formula.operations}
+    return formula.interpret({**values, **variables}, operations, _constant)  # type: ignore[no-any-return]
+
+
+def _seen(part: _Tracked) -> Interval:
+    return Interval(np.fmin.reduce(part.samples), np.fmax.reduce(part.samples))
+
+
+def _excess(outer: Interval, inner: Interval) -> Array:
+    """How far `outer` reaches beyond `inner`, or 0 if that is little beside `inner` itself."""
+    beyond = np.fmax(outer.high - inner.high, inner.low - outer.low)
+    usual = inner.high - inner.low + _SLACK * np.maximum(-inner.low, inner.high)
+    return np.where(beyond > usual, beyond, 0)
+
+
+@np.errstate(all="ignore")
+def may_hide(formula: Formula, variable: str, points: Array, others: Mapping[str, Any]) -> Array:
+    """For each row of `points`, whether the formula may have a peak between them."""
+    along = points.T[:, :, None]
+    variables = {name: _Tracked(values, point(values)) for name, values in others.items()}
+    variables[variable] = _Tracked(along, Interval(along[0], along[-1]))
+    hides = np.zeros(len(points), dtype=bool)
+    for part in formula.nonlinear_parts:
+        if variable in part.variables:
+            tracked = _tracked(part, variables)
+            hides |= _excess(tracked.bounds, _seen(tracked)).any(axis=1)
+    return hides
+
+
+def peaks(formula: Formula, ranges: Mapping[str, tuple[float, float]]) -> Iterator[dict[str, Array]]:
+    """For each part of a formula that has narrow peaks in these ranges, points in its variables that lie on them."""
+    for part in formula.nonlinear_parts:
+        spots = _spots(part, np.array([ranges[name] for name in part.variables], dtype=float))
+        if len(spots):
+            yield dict(zip(part.variables, spots.T, strict=True))
+
+
+@np.errstate(all="ignore")
+def _spots(part: Formula, ranges: Array) -> Array:
+    """Halves each box that may hide a peak until its samples show it. A pole never shows, and is no peak."""
+    count, first = len(ranges), _FIRST_BOXES[len(ranges) - 1]
+    offsets, halves = _lattice(3, count) / 2, _lattice(2, count)
+    size = (ranges[:, 1] - ranges[:, 0]) / first
+    corners = ranges[:, 0] + size * _lattice(first, count)
+    origins = np.arange(len(corners))  # the first box that each lies in
+    found = []
+    for level in range(_DEPTH):
+        points = corners + size * offsets[:, None]
+        variables = (_Tracked(each, Interval(each[0], each[-1])) for each in np.moveaxis(points, -1, 0))
+        tracked = _tracked(part, dict(zip(part.variables, variables, strict=True)))
+        if not level:
+            first_seen = _seen(tracked)
+        hidden = _excess(tracked.bounds, _seen(tracked))
+        heights = _excess(point(tracked.samples), Interval(*(end[origins] for end in first_seen)))
+        best = (heights.argmax(axis=0), np.arange(len(corners)))
+        found.append((points[best], heights[best], origins))
+        if not hidden.any():
+            return _highest(*map(np.concatenate, zip(*found, strict=True)))
+        suspects = spread(np.flatnonzero(hidden), _MOST_SAMPLES // (len(halves) * len(offsets)))
+        size = size / 2
+        corners = (corners[suspects, None] + size * halves).reshape(-1, count)
+        origins = np.repeat(origins[suspects], len(halves))
+    return np.empty((0, count))
+
+
+def _highest(points: Array, heights: Array, origins: Array) -> Array:
+    """The points near the top of the peaks in each first box, and not those on their flanks."""
+    tops = np.zeros(origins.max() + 1)
+    np.maximum.at(tops, origins, heights)
+    near_top = np.unique(points[(heights > tops[origins] / 2) & np.isfinite(heights)], axis=0)
+    return spread(near_top, _MOST_SPOTS) if len(near_top) else near_top
+
+
+@functools.cache
+def _lattice(side: int, dimensions: int) -> Array:
+    return np.array(list(itertools.product(range(side), repeat=dimensions)), dtype=float)
