@@ -5,6 +5,7 @@ import typing as _typing
 
 from ._bases.closure import BoundaryClosure
 from ._bases.problem import Problem
+from ._bases.runge_kutta import RungeKuttaWeights
 from ._bases.spatial import Discretisation, Line, SpatialOperator
 from ._bases.stencil import StencilOperator
 from ._bases.temporal import ConvolutionWeights, TemporalWeights
@@ -57,6 +58,7 @@ __all__ = [
     "InputError",
     "Line",
     "Problem",
+    "RungeKuttaWeights",
     "Solution",
     "SolveError",
     "SpatialOperator",

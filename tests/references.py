@@ -1,9 +1,11 @@
-"""Solutions that owe nothing to fdeframe: Laplace transforms in closed form, inverted numerically."""
+"""Solutions that owe nothing to fdeframe: Laplace transforms inverted numerically, and other people's methods."""
 
 import csv
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.special import gamma
 
 CASES = Path(__file__).parent / "data" / "cases"
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -63,6 +65,52 @@ def slab(x, t, equation, edges, diffusivities, starts, left, right, velocity=0.0
         return level[layer] + (amplitudes[layer] * waves(layer, x)).sum(axis=-1)
 
     return invert(transform, t)
+
+
+def response_to_wave(transfer, frequency, t):
+    """To cos(frequency t) from t = 0 on: the wave that lasts, and the rest once its two poles are taken out."""
+    pole, lasting = 1j * frequency, transfer(1j * frequency)
+
+    def rest(s):
+        return ((transfer(s) - lasting) / (s - pole) + (transfer(s) - np.conj(lasting)) / (s + pole)) / 2
+
+    return (lasting * np.exp(pole * t)).real + invert(rest, t)
+
+
+def cosine_collocation(diffusivity, count):
+    """Points in [0, 1], and diffusivity * u_xx on them between sealed walls."""
+    x, waves = (np.arange(count) + 0.5) / count, np.pi * np.arange(count)
+    cosines = np.cos(np.outer(x, waves))
+    return x, cosines @ np.diag(-diffusivity * waves**2) @ np.linalg.inv(cosines)
+
+
+def by_scipy(diffusivity, initial, reaction, stops):
+    """x, and u at each of the stops, for u_t = diffusivity u_xx + reaction(u, x, t) between sealed walls."""
+    x, operator = cosine_collocation(diffusivity, 48)
+    levels = [initial(x)]
+    for span in zip([0, *stops], stops, strict=False):
+        rule = {"method": "LSODA", "rtol": 1e-12, "atol": 1e-13, "t_eval": span[1:]}
+        levels.append(solve_ivp(lambda t, u: operator @ u + reaction(u, x, t), span, levels[-1], **rule).y[:, -1])
+    return x, np.array(levels[1:])
+
+
+def by_product_integration(alpha, diffusivity, initial, reaction):
+    """x, and u(1) for D^alpha u = diffusivity u_xx + reaction(u): trapezoids on two graded meshes, extrapolated."""
+    x, operator = cosine_collocation(diffusivity, 20)
+
+    def last_level(steps):
+        t, u = np.linspace(0, 1, steps + 1) ** 2, initial(x)
+        rates = [operator @ u + reaction(u)]
+        for n in range(1, steps + 1):
+            means = np.diff((t[n] - t[: n + 1]) ** (alpha + 1)) / np.diff(t[: n + 1]) / gamma(alpha + 2)
+            weights = np.diff(means, prepend=-(t[n] ** alpha) / gamma(alpha + 1), append=0)
+            known, inverse = initial(x) + weights[:-1] @ rates, np.linalg.inv(np.eye(len(x)) - weights[-1] * operator)
+            for _ in range(14):
+                u = inverse @ (known + weights[-1] * reaction(u))
+            rates.append(operator @ u + reaction(u))
+        return u
+
+    return x, (4 * last_level(400) - last_level(200)) / 3
 
 
 def reference_values(name):

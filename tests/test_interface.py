@@ -11,18 +11,18 @@ from fdeframe._commands.main import app
 
 CORE = """
     BoundaryClosure Case Convergence ConvolutionWeights Discretisation FdeError FdeWarning Field Fit InputError
-    Line Problem Solution SolveError SpatialOperator Stability StencilOperator TemporalWeights Terms
+    Line Problem RungeKuttaWeights Solution SolveError SpatialOperator Stability StencilOperator TemporalWeights Terms
     ToleranceError Verification __version__ converge differentiation_matrix fit in_range load load_plugin
     manufactured_source register registered solve stability sweep verify
 """
 PLUGINS = """
     L1 Alikhanov Bdf1 Bdf2 Bdf3 Bdf4 Bdf5 Cable Chebyshev Compact4 Compact6 Compact8 DingLi DingLiExample
     DistributedOrder Extrapolation MobileImmobile ModifiedSubdiffusion Mohebbi MultiTerm Periodic Reflection
-    SecondOrder Subdiffusion Zero grunwald_weights
+    Radau5 Radau9 Radau13 SecondOrder Subdiffusion Zero grunwald_weights
 """
 NAMES = {
     "space": "chebyshev compact-4 compact-6 compact-8 second-order",
-    "time": "alikhanov bdf1 bdf2 bdf3 bdf4 bdf5 ding-li l1 mohebbi second-order",
+    "time": "alikhanov bdf1 bdf2 bdf3 bdf4 bdf5 ding-li l1 mohebbi radau5 radau9 radau13 second-order",
     "closure": "extrapolation periodic reflection zero",
 }
 PROBLEMS = {

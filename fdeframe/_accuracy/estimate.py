@@ -1,137 +1,114 @@
-"""Estimates errors from observed convergence, never from a declared order alone."""
+"""Estimates errors by comparing runs, never from a declared order alone."""
 
 import math
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
-from .._bases.temporal import ConvolutionWeights
+from .._model.tears import Tear, clear_of
+from .._space.grid import regridded
 from .._space.mesh import Mesh
-from .._stepping.multistep.cascade import cascade_depth
-from .._stepping.multistep.timeline import Run
+from .._stepping.budget import Budget
+from .._stepping.failure import StepFailure
+from .._stepping.run import ChosenRun
 from .._support.arrays import Array, along
-from .._support.errors import SolveError
-from .meshing import SPECTRAL_RATIO, grid_of, piece_of
+from .attempt import Attempt, Error
+from .finer_meshes import SPECTRAL_RATIO, grid_of
 from .plan import Plan, Runner, check_size
 
-_BUDGET = 3e10  # in units of about a nanosecond, counted so that the outcome is the same on every machine
 ROUNDING = 1e-13  # relative to u
+_RUNS_AN_ATTEMPT = 2.5  # what a finished estimate costs at least, in adaptive runs: that run, and one with halved steps
+_RESULTS_KEPT = 4  # at once, for the memory that an attempt needs
+_SLOWEST_GAIN, _FASTEST_GAIN = 1.03, 3  # from one refinement: a slower term may hide under a faster one
+_FINER_MARGIN = 1.5  # the error of a run, over its difference from a finer one: the finer has an error too
+
+_Result: TypeAlias = tuple[Plan, Array | None]
 
 
-class OutOfWork(Exception):
-    """The next run would pass the budget."""
-
-
-class FailedRun(Exception):
-    """A run broke down, which more steps may cure."""
-
-    def __init__(self, run: Run, error: SolveError) -> None:
-        self.run, self.error = run, error
-        self.moment: float = getattr(error, "time", math.nan)
-
-
-@attrs.frozen
-class Error:
-    """An absolute error, and the order at which it was seen to fall."""
-
-    size: float
-    order: float = 1
+def _halved(plan: Plan) -> Plan:
+    return attrs.evolve(plan, runs=tuple(run.halved() for run in plan.runs if isinstance(run, ChosenRun)))
 
 
 def extrapolated(coarse: float, fine: float, scale: float) -> Error:
-    """The error of the last of three results, each twice as fine, from their two differences.
-
-    It is never taken below half of the last difference: a slower term may hide under a fast one.
-    """
-    if fine <= ROUNDING * scale:
+    """The error of the last of three results, each twice as fine, from their two differences."""
+    if fine <= ROUNDING * scale or math.isinf(coarse):
         return Error(fine)
-    ratio = max(coarse / fine, 1.03)
-    return Error(fine / (min(ratio, 3) - 1), math.log2(ratio))
+    gain = max(coarse / fine, _SLOWEST_GAIN)
+    return Error(fine / (min(gain, _FASTEST_GAIN) - 1), math.log2(gain))
 
 
 class Estimator:
-    """Compares a plan with coarser ones, or with finer ones in a direction that the user has fixed."""
+    def __init__(self, runner: Runner, budget: Budget, fixed_cells: bool) -> None:
+        self.runner, self.budget, self.fixed_cells = runner, budget, fixed_cells
+        self.tears: Sequence[Tear] = ()
 
-    def __init__(self, runner: Runner, fixed_cells: bool, fixed_steps: bool) -> None:
-        self.runner, self.fixed_cells, self.fixed_steps = runner, fixed_cells, fixed_steps
-        self._results: dict[tuple[tuple[Mesh, ...], Run], Array] = {}
-        self._work = 0.0
+    def adapted(self, plan: Plan, tolerance: float, faintest: float) -> tuple[Plan, Array]:
+        """A run is given up as soon as it leaves too little for its own estimate."""
+        self._check_size(plan)
+        share = Budget((self.budget.allowed - self.budget.spent) / _RUNS_AN_ATTEMPT)
+        try:
+            return self.runner.adapt(plan, tolerance, share, faintest)
+        finally:
+            self.budget.spent += share.spent
 
-    def solution(self, plan: Plan) -> Array:
-        # Results on meshes that have been left behind are never asked for again.
-        sizes = [mesh.size for mesh in plan.meshes]
-        self._results = {
-            key: u
-            for key, u in self._results.items()
-            if all(4 * mesh.size >= size for mesh, size in zip(key[0], sizes, strict=True))
-        }
-        return self._on(plan.meshes, plan, 1)
+    def from_losses(self, plan: Plan, u: Array) -> Attempt:
+        """The least error that a comparison could find on spectral meshes. It takes no run."""
+        return Attempt(plan, u, [Error(self.losses(plan, u, index).max()) for index in range(len(plan.meshes))])
 
-    def in_time(self, plan: Plan, run: Run, scale: float) -> Error:
-        factors = (1, 2, 4) if self.fixed_steps else (0.25, 0.5, 1)
-        coarse, middle, fine = (self._run(plan.meshes, run.scaled(factor)) for factor in factors)
-        error = extrapolated(_distance(coarse, middle), _distance(middle, fine), scale)
-        if self.fixed_steps:
-            return Error(_distance(coarse, fine) + min(error.size, 2 * _distance(middle, fine)))
-        return error
+    def at_once(self, plan: Plan, u: Array) -> float:
+        """The whole error on spectral meshes, from one run with fewer cells on every axis and every step halved."""
+        coarser = tuple(mesh.scaled(1 / SPECTRAL_RATIO) for mesh in plan.meshes)
+        return _FINER_MARGIN * self._difference(self._run(_halved(plan), coarser), (plan, u))
 
-    def in_space(self, plan: Plan, index: int, scale: float) -> Error:
-        """The error that the mesh of one axis causes. Half the steps show it as well as all of them."""
-        is_spectral = self.runner.scheme.is_spectral
-        ratio = SPECTRAL_RATIO if is_spectral else 2
+    def in_time(self, plan: Plan, u: Array) -> float:
+        return _FINER_MARGIN * self._difference(self._run(_halved(plan), plan.meshes), (plan, u))
+
+    def in_space(self, plan: Plan, u: Array, index: int) -> Error:
+        """The error that the mesh of one axis causes. The others take the same steps, so time's error cancels."""
+
+        def scaled(factor: float) -> _Result:
+            return self._run(plan, (*plan.meshes[:index], plan.meshes[index].scaled(factor), *plan.meshes[index + 1 :]))
+
+        ratio = SPECTRAL_RATIO if plan.scheme.is_spectral else 2
         if self.fixed_cells:
-            return Error(1.5 * self._difference(plan, index, 1, ratio))
-        fine = self._difference(plan, index, 1 / ratio, 1)
-        return Error(fine) if is_spectral else extrapolated(self._difference(plan, index, 0.25, 0.5), fine, scale)
+            return Error(_FINER_MARGIN * self._difference((plan, u), scaled(ratio)))
+        coarser = scaled(1 / ratio)
+        last = self._difference(coarser, (plan, u))
+        if plan.scheme.is_spectral or math.isinf(last):
+            return Error(last)
+        return extrapolated(self._difference(scaled(1 / ratio**2), coarser), last, float(np.abs(u).max()))
 
-    def by_piece(self, plan: Plan, index: int, u: Array) -> Array:
-        """How much of u each piece would lose with fewer cells, which shows where the error is made."""
-        mesh, scheme = plan.meshes[index], self.runner.scheme
-        fine, coarse = grid_of(mesh, scheme), grid_of(mesh.scaled(1 / SPECTRAL_RATIO), scheme)
-        kept = along(coarse.interpolation(fine.nodes), along(fine.interpolation(coarse.nodes), u, index + 1), index + 1)
-        lost = np.moveaxis(np.abs(u - kept), index + 1, 0).reshape(len(fine.nodes), -1).max(axis=1)
-        largest = np.zeros(len(mesh.cells))
-        np.maximum.at(largest, piece_of(mesh, fine.nodes), lost)
-        return largest
+    def losses(self, plan: Plan, u: Array, index: int) -> Array:
+        """How much of u each node of an axis would lose with fewer cells, which shows where the error is made."""
+        mesh = plan.meshes[index]
+        fine, coarse = grid_of(mesh, plan.scheme), grid_of(mesh.scaled(1 / SPECTRAL_RATIO), plan.scheme)
+        thinned = along(fine.interpolation(coarse.nodes), u, index + 1)
+        lost = self._errors(plan.meshes, u, along(coarse.interpolation(fine.nodes), thinned, index + 1))
+        return np.asarray(np.moveaxis(lost, index + 1, 0).reshape(len(fine.nodes), -1).max(axis=1))
 
-    def _difference(self, plan: Plan, index: int, low: float, high: float) -> float:
-        coarse, fine = (
-            (*plan.meshes[:index], plan.meshes[index].scaled(factor), *plan.meshes[index + 1 :])
-            for factor in (low, high)
-        )
-        u_coarse, u_fine = (self._on(meshes, plan, 1 if self.fixed_steps else 0.5) for meshes in (coarse, fine))
-        source, target = (self.runner.system(meshes).grids[index] for meshes in (coarse, fine))
-        return _distance(along(source.interpolation(target.nodes), u_coarse, index + 1), u_fine)
+    def distance(self, meshes: tuple[Mesh, ...], one: Array, other: Array) -> float:
+        return float(self._errors(meshes, one, other).max(initial=0))
 
-    def _on(self, meshes: tuple[Mesh, ...], plan: Plan, factor: float) -> Array:
-        later = [self._run(meshes, run.scaled(factor)) for run in plan.runs]
-        return np.concatenate(([self.runner.initial(meshes)[None]] if plan.from_zero else []) + later)
+    def _errors(self, meshes: tuple[Mesh, ...], one: Array, other: Array) -> Array:
+        return np.asarray(np.abs(one - other) * clear_of(self.tears, self.runner.position(meshes)))
 
-    def _run(self, meshes: tuple[Mesh, ...], run: Run) -> Array:
-        if (meshes, run) not in self._results:
-            kept = 4 * len(run.times) + (0 if self.runner.model.reaction.is_zero else run.steps // 2)
-            check_size(self.runner.scheme, [mesh.size for mesh in meshes], run.steps, kept)
-            self._charge(meshes, run)
-            try:
-                self._results[meshes, run] = self.runner.run(meshes, run)
-            except SolveError as error:
-                raise FailedRun(run, error) from error
-        return self._results[meshes, run]
+    def _run(self, plan: Plan, meshes: tuple[Mesh, ...]) -> _Result:
+        plan = attrs.evolve(plan, meshes=meshes)
+        self._check_size(plan)
+        try:
+            return plan, self.runner.execute(plan, self.budget)
+        except StepFailure:
+            return plan, None
 
-    def _charge(self, meshes: tuple[Mesh, ...], run: Run) -> None:
-        system, scheme = self.runner.system(meshes), self.runner.scheme
-        step = 8000 + 30 * system.size + system.fill
-        factoring = system.fill**2 / system.size / 4 + 300 * system.size + 1e5
-        if not self.runner.model.reaction.is_zero:
-            step = (4 * step + 3e4) * (1 + cascade_depth(scheme, run.steps))
-        if not isinstance(scheme.time, ConvolutionWeights):
-            step += factoring + 100 * run.steps
-        if not isinstance(scheme.time, ConvolutionWeights) or scheme.history == "direct":
-            step += run.steps * system.size / 4
-        self._work += run.steps * step + factoring
-        if self._work > _BUDGET:
-            raise OutOfWork
+    def _difference(self, coarse: _Result, fine: _Result) -> float:
+        """On the finer nodes. A run that breaks down differs as much as any can."""
+        (coarse_plan, coarse_u), (fine_plan, fine_u) = coarse, fine
+        if coarse_u is None or fine_u is None:
+            return math.inf
+        source, target = (self.runner.system(plan.meshes).grids for plan in (coarse_plan, fine_plan))
+        return self.distance(fine_plan.meshes, regridded(coarse_u, source, target), fine_u)
 
-
-def _distance(one: Array, other: Array) -> float:
-    return float(np.abs(one - other).max())
+    def _check_size(self, plan: Plan) -> None:
+        check_size(plan.scheme, [mesh.size for mesh in plan.meshes], plan.steps, _RESULTS_KEPT * len(plan.times))

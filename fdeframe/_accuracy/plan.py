@@ -7,31 +7,40 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from .._fields.survey import Survey
 from .._model.model import Model
 from .._registry.scheme import Scheme
 from .._space.assembly import build_system
 from .._space.mesh import Mesh
-from .._space.system import System
-from .._stepping.multistep.advance import advance
-from .._stepping.multistep.forcing import coordinates
-from .._stepping.multistep.timeline import Run
+from .._stepping.advance import adapt, advance
+from .._stepping.budget import Budget
+from .._stepping.loads import coordinates
+from .._stepping.run import ChosenRun, Run
 from .._support.arrays import Array, along
 from .._support.errors import InputError
 from .._support.memory import check_memory
-from .meshing import grid_of
+from .finer_meshes import grid_of
+
+# A run's memory, in arrays of the state's size.
+_COMPRESSED_HISTORY, _WORKING_ARRAYS = 200, 40
+_LINE_MATRICES = 25  # for each diagonal of a band
+_BOX_MATRICES, _AXIS_MATRICES = 60, 16  # for each node, and for each entry of an axis's dense matrices
+_STEP_ARRAYS, _TIME_ARRAYS = 12.0, 16.0  # numbers for each step, and for each output time
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Plan:
     scheme: Scheme
     meshes: tuple[Mesh, ...]
-    runs: tuple[Run, ...]
-    from_zero: bool  # whether t = 0 is an output time
+    times: Array
+    runs: tuple[Run | ChosenRun, ...] = ()  # which answer the times after 0, in order; none until steps are chosen
 
     @property
-    def times(self) -> Array:
-        return np.array([0.0] * self.from_zero + [t for run in self.runs for t in run.times])
+    def later_times(self) -> Array:
+        return np.asarray(self.times[self.times > 0])
+
+    @property
+    def steps(self) -> int:
+        return max((run.steps for run in self.runs), default=0)
 
     @property
     def cells_text(self) -> str:
@@ -41,40 +50,58 @@ class Plan:
 def check_size(scheme: Scheme, nodes: Sequence[int], steps: int, outputs: int) -> None:
     """Refuse a run that cannot fit, from its counts alone."""
     size = math.prod(map(float, nodes))
-    kept = steps if scheme.history == "direct" or scheme.grading != 1 else min(steps, 200)
-    levels = min(steps, outputs * (scheme.time_order + 2))
-    band = min(scheme.space.order, 128) + 1
-    matrices = 25 * band * size if len(nodes) == 1 else 60 * size + 16 * sum(float(n) ** 2 for n in nodes)
-    total = size * (kept + levels + 2 * outputs + 40) + matrices + 12.0 * steps + 16.0 * outputs
+    if scheme.has_stages:
+        history, levels = _COMPRESSED_HISTORY, outputs
+    else:
+        is_direct = scheme.history == "direct" or scheme.grading != 1
+        history = steps if is_direct else min(steps, _COMPRESSED_HISTORY)
+        levels = min(steps, outputs * (scheme.time_order + 2))
+    if len(nodes) == 1:
+        matrices = _LINE_MATRICES * (min(scheme.space.order, 128) + 1) * size
+    else:
+        matrices = _BOX_MATRICES * size + _AXIS_MATRICES * sum(float(count) ** 2 for count in nodes)
+    states = size * (history + levels + 2 * outputs + _WORKING_ARRAYS)
     what = f"{' x '.join(f'{n - 1:.12g}' for n in nodes)} cells, {steps:.12g} steps and {outputs:.12g} output times"
-    check_memory(8 * total, scheme.memory_gb, what)
+    check_memory(8 * (states + matrices + _STEP_ARRAYS * steps + _TIME_ARRAYS * outputs), scheme.memory_gb, what)
 
 
 class Runner:
-    """Runs one problem on any meshes, building each system once."""
+    """Runs one problem on any meshes, building each system once. Only the time scheme may differ from `scheme`."""
 
-    def __init__(self, model: Model, scheme: Scheme, survey: Survey | None, given: tuple[Mesh, ...]) -> None:
-        self.model, self.scheme, self.survey = model, scheme, survey
+    def __init__(self, model: Model, scheme: Scheme, given: tuple[Mesh, ...]) -> None:
+        self.model, self._scheme = model, scheme
         self._given = given  # the meshes that an array of initial values is on
         self.system = functools.lru_cache(8)(functools.partial(build_system, model, scheme))
         self.initial = functools.lru_cache(8)(self._initial)
 
+    def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:
+        return coordinates(self.model, self.system(meshes))
+
     def _initial(self, meshes: tuple[Mesh, ...]) -> Array:
-        system: System = self.system(meshes)
         values = self.model.initial
         if not isinstance(values, np.ndarray):
-            return values(**coordinates(self.model, system))
+            return values(**self.position(meshes))
         if values.shape != tuple(mesh.size for mesh in self._given):
             raise InputError(f"initial has the shape {values.shape}, which does not match the nodes.")
         for index, (given, mesh) in enumerate(zip(self._given, meshes, strict=True)):
             if mesh != given:
-                values = along(grid_of(given, self.scheme).interpolation(system.grids[index].nodes), values, index)
+                nodes = self.system(meshes).grids[index].nodes
+                values = along(grid_of(given, self._scheme).interpolation(nodes), values, index)
         return values
 
-    def run(self, meshes: tuple[Mesh, ...], run: Run) -> Array:
-        return advance(self.model, self.scheme, self.system(meshes), self.initial(meshes), run, self.survey)
-
-    def execute(self, plan: Plan) -> Array:
+    def execute(self, plan: Plan, budget: Budget) -> Array:
         """u at every output time."""
-        parts = [self.initial(plan.meshes)[None]] if plan.from_zero else []
-        return np.concatenate(parts + [self.run(plan.meshes, run) for run in plan.runs])
+        system, initial = self.system(plan.meshes), self.initial(plan.meshes)
+        later = [advance(self.model, plan.scheme, system, initial, run, budget) for run in plan.runs]
+        return self._with_start(plan, later)
+
+    def adapt(self, plan: Plan, tolerance: float, budget: Budget, faintest: float = math.inf) -> tuple[Plan, Array]:
+        """The plan with steps that aim at the tolerance, and u at every output time."""
+        if not len(plan.later_times):
+            return plan, self._with_start(plan, [])
+        system, initial = self.system(plan.meshes), self.initial(plan.meshes)
+        u, run = adapt(self.model, plan.scheme, system, initial, plan.later_times, tolerance, faintest, budget)
+        return attrs.evolve(plan, runs=(run,)), self._with_start(plan, [u])
+
+    def _with_start(self, plan: Plan, later: list[Array]) -> Array:
+        return np.concatenate(([self.initial(plan.meshes)[None]] if plan.times[0] == 0 else []) + later)

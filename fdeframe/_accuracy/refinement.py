@@ -1,54 +1,53 @@
-"""Refines space and time until the estimated error holds at every output time."""
+"""Refines the meshes, and chooses the steps more strictly, until the estimated error holds at every output time."""
 
 import math
 
 import attrs
 import numpy as np
 
-from .._model.probes import corner_clash, is_self_limiting
+from .._model.irregularities import describe_irregularity
+from .._model.tears import find_tears
 from .._space.mesh import Mesh
-from .._stepping.multistep.timeline import Run
+from .._stepping.budget import OutOfWork
+from .._stepping.failure import StepFailure
 from .._support.arrays import Array
 from .._support.errors import ToleranceError
 from .._support.memory import TooLarge
-from .estimate import ROUNDING, Error, Estimator, FailedRun, OutOfWork
-from .meshing import refined
+from .attempt import Attempt, Error, scale_of
+from .estimate import ROUNDING, Estimator
+from .finer_meshes import graded_towards, grid_of, piece_of, refined, refined_at
 from .plan import Plan
 
-_GROSS = 1e-2  # a time error above this may be an instability, which would mislead the mesh
+_SPACE_SHARE = 0.8  # of the tolerance: adaptive steps mostly stay far inside the rest
 _MASKING = 5  # a space error below this many time errors may be the time error's doing
-_MOST_STEPS = 2**21
-_RETRIES = 7
+_AIM = 0.3  # of its share, for an error that has missed it: another miss costs a whole attempt
+_MOST_TIGHTENING = 1e-3  # of the steps' tolerance at once, since an error that large says little
+_DECAYED = 1e-4  # of u(0): where the outputs are smaller, the steps must follow u further down than they first do
+_FAINTEST = 0.01  # of the largest output: a smaller u need not be followed to its own precision
 
+_SAME_MOMENT = 0.01  # of its time: a failure that a finer mesh moves by less is the problem's own
+_MOST_FAILURES = 8
 
-@attrs.frozen(eq=False)
-class Attempt:
-    """A plan with its result and its errors. The totals are relative to the largest |u|."""
+_GAIN = 0.7  # an error that has not fallen below this share of the best before it is not falling
+_NOISE = 30  # tolerances, up to which the steps' own errors can pass for one in space
+_NEAR_ROUNDING = 1e-8  # an error that stops falling below this is rounding
+_PATIENCE, _PATIENCE_NEAR_ROUNDING = 20, 3  # attempts with no gain: a thin layer shows none until the mesh reaches it
+_ROUNDED_START = 30  # times the largest output: a larger u(0) sets the size of the rounding
 
-    plan: Plan
-    u: Array
-    scale: float
-    by_axis: list[Error]
-    by_run: list[Error]
-
-    @property
-    def space(self) -> float:
-        return sum(error.size for error in self.by_axis) / self.scale
-
-    @property
-    def time(self) -> float:
-        return max((error.size for error in self.by_run), default=0) / self.scale
-
-    @property
-    def total(self) -> float:
-        return self.space + self.time
+_UNEXPLAINED = 100  # an error this many times what any piece loses was made between the output times, anywhere
+_LARGEST_FACTOR, _LARGEST_FACTOR_IN_A_BOX = 8, 2  # of the cells of a uniform mesh, at once
+_OVERSHOOT = 1.3  # of the error, when the cells that it needs are foreseen
 
 
 class Refinement:
-    def __init__(self, estimator: Estimator, tolerance: float) -> None:
-        self.estimator, self.tolerance = estimator, tolerance
-        self._attempts: list[tuple[float, float, float]] = []  # the total, space and time errors of each
-        self._failures: list[FailedRun] = []
+    """With a `portion` below 1, that much of the tolerance is used where it can be, and the rest left for others."""
+
+    def __init__(self, estimator: Estimator, tolerance: float, portion: float = 1) -> None:
+        self.estimator, self.tolerance, self._portion = estimator, tolerance, portion
+        self._model = estimator.runner.model
+        self._step_tolerance, self._faintest = portion * tolerance, math.inf
+        self._attempts: list[tuple[float, float]] = []  # the space and the time error of each
+        self._failures: list[StepFailure] = []
 
     def converge(self, plan: Plan) -> Attempt:
         attempt = None
@@ -56,128 +55,145 @@ class Refinement:
             while True:
                 try:
                     attempt = self._attempt(plan)
-                except FailedRun as failure:
-                    plan = self._retry(plan, failure)
+                except StepFailure as failure:
+                    plan = self._after_failure(plan, failure)
                     continue
-                if attempt.total <= self.tolerance:
+                if self._is_enough(attempt):
                     return attempt
-                self._attempts.append((attempt.total, attempt.space, attempt.time))
+                self._attempts.append((attempt.space, attempt.time))
+                self._check_progress(attempt)
                 plan = self._next(attempt)
         except (OutOfWork, TooLarge) as stop:
-            if self._failures and (attempt is None or attempt.time > _GROSS):
-                raise self._failures[-1].error from None
+            if self._failures:
+                raise self._failures[-1] from None
             if attempt is None and isinstance(stop, TooLarge):
                 raise
             raise self._missed(attempt, f"the {'memory' if isinstance(stop, TooLarge) else 'work'} allowed") from None
 
-    def _attempt(self, plan: Plan) -> Attempt:
-        u = self.estimator.solution(plan)
-        scale = float(np.abs(u).max()) or 1e-200  # if u is 0, any difference is too much
-        by_run = [self.estimator.in_time(plan, run, scale) for run in plan.runs]
-        by_axis = [self.estimator.in_space(plan, index, scale) for index in range(len(plan.meshes))]
-        return Attempt(plan, u, scale, by_axis, by_run)
+    @property
+    def _space_share(self) -> float:
+        return self.tolerance * (1 if self.estimator.fixed_cells else self._portion * _SPACE_SHARE)
 
-    def _retry(self, plan: Plan, failure: FailedRun) -> Plan:
-        """A finer grid for the run that broke down. A failure that refining does not move is the problem's own."""
+    def _time_share(self, attempt: Attempt) -> float:
+        return self._portion * (self.tolerance - min(attempt.space, self._space_share))
+
+    def _is_enough(self, attempt: Attempt) -> bool:
+        return attempt.space <= self._space_share and attempt.time <= self._time_share(attempt)
+
+    def _attempt(self, plan: Plan) -> Attempt:
+        """The cheapest estimates come first. Each of the others is made only if it could change what is done next."""
+        estimator = self.estimator
+        plan, u = self._adapted(plan)
+        self._failures.clear()
+        if plan.scheme.is_spectral and not estimator.fixed_cells:
+            attempt = estimator.from_losses(plan, u)
+            if self._needs_only_cells(attempt):
+                return attempt
+            attempt = Attempt(plan, u, [Error(estimator.at_once(plan, u))])
+            if self._is_enough(attempt):
+                return attempt
+        attempt = Attempt(plan, u, [estimator.in_space(plan, u, index) for index in range(len(plan.meshes))])
+        return attempt if self._needs_only_cells(attempt) else attrs.evolve(attempt, in_time=estimator.in_time(plan, u))
+
+    def _needs_only_cells(self, attempt: Attempt) -> bool:
+        """A small error in space that has stopped falling may be the noise of the steps."""
+        before = self._attempts[-1][0] if self._attempts else math.inf
+        may_be_noise = _GAIN * before < attempt.space < _NOISE * self.tolerance
+        return attempt.space > self._space_share and not may_be_noise
+
+    def _adapted(self, plan: Plan) -> tuple[Plan, Array]:
+        """The first run shows the size of u, and with it any decay or tear that calls for another."""
+        plan, u = self.estimator.adapted(plan, self._step_tolerance, self._faintest)
+        is_first, self._faintest = math.isinf(self._faintest), _FAINTEST * scale_of(u)
+        if not is_first:
+            return plan, u
+        self.estimator.tears = find_tears(self._model, plan.times, self.tolerance * scale_of(u))
+        if self.estimator.tears and not self.estimator.fixed_cells:
+            pairs = zip(plan.meshes, self._model.axes, strict=True)
+            meshes = tuple(graded_towards(self.estimator.tears, mesh, axis) for mesh, axis in pairs)
+            return self._adapted(attrs.evolve(plan, meshes=meshes))
+        return self._adapted(plan) if scale_of(u) < _DECAYED * self._start(plan) else (plan, u)
+
+    def _start(self, plan: Plan) -> float:
+        return float(np.abs(self.estimator.runner.initial(plan.meshes)).max())
+
+    def _after_failure(self, plan: Plan, failure: StepFailure) -> Plan:
+        """A coarse mesh can undershoot into a blow-up of its own. So a failure counts once a finer mesh repeats it."""
+        moved = abs(failure.time - self._failures[-1].time) if self._failures else math.inf
         self._failures.append(failure)
-        moments = [each.moment for each in self._failures if each.run.times == failure.run.times]
-        is_unmoved = len(moments) > 3 and np.ptp(moments[-3:]) < 0.02 * failure.moment
-        is_hopeless = (is_unmoved or len(moments) > _RETRIES) and not is_self_limiting(self.estimator.runner.model)
-        if self.estimator.fixed_steps or is_hopeless or len(moments) > 2 * _RETRIES:
-            raise failure.error from None
-        is_early = not failure.moment > 8 * failure.run.step  # too soon for a coarse mesh to be the cause
-        runs = tuple(run.scaled(4 if is_early else 2) if run.times == failure.run.times else run for run in plan.runs)
-        if is_early or is_unmoved or self.estimator.fixed_cells:
-            return attrs.evolve(plan, runs=runs)
-        meshes = tuple(refined(mesh, plan.scheme, np.ones(len(mesh.cells), bool)) for mesh in plan.meshes)
-        return attrs.evolve(plan, meshes=meshes, runs=runs)
+        if self.estimator.fixed_cells or moved <= _SAME_MOMENT * failure.time or len(self._failures) > _MOST_FAILURES:
+            raise failure from None
+        return attrs.evolve(plan, meshes=tuple(refined(mesh, plan.scheme) for mesh in plan.meshes))
 
     def _next(self, attempt: Attempt) -> Plan:
-        plan, space_share = attempt.plan, self._space_share(attempt)
-        time_share = self.tolerance - space_share
-        self._check_progress(attempt)
-        meshes, runs = plan.meshes, plan.runs
-        needs_steps = attempt.time > time_share and not self.estimator.fixed_steps
-        if attempt.space > space_share and (attempt.space > min(_MASKING * attempt.time, _GROSS) or not needs_steps):
-            share = space_share * attempt.scale / len(meshes)
-            meshes = tuple(self._finer_mesh(attempt, index, share) for index in range(len(meshes)))
-        if needs_steps and (meshes == plan.meshes or attempt.time > _GROSS):
-            share = time_share * attempt.scale
-            runs = tuple(self._finer_run(run, error, share) for run, error in zip(runs, attempt.by_run, strict=True))
-        return attrs.evolve(plan, meshes=meshes, runs=runs)
-
-    def _space_share(self, attempt: Attempt) -> float:
-        """The part of the tolerance for space. A fixed direction takes what it needs, if there is enough."""
+        needs_steps = attempt.time > self._time_share(attempt)
+        if needs_steps:
+            self._step_tolerance *= max(_AIM * self._time_share(attempt) / attempt.time, _MOST_TIGHTENING)
+        if attempt.space <= self._space_share or (needs_steps and attempt.space < _MASKING * attempt.time):
+            return attempt.plan
         if self.estimator.fixed_cells:
-            if attempt.time > _GROSS:
-                return math.inf if attempt.space > self.tolerance else attempt.space
-            if attempt.space >= self.tolerance:
-                raise self._missed(attempt, "the fixed cells. Leave cells out, or raise them")
-            return attempt.space
-        if self.estimator.fixed_steps:
-            if attempt.time >= self.tolerance:
-                raise self._missed(attempt, "the fixed steps. Leave steps out, or raise them")
-            return self.tolerance - attempt.time
-        return max(self.tolerance / 2, min(0.8 * self.tolerance, self.tolerance - attempt.time))
+            raise self._missed(attempt, "the fixed cells. Leave cells out, or raise them")
+        share = self._space_share * attempt.scale / len(attempt.by_axis)
+        meshes = tuple(self._finer_mesh(attempt, index, share) for index in range(len(attempt.by_axis)))
+        return attrs.evolve(attempt.plan, meshes=meshes)
 
     def _check_progress(self, attempt: Attempt) -> None:
-        model = self.estimator.runner.model
-        largest = [space if attempt.space > attempt.time else time for _, space, time in self._attempts]
-        if attempt.space > attempt.time and (
-            clash := corner_clash(model, attempt.plan.times, 10 * self.tolerance * attempt.scale)
-        ):
-            raise self._missed(
-                attempt,
-                f"a jump in u itself, which no grid resolves: {clash}. Make them agree, or give cells and steps",
+        errors = [max(each) for each in self._attempts]
+        decay = self._start(attempt.plan) / attempt.scale
+        if errors[-1] < ROUNDING * max(1, decay / _ROUNDED_START):
+            decayed = (
+                f": u has decayed to {1 / decay:.0e} of its start. Add 0 to times" if decay > _ROUNDED_START else ""
             )
-        start = float(np.abs(self.estimator.runner.initial(attempt.plan.meshes)).max()) / attempt.scale
-        if largest[-1] < ROUNDING * max(1, start / 30):
-            decayed = f": u has decayed to {1 / start:.0e} of its start. Add 0 to times" if start > 30 else ""
             raise self._missed(attempt, "rounding" + decayed)
-        is_small = largest[-1] < 1e-8
-        patience = 4 if is_small else 20 // len(model.axes)  # a thin layer shows no gain until the mesh has reached it
-        if len(largest) > patience and min(largest[-patience:]) > 0.7 * min(largest[:-patience]):
+        is_small = errors[-1] < _NEAR_ROUNDING
+        if attempt.time > attempt.space and self._step_tolerance < ROUNDING * _MOST_TIGHTENING:
+            sensitive = ", which the problem amplifies: it is too sensitive to its data"
+            raise self._missed(attempt, "rounding" + ("" if is_small else sensitive))
+        patience = _PATIENCE_NEAR_ROUNDING if is_small else _PATIENCE // len(self._model.axes)
+        if len(errors) > patience and min(errors[-patience:]) > _GAIN * min(errors[:-patience]):
             raise self._missed(attempt, "rounding" if is_small else "a singularity: refining no longer helps")
 
     def _finer_mesh(self, attempt: Attempt, index: int, share: float) -> Mesh:
-        mesh, error, scheme = attempt.plan.meshes[index], attempt.by_axis[index], self.estimator.runner.scheme
+        mesh, error, scheme = attempt.plan.meshes[index], attempt.by_axis[index], attempt.plan.scheme
         if error.size <= share:
             return mesh
         if not scheme.is_spectral:
-            return mesh.scaled(_factor(error, share, scheme.space.order, 8 if len(attempt.by_axis) == 1 else 2))
-        lost = self.estimator.by_piece(attempt.plan, index, attempt.u)
-        # An error that no piece shows was made between the output times, anywhere.
-        marked = (lost >= min(share, lost.max()) / 3) & (lost >= lost.max() / 1e3) | (lost.max() < error.size / 100)
-        return refined(mesh, scheme, marked)
-
-    def _finer_run(self, run: Run, error: Error, share: float) -> Run:
-        if error.size <= share:
-            return run
-        order = self.estimator.runner.scheme.time.order
-        is_settled = run.steps > 4096 and error.order > 0.8  # then the observed order shows how far there is to go
-        if run.steps * (_factor(error, share, error.order, _MOST_STEPS) if is_settled else 2) > _MOST_STEPS:
-            raise OutOfWork
-        return run.scaled(_factor(error, share, order, 8))
+            largest = _LARGEST_FACTOR if len(attempt.by_axis) == 1 else _LARGEST_FACTOR_IN_A_BOX
+            return mesh.scaled(_factor(error, share, scheme.space.order, largest))
+        losses = self.estimator.losses(attempt.plan, attempt.u, index)
+        is_explained = _UNEXPLAINED * losses.max() >= error.size
+        return refined_at(mesh, scheme, losses, share) if is_explained else refined(mesh, scheme)
 
     def _missed(self, attempt: Attempt | None, limit: str) -> ToleranceError:
         if attempt is None:
-            return ToleranceError(f"tolerance = {self.tolerance:g} was not met: the first estimate passes {limit}.")
-        plan = attempt.plan
+            return ToleranceError(
+                f"tolerance = {self.tolerance:g} was not met: the first estimate passes {limit}. "
+                "Ask for less or for a shorter run, or give cells and steps."
+            )
+        where = "time"
         if attempt.space > attempt.time:
             index = int(np.argmax([error.size for error in attempt.by_axis]))
-            mesh, axis = plan.meshes[index], self.estimator.runner.model.axes[index]
-            worst = np.argmax(self.estimator.by_piece(plan, index, attempt.u)) if len(mesh.cells) > 1 else 0
-            where = f"space, for {axis} from {mesh.edges[worst]:.6g} to {mesh.edges[worst + 1]:.6g}"
-        else:
-            where = f"time, up to t = {plan.runs[np.argmax([error.size for error in attempt.by_run])].horizon:.6g}"
-        return ToleranceError(
-            f"tolerance = {self.tolerance:g} was not met. The best estimate reached was "
-            f"{min(total for total, _, _ in self._attempts):.1e}, and the last grid had {plan.cells_text} cells and "
-            f"{max((run.steps for run in plan.runs), default=0)} steps. The error is largest in {where}. "
-            f"It is limited by {limit}."
-        )
+            mesh = attempt.plan.meshes[index]
+            nodes, edges = grid_of(mesh, attempt.plan.scheme).nodes, mesh.edges
+            worst = piece_of(mesh, nodes)[self.estimator.losses(attempt.plan, attempt.u, index).argmax()]
+            where = f"space, for {self._model.axes[index]} from {edges[worst]:.6g} to {edges[worst + 1]:.6g}"
+        cause = None if self._model.reaction.is_zero else describe_irregularity(self._model, attempt.u)
+        best = min(map(sum, self._attempts))
+        return missed(self.tolerance, best, attempt.plan, where, limit, cause)
 
 
-def _factor(error: Error, share: float, order: float, most: int) -> int:
-    """The power of two that this order calls for. Falling short is cheap, since coarser runs are kept."""
-    return int(min(most, 2 ** max(1, math.ceil(math.log2(error.size / share) / order)))) if share > 0 else 2
+def missed(
+    tolerance: float, best: float, plan: Plan, where: str, limit: str, cause: str | None = None
+) -> ToleranceError:
+    return ToleranceError(
+        f"tolerance = {tolerance:g} was not met. The best estimate reached was {best:.1e}, and the last grid had "
+        f"{plan.cells_text} cells and {plan.steps} steps. The error is largest in {where}. It is limited by {limit}."
+        + (f" {cause}" if cause else "")
+    )
+
+
+def _factor(error: Error, share: float, declared: float, largest: int) -> int:
+    """The power of two that should bring the error within its share."""
+    order = min(max(error.order, 1), declared)
+    doublings = math.log2(_OVERSHOOT * error.size / share) / order
+    return int(2 ** max(1, math.ceil(min(doublings, math.log2(largest)))))

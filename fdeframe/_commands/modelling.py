@@ -9,6 +9,7 @@ import typer
 
 import fdeframe
 
+from .._registry.registry import lookup
 from .._results.canvas import PICTURES, check_plot
 from .._results.solution import Solution
 from .._results.storage import SUFFIXES
@@ -76,8 +77,10 @@ def _summary(solution: Solution, seconds: float) -> dict[str, Any]:
 
 def _report(summary: dict[str, Any]) -> str:
     cells = " x ".join(map(str, np.atleast_1d(summary["cells"])))
+    has_stages = issubclass(lookup("time", summary["time"]), fdeframe.RungeKuttaWeights)
+    start = "" if has_stages else f", {summary['start']} start"
     lines = [
-        "{problem}: {space} in space, {time} in time, {start} start".format(**summary),
+        "{problem}: {space} in space, {time} in time".format(**summary) + start,
         f"{cells} cells, {summary['steps']} steps, {summary['seconds']:.2f} s",
     ]
     if summary["error_estimate"] is not None:

@@ -30,6 +30,12 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition, chosen, otherwise))
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    if type(exponent) is float and exponent in (3, 4):  # ten times as fast as pow, which is slowest below 0
+        return np.square(base) * (base if exponent == 3 else np.square(base))
+    return np.power(base, exponent)
+
+
 _NUMPY = "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt abs sign floor ceil"
 _INVERSES = "sin cos tan sinh cosh tanh"
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -55,7 +61,7 @@ OPERATIONS: Operations = {
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
-    "^": np.power,
+    "^": _power,
     "unary -": np.negative,
 }
 # For each operation that is not smooth, what makes a step function of its arguments that changes with its branch.

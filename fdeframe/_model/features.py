@@ -17,7 +17,8 @@ from .._support.errors import InputError
 from .model import Model
 from .probes import probes, ranges
 
-MOST_PLANES = 8  # of interfaces across one axis of a box
+_MOST_LAYERS = 200  # along a line
+_MOST_PLANES = 8  # of interfaces across one axis of a box
 _FUNCTION_PROBES = 129  # a function shows no comparisons, so it gets a closer look than a formula
 _MOST_SPOTS = 12
 
@@ -53,10 +54,16 @@ def profiles(model: Model, variable: str) -> list[Profile]:
     return found
 
 
+def jumps_along(model: Model, axis: str) -> Array:
+    """The breaks that are worth a piece. A curved interface gives one for each probe, and none of those is."""
+    breaks = survey_along(model, axis).breaks
+    return breaks if len(breaks) <= (_MOST_LAYERS if len(model.axes) == 1 else _MOST_PLANES) else np.empty(0)
+
+
 def has_curved_interface(model: Model) -> bool:
     """Whether a coefficient jumps at more places than a few planes would explain."""
     surveyed = (profile for field in model.coefficients for profile in _profiles(model, field, None).values())
-    return not model.is_separable and any(len(profile.survey.breaks) > MOST_PLANES for profile in surveyed)
+    return not model.is_separable and any(len(profile.survey.breaks) > _MOST_PLANES for profile in surveyed)
 
 
 @functools.lru_cache(32)

@@ -1,11 +1,8 @@
 """Cheap looks at a problem's data, at a few points spread through its domain."""
 
-import itertools
-
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.errors import InputError
 from .model import Model
 
 _COUNT = 33
@@ -39,28 +36,3 @@ def drift(model: Model) -> tuple[float, float]:
         square / np.maximum(field(**at), 1e-150) for square, field in zip(squares, model.diffusivity, strict=True)
     ]
     return float(np.sqrt(np.sum(squares, axis=0).max())), float(np.sum(ratios, axis=0).max())
-
-
-def corner_clash(model: Model, times: Array, slack: float) -> str | None:
-    """Names two value sides that differ by more than `slack` where they meet, if there are any."""
-    at = {**probes(model), "t": times[times > 0][:, None]}
-    sides = [
-        (axis, end, side)
-        for axis, pair in zip(model.axes, model.boundary, strict=True)
-        for end, side in zip(model.domain[axis], pair, strict=True)
-        if side.kind == "value"
-    ]
-    for (axis, end, one), (other_axis, other_end, other) in itertools.combinations(sides, 2):
-        edge = {**at, axis: end, other_axis: other_end}
-        if axis != other_axis and (np.abs(one.value(**edge) / one.a - other.value(**edge) / other.a) > slack).any():
-            return f"{one.value.key} and {other.value.key} differ at {axis} = {end:g}, {other_axis} = {other_end:g}"
-    return None
-
-
-def is_self_limiting(model: Model) -> bool:
-    """Whether the reaction pushes a huge u back down, so that a runaway is only a sharp transition."""
-    huge = 1e12 * (np.abs(probed_start(model)).max() or 1)
-    try:
-        return bool((model.reaction.unchecked(u=huge, **probes(model, "t")) < 0).all())
-    except InputError:
-        return False

@@ -64,3 +64,8 @@ def _pairs(key: str, given: Any) -> Pairs:
         raise InputError(f"{key} = {shown(given)} must list (coefficient, order) pairs, such as [[1, 0.5]].")
     pairs = [(number(f"{key}: coefficient", a, 0), number(f"{key}: order", r, 0, 1)) for a, r in listed]
     return tuple(pair for pair in pairs if pair[0])
+
+
+def operator_sizes(terms: Terms, duration: float) -> tuple[float, float]:
+    """The sizes of the storage and the diffusion operator, on a function that changes over this duration."""
+    return sum(a / duration**r for a, r in terms.caputo + terms.leak), sum(b / duration**g for b, g in terms.diffusion)

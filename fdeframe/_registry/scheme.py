@@ -5,6 +5,7 @@ import math
 import attrs
 
 from .._bases.closure import BoundaryClosure
+from .._bases.runge_kutta import RungeKuttaWeights
 from .._bases.spatial import SpatialOperator
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
 
@@ -23,6 +24,10 @@ class Scheme:
     @property
     def is_spectral(self) -> bool:
         return math.isinf(self.space.order)
+
+    @property
+    def has_stages(self) -> bool:
+        return isinstance(self.time, RungeKuttaWeights)
 
     @property
     def is_corrected(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._space.grid import Grid
+from .._space.grid import Grid, regridded
 from .._support.arrays import Array, along
 from .interpolation import interpolate
 
@@ -84,7 +84,4 @@ class Contents:
 
 def on_nodes_of(target: Contents, source: Contents) -> Array:
     """The values of `source` at the output times and the nodes of `target`."""
-    values: Array = source(t=target.t)
-    for index, (axis, grid) in enumerate(target._grids.items(), 1):
-        values = along(source._grids[axis].interpolation(grid.nodes), values, index)
-    return values
+    return regridded(source(t=target.t), source._grids.values(), target._grids.values())

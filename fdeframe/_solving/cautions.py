@@ -1,25 +1,44 @@
 """Warnings for combinations that run, but may give less than the scheme promises."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from .._bases.stencil import StencilOperator
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
-from .._model.features import survey_along
+from .._fields.field import place
+from .._model.features import profiles, survey_along
 from .._model.model import Model
 from .._model.probes import drift, probed_start, probes
+from .._model.settings import Settings
+from .._model.terms import operator_sizes
 from .._registry.registry import name_of
 from .._registry.scheme import Scheme
 from .._space.grid import Grid
 from .._space.spectrum import is_unstable_at_walls
 from .._stepping.multistep.stability_region import symbols
-from .._stepping.multistep.timeline import operator_sizes
 from .._support.arrays import Array
-from .._support.errors import InputError, warn
+from .._support.errors import InputError, SolveError, warn
 
-_ABSURD = 1e10
+_ABSURD = 1e10  # times the size of its data: no stable scheme makes u so large unless the equation does
+_NOTABLE_ROUNDING = 1e-7  # of u, on a fixed grid
+_OVERSHOOT = 10  # tolerances by which a result may lie beyond the values that its reaction takes
+_FIXED_OVERSHOOT = 1e-2  # of u, on a fixed grid
+
+
+def warn_before(model: Model, settings: Settings, scheme: Scheme) -> None:
+    if settings.cells:
+        _warn_of_fixed_cells(model, scheme, settings.cells)
+    if settings.steps:
+        _warn_of_fixed_steps(model, scheme, settings.steps)
+    for variable in (*model.axes, "t") if settings.tolerance else ():
+        for profile in profiles(model, variable):
+            if profile.field.formula and not profile.survey.is_whole:
+                warn(
+                    f"{profile.field.key} has more sharp features along {variable} than can be followed, or loses its "
+                    "digits there. A narrow one may have been missed."
+                )
 
 
 def time_caution(time: TemporalWeights, model: Model, step: float) -> str | None:
@@ -48,7 +67,7 @@ def _outruns_start(model: Model, step: float) -> bool:
     return bool(np.abs(bend).max() > operator_sizes(model.terms, step)[0] * np.abs(u).max())
 
 
-def warn_of_fixed_cells(model: Model, scheme: Scheme, cells: Sequence[int]) -> None:
+def _warn_of_fixed_cells(model: Model, scheme: Scheme, cells: Sequence[int]) -> None:
     if is_unstable_at_walls(model, scheme, cells):
         warn(
             f"space = {name_of(scheme.space)!r} is unstable at the walls for this velocity and spacing. "
@@ -69,7 +88,7 @@ def _jumps_in_time(model: Model) -> Array:
     return np.sort(np.concatenate(found))
 
 
-def warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
+def _warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
     if caution := time_caution(scheme.time, model, model.t_end / steps):
         warn(f"time = {name_of(scheme.time)!r} {caution}")
     if scheme.is_corrected and scheme.time_order > 1 and _outruns_start(model, model.t_end / steps):
@@ -91,7 +110,7 @@ def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | Non
         for field, grid in zip(model.diffusivity, grids, strict=True)
     )
     storage, diffusion = operator_sizes(terms, model.t_end)
-    if (shift := np.finfo(float).eps * rate * diffusion / storage) > (tolerance or 1e-7):
+    if (shift := np.finfo(float).eps * rate * diffusion / storage) > (tolerance or _NOTABLE_ROUNDING):
         warn(
             f"No wall holds u, so over this t_end and on this grid, rounding may move the mean of u by about "
             f"{shift:.0e} of its size. Lower t_end, or use fewer cells."
@@ -119,6 +138,23 @@ def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
                 f"u has grown to {largest * _ABSURD:.1e}, far beyond its data. Unless the equation makes it grow "
                 "so, the scheme is unstable: see `fdeframe stability`."
             )
+
+
+def check_reaction_has_values(
+    model: Model, times: Array, position: Mapping[str, Array], u: Array, tolerance: float | None
+) -> None:
+    """Stages that overshoot take the nearest value that the reaction has. A u that truly goes there has no equation."""
+    if model.reaction.is_zero:
+        return
+    at = {"t": times.reshape(-1, *[1] * len(position)), **position}
+    slack = (_OVERSHOOT * tolerance if tolerance else _FIXED_OVERSHOOT) * np.abs(u).max()
+    lacks = np.all([np.isnan(model.reaction.unchecked(u=u + shift, **at)) for shift in (-slack, 0, slack)], axis=0)
+    lacks &= at["t"] > 0
+    if lacks.any():
+        raise SolveError(
+            f"The reaction has no value for u = {u[lacks][0]:.6g}, which the solution has reached{place(at, lacks)}. "
+            "Define it there, as with max(u, 0)."
+        )
 
 
 def review_closure(model: Model, scheme: Scheme, u: Array) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._bases.closure import BoundaryClosure
+from .._bases.runge_kutta import RungeKuttaWeights
 from .._bases.spatial import SpatialOperator
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
 from .._model.features import has_curved_interface
@@ -18,6 +19,10 @@ from .._registry.scheme import Scheme
 from .._space.spectrum import is_unstable_at_walls
 from .._support.errors import InputError
 from .cautions import time_caution
+
+_STEPS_AN_ORDER = 4  # with fewer, a lower order is the more accurate
+_ROOM = 1.5  # times its fewest cells, for a wide stencil to beat a narrower one
+_SPECTRAL_PECLET = 4  # for each cell, up to which one polynomial follows a boundary layer
 
 
 def choose_scheme(model: Model, settings: Settings) -> Scheme:
@@ -37,6 +42,8 @@ def choose_scheme(model: Model, settings: Settings) -> Scheme:
         settings.time,
         lambda each: _time_objection(each, model, settings),
         lambda each: _is_safe(each, model, settings),
+        # Stages serve adaptive steps. Fixed steps take them only where no other scheme can.
+        lambda each: isinstance(each, RungeKuttaWeights) != bool(settings.steps),
     )
 
     def scheme_with(space: SpatialOperator) -> Scheme:
@@ -58,6 +65,7 @@ def _choose(
     given: object,
     objection: Callable[[Any], str | None],
     is_good: Callable[[Any], bool] = lambda _: True,
+    is_in_first_line: Callable[[Any], bool] = lambda _: True,
 ) -> Any:
     """The user's plugin if it is sound. Otherwise the most preferred of the good ones, or of the sound ones."""
     if given is not None:
@@ -72,7 +80,8 @@ def _choose(
     if not sound:
         reasons = "; ".join(f"{name_of(each)} {objection(each)}" for each in ranked) or "none is registered"
         raise InputError(f"No {kind} scheme suits this problem: {reasons}.")
-    return next(filter(is_good, sound), sound[0])
+    candidates = list(filter(is_in_first_line, sound)) or sound
+    return next(filter(is_good, candidates), candidates[0])
 
 
 @functools.lru_cache(16)
@@ -104,13 +113,13 @@ def _suits(scheme: Scheme, model: Model, settings: Settings) -> bool:
     """A spectral scheme is best where it may place the nodes. Wide stencils need room, and a gentle velocity."""
     if not settings.cells:
         return scheme.is_spectral != has_curved_interface(model)
-    if min(settings.cells) < 1.5 * scheme.space.fewest_cells:
+    if min(settings.cells) < _ROOM * scheme.space.fewest_cells:
         return False
     if not scheme.is_spectral:
         return not is_unstable_at_walls(model, scheme, settings.cells)
     (speed, steepness), (start, stop) = drift(model), model.domain["x"]
     keeps_nodes = isinstance(model.initial, np.ndarray) or settings.log or len(model.axes) > 1
-    return not keeps_nodes and steepness * (stop - start) <= 4 * speed * settings.cells[0]
+    return not keeps_nodes and steepness * (stop - start) <= _SPECTRAL_PECLET * speed * settings.cells[0]
 
 
 def _time_objection(time: TemporalWeights, model: Model, settings: Settings) -> str | None:
@@ -123,4 +132,4 @@ def _time_objection(time: TemporalWeights, model: Model, settings: Settings) -> 
 
 def _is_safe(time: TemporalWeights, model: Model, settings: Settings) -> bool:
     steps = settings.steps
-    return not steps or (steps >= 4 * time.order and not time_caution(time, model, model.t_end / steps))
+    return not steps or (steps >= _STEPS_AN_ORDER * time.order and not time_caution(time, model, model.t_end / steps))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._bases.runge_kutta import RungeKuttaWeights, checked_tableau
 from .._bases.spatial import SpatialOperator
 from .._bases.stencil import StencilOperator
 from .._bases.temporal import TemporalWeights, checked_weights
@@ -13,6 +14,7 @@ from .._support.arrays import Array
 from .._support.errors import InputError, warn
 from .._support.signatures import keywords
 
+_FIRST_ORDER_ERROR = 0.06  # several times what a consistent scheme of order 1 makes in 100 steps
 _sound: set[type] = set()  # schemes that have passed, and need no second look unless they have options
 
 
@@ -22,7 +24,9 @@ def check_consistency(plugin: SpatialOperator | TemporalWeights, tolerance: floa
     if cls in _sound and not keywords(cls):
         return
     fault = stencil_fault(plugin, 1) if isinstance(plugin, StencilOperator) else None
-    if isinstance(plugin, TemporalWeights) and (error := cubic_error(plugin, 0.5, 100)) > 0.06:
+    if isinstance(plugin, RungeKuttaWeights):
+        checked_tableau(plugin)  # one that passes is consistent
+    elif isinstance(plugin, TemporalWeights) and (error := cubic_error(plugin, 0.5, 100)) > _FIRST_ORDER_ERROR:
         fault = f"its half derivative of t^3 is off by {error:.0%} after 100 steps."
     if not fault:
         _sound.add(cls)

@@ -6,16 +6,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._accuracy.meshing import first_mesh, fixed_mesh, jumps_along
+from .._accuracy.first_meshes import first_mesh, fixed_mesh
 from .._accuracy.plan import Plan, check_size
-from .._accuracy.schedule import default_count, first_runs, fixed_runs, output_times
+from .._accuracy.schedule import default_count, fixed_runs, output_times
 from .._bases.problem import Problem, model_of
-from .._model.features import survey_along
+from .._model.features import jumps_along
 from .._model.model import Model
 from .._model.settings import Settings, read_settings
 from .._registry.scheme import Scheme
+from .._stepping.control.data_limits import borders_until
+from .._stepping.run import ChosenRun
 from .._support.errors import InputError, shown
 from .choice import choose_scheme
+
+_SMOOTH_PRECISION = 1e-13  # of Newton's method and the history, so that differences see the parameters and not them
 
 
 @attrs.frozen(eq=False)
@@ -51,21 +55,21 @@ def first_plan(setup: Setup) -> Plan:
     lay_out = fixed_mesh if settings.cells else first_mesh
     meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
     times = output_times(model, settings)
-    runs = fixed_runs(model, scheme, settings.steps, times) if settings.steps else first_runs(model, scheme, times)
-    return Plan(scheme, meshes, tuple(runs), from_zero=bool(times[0] == 0))
+    runs = fixed_runs(model, scheme, settings.steps, times) if settings.steps else []
+    return Plan(scheme, meshes, times, tuple(runs))
 
 
 def moved_plan(setup: Setup, plan: Plan) -> Plan:
-    """Another problem's plan, stretched onto this one's domain and jumps."""
+    """Another problem's plan, stretched onto this one's domain and jumps. Steps that do not fit it are left out."""
     model, meshes = setup.model, []
     for mesh, (axis, (start, stop)) in zip(plan.meshes, model.domain.items(), strict=True):
-        jumps = jumps_along(model, survey_along(model, axis)) if mesh.jumps else np.empty(0)
+        jumps = jumps_along(model, axis) if mesh.jumps else np.empty(0)
         if len(jumps) != len(mesh.jumps):  # a jump has gone, or another has come: keep the old places
             jumps = np.interp(mesh.jumps, (mesh.edges[0], mesh.edges[-1]), (start, stop))
         meshes.append(mesh.moved(start, jumps, stop))
-    runs = list(plan.runs)
-    if not setup.settings.steps and len(survey_along(model, "t").breaks):  # a jump may have passed an output time
-        steps = {t: run.steps for run in runs for t in run.times}
-        runs = first_runs(model, plan.scheme, plan.times)
-        runs = [attrs.evolve(run, steps=max(run.steps, *map(steps.__getitem__, run.times))) for run in runs]
-    return attrs.evolve(plan, meshes=tuple(meshes), runs=tuple(runs))
+    runs = plan.runs
+    if runs and isinstance(run := runs[0], ChosenRun):
+        borders = borders_until(model, plan.later_times)
+        fits = np.array_equal(borders.searchsorted(run.times), run.borders.searchsorted(run.times))
+        runs = (attrs.evolve(run, borders=borders, precision=_SMOOTH_PRECISION),) if fits else ()
+    return attrs.evolve(plan, meshes=tuple(meshes), runs=runs)

@@ -4,40 +4,31 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
-from .._accuracy.estimate import Estimator
 from .._accuracy.plan import Plan, Runner
-from .._accuracy.refinement import Refinement
 from .._bases.problem import Problem, model_of
 from .._fields.field import Field
-from .._model.features import survey_along
 from .._model.model import Model
 from .._registry.registry import name_of
+from .._registry.scheme import Scheme
 from .._results.case_record import describe
 from .._results.solution import Solution
-from .._stepping.multistep.forcing import coordinates
+from .._stepping.budget import Budget
 from .._support.arrays import Array
 from .._support.progress import progress_bar
 from .._support.threads import one_thread
-from .cautions import (
-    review_closure,
-    warn_of_fixed_cells,
-    warn_of_fixed_steps,
-    warn_of_growth,
-    warn_of_rounding,
-)
+from .cautions import check_reaction_has_values, review_closure, warn_before, warn_of_growth, warn_of_rounding
 from .consistency import check_consistency
-from .crosscheck import crosschecked
 from .setup import first_plan, moved_plan, set_up
+from .tolerance import meet_tolerance
 
 
 def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solution:
     """Solve a problem on a given grid, or to a tolerance.
 
     Give `cells` and `steps`, or a `tolerance`, or a tolerance and one of the two. With none of them the
-    tolerance is 1e-6. The keywords are the keys of a case file.
+    tolerance is 1e-6. Steps that are left to a tolerance are adaptive. The keywords are the keys of a case file.
 
     Parameters
     ----------
@@ -94,47 +85,48 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     function of the problem's parameters.
     """
     setup = set_up(problem, arguments)
-    model, settings, scheme = setup.model, setup.settings, like.scheme if like else setup.scheme
-    for plugin in (scheme.space, scheme.time):
-        check_consistency(plugin, settings.tolerance)
-    survey = None if settings.steps else survey_along(model, "t")
+    model, settings = setup.model, setup.settings
     plan = moved_plan(setup, like) if like else first_plan(setup)
-    runner = Runner(model, scheme, survey, plan.meshes)
-    if settings.cells and not like:
-        warn_of_fixed_cells(model, scheme, settings.cells)
-    if settings.steps and not like:
-        warn_of_fixed_steps(model, scheme, settings.steps)
-    estimate = None
+    for plugin in (plan.scheme.space, plan.scheme.time):
+        check_consistency(plugin, settings.tolerance)
+    runner, estimate = Runner(model, plan.scheme, plan.meshes), None
+    if not like:
+        warn_before(model, settings, plan.scheme)
     if settings.tolerance and not like:
-        estimator = Estimator(runner, fixed_cells=bool(settings.cells), fixed_steps=bool(settings.steps))
-        attempt = Refinement(estimator, settings.tolerance).converge(plan)
+        attempt = meet_tolerance(setup, runner, plan)
         plan, u, estimate = attempt.plan, attempt.u, attempt.total
+    elif settings.tolerance and not plan.runs:
+        plan, u = runner.adapt(plan, settings.tolerance, Budget())
     else:
-        u = runner.execute(plan)
+        u = runner.execute(plan, Budget())
         warn_of_growth(model, runner.initial(plan.meshes), u)
-    review_closure(model, scheme, u)
-    system = runner.system(plan.meshes)
-    warn_of_rounding(model, system.grids, settings.tolerance)
-    wraps = all(pair[0].kind == "periodic" for pair in model.boundary)
+    grids, position = runner.system(plan.meshes).grids, runner.position(plan.meshes)
+    review_closure(model, plan.scheme, u)
+    warn_of_rounding(model, grids, settings.tolerance)
+    if plan.scheme.has_stages:
+        check_reaction_has_values(model, plan.times, position, u, settings.tolerance)
     solution = Solution(
         t=plan.times,
         u=u,
-        grids=dict(zip(model.axes, system.grids, strict=True)),
-        steps=max((run.steps for run in plan.runs[-1 if settings.steps else 0 :]), default=0),
-        scheme={
-            "space": name_of(scheme.space),
-            "time": name_of(scheme.time),
-            "closure": name_of(scheme.wrap if wraps else scheme.closure),
-            "start": "corrected" if scheme.is_corrected else "plain",
-            "history": scheme.history,
-        },
-        max_error=_max_error(model, plan.times, coordinates(model, system), u),
+        grids=dict(zip(model.axes, grids, strict=True)),
+        steps=plan.runs[-1].steps if settings.steps and plan.runs else plan.steps,
+        scheme=_names(model, plan.scheme),
+        max_error=_max_error(model, plan.times, position, u),
         error_estimate=estimate,
         case=describe(problem, arguments),
     )
-    if estimate is not None:
-        estimate = crosschecked(solution, setup, lambda free: solve(problem, **free))
-    return attrs.evolve(solution, error_estimate=estimate), plan
+    return solution, plan
+
+
+def _names(model: Model, scheme: Scheme) -> dict[str, str]:
+    wraps = all(pair[0].kind == "periodic" for pair in model.boundary)
+    return {
+        "space": name_of(scheme.space),
+        "time": name_of(scheme.time),
+        "closure": name_of(scheme.wrap if wraps else scheme.closure),
+        "start": "corrected" if scheme.is_corrected else "plain",
+        "history": "fast" if scheme.has_stages else scheme.history,
+    }
 
 
 def manufactured_source(problem: Problem) -> Field:

@@ -51,4 +51,10 @@ def diagonalise(axis: Axis) -> Modes:
         mass=np.diag(np.pad(np.ones(size - 2), 1)),
         stiffness=blocks,
     )
-    return Modes(modal, basis, values, scipy.sparse.csr_array(mix), float(np.linalg.cond(real_vectors)))
+    return Modes(modal, basis, values, scipy.sparse.csr_array(mix), _condition(real_vectors, inner_mass))
+
+
+def _condition(vectors: Array, mass: Array) -> float:
+    """How far the eigenvectors are from orthogonal in the mass, so that short pieces do not count against them."""
+    weighed = np.sqrt(np.abs(mass).sum(axis=1))[:, None] * vectors
+    return float(np.linalg.cond(weighed / np.linalg.norm(weighed, axis=0)))

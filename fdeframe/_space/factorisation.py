@@ -5,23 +5,35 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from .._support.arrays import Array, Matrix, entries
+from .._support.arrays import Array, Entries
 from .._support.errors import SolveError
 
 Solve: TypeAlias = Callable[[Array], Array]
 
+_LARGEST_INVERSE = 48  # of a complex matrix, which serves few steps: beyond this, inverting costs more than it saves
 _WIDEST_BAND = 520
+_EMPTIEST_BAND = 12  # diagonals for each entry of a row, beyond which the general sparse solver is quicker
 _WIDEST_UNPIVOTED = 64
 _MOST_GROWTH = 100  # of the entries, which bounds the rounding that pivoting would have saved
+_WORST_ERROR = 1e-3  # in a trial solution: a matrix that does worse is singular to working precision
 
 
-def factorise(matrix: Matrix) -> Solve:
-    """A function that solves ``matrix @ x = b``."""
-    solve = _dense(matrix) if isinstance(matrix, np.ndarray) else _sparse(matrix)
-    ones = np.ones(matrix.shape[0])
-    if not np.abs(solve(matrix @ ones) - ones).max() < 1e-3:
+def factorise_dense(matrix: Array) -> Solve:
+    """A function that solves ``matrix @ x = b``. The matrix may be real or complex."""
+    return _checked(_dense(matrix), matrix.sum(axis=1))
+
+
+def factorise_sparse(matrix: Entries, size: int) -> Solve:
+    """The same, from entries that add up where they repeat."""
+    row_sums = np.zeros(size, matrix.values.dtype)
+    np.add.at(row_sums, matrix.rows, matrix.values)
+    return _checked(_sparse(matrix, size), row_sums)
+
+
+def _checked(solve: Solve, row_sums: Array) -> Solve:
+    if not np.abs(solve(row_sums) - 1).max() < _WORST_ERROR:
         raise _singular()
     return solve
 
@@ -42,26 +54,28 @@ def _row_scales(largest: Array) -> Array:
 
 def _dense(matrix: Array) -> Solve:
     scales = _row_scales(np.abs(matrix).max(axis=1))
-    factors, pivots, status = lapack.dgetrf(matrix * scales[:, None])
+    getrf, getri, getrs = get_lapack_funcs(("getrf", "getri", "getrs"), (matrix,))
+    factors, pivots, status = getrf(matrix * scales[:, None])
     if status:
         raise _singular()
-    inverse: Array = lapack.dgetri(factors, pivots, overwrite_lu=True)[0] * scales
+    if np.iscomplexobj(matrix) and len(matrix) > _LARGEST_INVERSE:
+        return lambda right: getrs(factors, pivots, right * scales, overwrite_b=True)[0]
+    inverse: Array = getri(factors, pivots, overwrite_lu=True)[0] * scales
     return inverse.dot
 
 
-def _sparse(matrix: Matrix) -> Solve:
-    rows, columns, values = entries(matrix)
-    size = matrix.shape[0]
+def _sparse(matrix: Entries, size: int) -> Solve:
+    rows, columns, values = matrix
     largest = np.zeros(size)
     np.maximum.at(largest, rows, np.abs(values))
     scales = _row_scales(largest)
     values = values * scales[rows]
-    if np.ptp(rows - columns) <= min(_WIDEST_BAND, 12 * len(values) // size):
+    if np.ptp(rows - columns) <= min(_WIDEST_BAND, _EMPTIEST_BAND * len(values) // size):
         return _banded(rows, columns, values, scales)
 
     from scipy.sparse.linalg import splu
 
-    scaled = scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=matrix.shape)
+    scaled = scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(size, size))
     try:
         lu = splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError:
@@ -76,28 +90,30 @@ def _banded(rows: Array, columns: Array, values: Array, scales: Array) -> Solve:
     two. That is an exact similarity, under which LAPACK swaps only for a pivot that is 16 times too small.
     """
     below, above = int((rows - columns).max()), int((columns - rows).max())
+    (gbtrf, gbtrs), tbsv = get_lapack_funcs(("gbtrf", "gbtrs"), (values,)), get_blas_funcs("tbsv", (values,))
+    height = 2 * below + above + 1
 
     def factored(bias: Array) -> tuple[Array, Array]:
-        band = np.zeros((2 * below + above + 1, len(scales)), order="F")
-        band[below + above + rows - columns, columns] = values
-        band *= bias
-        factors, pivots, status = lapack.dgbtrf(band, below, above, overwrite_ab=True)
+        band = np.zeros(height * len(scales), values.dtype)
+        diagonals = below + above + rows - columns
+        np.add.at(band, diagonals + height * columns, values * bias[diagonals])
+        factors, pivots, status = gbtrf(band.reshape(-1, height).T, below, above, overwrite_ab=True)
         if status:
             raise _singular()
-        factors /= bias
+        factors *= 1 / bias[:, None]
         return factors, pivots
 
     if below + above <= _WIDEST_UNPIVOTED:
-        factors, pivots = factored(16.0 ** np.arange(below + above, -below - 1, -1)[:, None])
-        if (pivots == np.arange(len(scales))).all() and max(factors.max(), -factors.min()) < _MOST_GROWTH:
+        factors, pivots = factored(16.0 ** np.arange(below + above, -below - 1, -1))
+        if (pivots == np.arange(len(scales))).all() and np.abs(factors).max() < _MOST_GROWTH:
             lower, upper = (
                 np.asfortranarray(part) for part in (factors[below + above :], factors[below : below + above + 1])
             )
-            return lambda right: blas.dtbsv(
+            return lambda right: tbsv(
                 above,
                 upper,
-                blas.dtbsv(below, lower, right * scales, lower=1, diag=1, overwrite_x=1),
+                tbsv(below, lower, right * scales, lower=1, diag=1, overwrite_x=1),
                 overwrite_x=1,
             )
-    factors, pivots = factored(np.ones(1))
-    return lambda right: lapack.dgbtrs(factors, below, above, right * scales, pivots, overwrite_b=True)[0]
+    factors, pivots = factored(np.ones(height))
+    return lambda right: gbtrs(factors, below, above, right * scales, pivots, overwrite_b=True)[0]

@@ -1,12 +1,13 @@
 """The nodes of one axis, and what can be computed from values on them."""
 
 import itertools
+from collections.abc import Iterable
 
 import attrs
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Matrix, assemble
+from .._support.arrays import Array, Matrix, along, assemble
 from .._support.polynomials import gauss, lagrange, nearest_stencil
 
 
@@ -50,3 +51,10 @@ class Grid:
             points, weights = gauss(edges[start : stop + 1], 8)
             total += (weights * points**self.curvature) @ scipy.sparse.csr_array(self.interpolation(points))
         return angle * total
+
+
+def regridded(u: Array, sources: Iterable[Grid], targets: Iterable[Grid]) -> Array:
+    """Values with an axis for time and one for each of the grids, interpolated to the nodes of other grids."""
+    for index, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
+        u = along(source.interpolation(target.nodes), u, index)
+    return u

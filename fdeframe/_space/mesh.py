@@ -43,12 +43,13 @@ class Mesh:
     def bisected(self, marked: Array) -> "Mesh":
         """With each marked piece replaced by two that have as many cells."""
         edges = np.array(self.edges)
-        middles = ((edges[:-1] + edges[1:]) / 2)[marked]
-        return attrs.evolve(
-            self,
-            edges=tuple(np.union1d(edges, middles).tolist()),
-            cells=tuple(np.repeat(self.cells, 1 + marked).tolist()),
-        )
+        return self.split(((edges[:-1] + edges[1:]) / 2)[marked])
+
+    def split(self, points: Array) -> "Mesh":
+        """With an edge at each point. Every new piece has the cells of the one that it was part of."""
+        edges = np.union1d(self.edges, points)
+        parents = np.searchsorted(self.edges, edges[:-1], "right") - 1
+        return attrs.evolve(self, edges=tuple(edges.tolist()), cells=tuple(np.take(self.cells, parents).tolist()))
 
     def moved(self, start: float, jumps: Array, stop: float) -> "Mesh":
         """Stretched smoothly onto new ends and jumps."""

@@ -10,7 +10,9 @@ from .._support.arrays import Array, Matrix
 from .._support.errors import SolveError
 from .eigenbasis import Modes
 from .factorisation import Solve
-from .system import System, across, face, kronecker, kronecker_sum
+from .system import Pencil, System, across, face, kronecker, kronecker_sum
+
+_DENSE_SPEED = 12  # operations of a dense product that take as long as one of any other kind
 
 
 class ModalSystem(System):
@@ -27,23 +29,52 @@ class ModalSystem(System):
         self._bases = [each.basis for each in modes]
         self._values = functools.reduce(np.add.outer, [each.values for each in modes]).ravel()
         self._mix = kronecker([each.mix for each in modes])
+        self._unmix = scipy.sparse.csr_array(self._mix.conj().T)
+        self._is_mixed = bool(self._values.imag.any())
+        self.factoring = 0
+        self.transforming = self.size * sum(self.shape) / _DENSE_SPEED
 
-    def factor(self, storage: float, diffusion: float, slope: Array | None = None) -> Solve:
+    def factor(self, storage: complex, diffusion: complex, slope: Array | None = None) -> Solve:
+        """For real weights that serve many steps, so that it pays to multiply the inverse out."""
         if slope is not None:
             return self._iterative(storage, diffusion, slope)
+        inverse = (self._mix @ _diagonal(self._inverse(storage, diffusion)) @ self._unmix).real
+        return scipy.sparse.csr_array(inverse + diffusion * (inverse @ self._from_walls)).__matmul__  # type: ignore[no-any-return]
+
+    def pencil(self, slope: Array | None = None) -> Pencil:
+        """For a slope that is :meth:`factorable`."""
+        level = 0 if slope is None else slope.flat[0]
+
+        def factor(storage: complex, diffusion: complex) -> Solve:
+            inverse = self._inverse(storage - level, diffusion)
+
+            def solve(right: Array) -> Array:
+                if self._from_walls.nnz:
+                    right = right + diffusion * (self._from_walls @ right)
+                result = self._mix @ (inverse * (self._unmix @ right)) if self._is_mixed else inverse * right
+                return np.asarray(result if np.iscomplexobj(right) else result.real)
+
+            return solve
+
+        return factor
+
+    def factorable(self, slope: Array) -> Array:
+        """Only a uniform slope is diagonal in this basis."""
+        return np.broadcast_to((slope.min() + slope.max()) / 2, slope.shape)
+
+    def _inverse(self, storage: complex, diffusion: complex) -> Array:
         diagonal = storage - diffusion * self._values
         diagonal[self.walls] = 1
         if not diagonal.all():
             raise SolveError("The linear system of a step is singular. Take more steps.")
-        inverse = (self._mix @ _diagonal(1 / diagonal) @ self._mix.conj().T).real
-        return scipy.sparse.csr_array(inverse + diffusion * (inverse @ self._from_walls)).__matmul__  # type: ignore[no-any-return]
+        return np.asarray(1 / diagonal)
 
-    def _iterative(self, storage: float, diffusion: float, slope: Array) -> Solve:
+    def _iterative(self, storage: complex, diffusion: complex, slope: Array) -> Solve:
         """GMRES, preconditioned by the exact solve for a uniform slope."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
         level = min(0.0, (slope.min() + slope.max()) / 2)
-        uniform = self.factor(storage - level, diffusion)
+        uniform = self.pencil()(storage - level, diffusion)
         operator = LinearOperator(
             (self.size, self.size),
             lambda x: x - uniform(self.project((slope - level) * self.nodal(x))),

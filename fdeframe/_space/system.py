@@ -3,13 +3,16 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Matrix, along, assemble, dense
+from .._support.arrays import Array, Entries, Matrix, along, assemble, dense, entries, joined
 from .axis import Axis
-from .factorisation import Solve, factorise
+from .factorisation import Solve, factorise_dense, factorise_sparse
+
+Pencil: TypeAlias = Callable[[complex, complex], Solve]
 
 
 class System:
@@ -24,6 +27,8 @@ class System:
         is_wall[(slice(1, -1),) * len(axes)] = False
         self.walls = np.flatnonzero(is_wall)
         self.fill = fill  # entries that a solve reads
+        self.factoring = fill**2 / self.size / 4  # the operations of a factorisation
+        self.transforming = 2.0 * self.size * len(axes)  # those that turn a state into nodal values
         self.mass, self.stiffness = kronecker([axis.mass for axis in axes]), stiffness
         self._wall_rows = assemble(self.walls, self.walls, np.ones(len(self.walls)), (self.size, self.size))
         self._products: tuple[Callable[[Array], Array], ...]  # with the diffusion sum alone, and with both
@@ -37,17 +42,41 @@ class System:
             self._products = (self.stiffness.__matmul__, both.__matmul__)
 
     def couple(self, sums: Array) -> Array:
-        """``stiffness @ sums[1] - mass @ sums[0]``: what the past adds to the right-hand side."""
+        """``stiffness @ sums[1] - mass @ sums[0]``: what the past adds to the right-hand side, of each stage if any."""
+        if sums.ndim == 3:
+            return self._couple_stages(*sums)
         return self._products[len(sums) - 1](sums.ravel())
 
-    def factor(self, storage: float, diffusion: float, slope: Array | None = None) -> Solve:
+    def _couple_stages(self, storage: Array, diffusion: Array) -> Array:
+        if isinstance(self.mass, np.ndarray):
+            return np.asarray(diffusion @ self.stiffness.T - storage @ self.mass.T)
+        return np.array([self.stiffness @ q - self.mass @ p for p, q in zip(storage, diffusion, strict=True)])
+
+    def factor(self, storage: complex, diffusion: complex, slope: Array | None = None) -> Solve:
         """Solves ``storage * mass - diffusion * stiffness``, less a reaction's `slope` at the nodes."""
-        matrix = storage * self.mass - diffusion * self.stiffness + self._wall_rows
+        return self.pencil(slope)(storage, diffusion)
+
+    def pencil(self, slope: Array | None = None) -> Pencil:
+        """:meth:`factor` for one slope, and any weights."""
+        rest = self._wall_rows
         if slope is not None:
             project, extend = self._whole_maps
             shift = project @ (extend * slope.reshape(-1, 1))
-            matrix = matrix - (dense(shift) if isinstance(matrix, np.ndarray) else scipy.sparse.csr_array(shift))
-        return factorise(matrix)
+            rest = rest - (dense(shift) if isinstance(rest, np.ndarray) else scipy.sparse.csr_array(shift))
+        if isinstance(rest, np.ndarray):
+            return lambda storage, diffusion: factorise_dense(storage * self.mass - diffusion * self.stiffness + rest)
+        (mass, stiffness), others = self._entries, entries(rest)
+        return lambda storage, diffusion: factorise_sparse(
+            joined([mass.times(storage), stiffness.times(-diffusion), others]), self.size
+        )
+
+    def factorable(self, slope: Array) -> Array:
+        """The nearest slope that can be factored at no more cost than none."""
+        return slope
+
+    @functools.cached_property
+    def _entries(self) -> tuple[Entries, Entries]:
+        return entries(self.mass), entries(self.stiffness)
 
     @functools.cached_property
     def _whole_maps(self) -> tuple[Matrix, Matrix]:

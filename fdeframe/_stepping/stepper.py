@@ -1,49 +1,70 @@
 """The one stepper. It knows no equation and no scheme by name.
 
-With P and Q the storage and the diffusion kernel, and * their sum over the increments, step n is
+With P and Q the storage and the diffusion kernel, and * their sum over the increments of the state, a step is
 
     mass @ (P * increments) - stiffness @ (Q * increments) = load.
 
-The last increment is the unknown; the history has the rest of both sums.
+The last increment is the unknown, and the history has the rest of both sums. Where a step has several stages, each
+load, sum and increment has a row for every stage.
 """
 
-import itertools
-
-import numpy as np
+from collections.abc import Iterator
+from typing import Protocol, TypeVar
 
 from .._space.system import System
 from .._support.arrays import Array
-from .._support.errors import SolveError
-from .._support.progress import report
-from .multistep.forcing import Forcing
-from .multistep.history import History
-from .multistep.linear_step import LinearStep
+from .failure import StepFailure
+
+Step = TypeVar("Step")  # whatever a family of schemes needs to know of a step
+_Step = TypeVar("_Step", contravariant=True)
 
 
-def march(system: System, forcing: Forcing, history: History, step: LinearStep, mesh: Array, levels: Array) -> Array:
-    """The states at the given levels, which increase."""
-    states, pending = np.empty((len(levels), system.size)), enumerate(itertools.chain(map(int, levels), [-1]))
-    state = forcing.first_state()
-    history.append(state)
-    slot, wanted = next(pending)
-    if wanted == 0:
-        states[slot] = state
-        slot, wanted = next(pending)
+class Clock(Protocol[Step]):
+    def __iter__(self) -> Iterator[Step]:
+        """The steps to try. One that is not accepted comes again, shorter."""
 
-    steps, block = int(levels[-1]), min(1024, max(8, 2**17 // system.size))
-    for first, last in itertools.pairwise([*range(0, steps, block), steps]):
-        for n, load in enumerate(forcing.loads(first, last), first + 1):
-            load += system.couple(history.sums())
-            increment = step.increment(n, load, state)
-            history.append(increment)
-            state += increment
-            if n == wanted:
-                states[slot] = state
-                slot, wanted = next(pending)
-        if not np.isfinite(state).all():
-            raise SolveError(
-                f"The solution stopped being finite between t = {mesh[first]:.6g} and t = {mesh[last]:.6g}. "
-                "Either it blows up, or the scheme is unstable here: try more steps, or `fdeframe stability`."
-            )
-        report(last, steps)
-    return states
+    def accepts(self, step: Step, state: Array, increment: Array, /) -> bool: ...
+
+    def shorten(self, step: Step, failure: StepFailure, /) -> None:
+        """Prepare another try, or raise if there can be none."""
+
+
+class Forcing(Protocol[_Step]):
+    def load(self, step: _Step, /) -> Array: ...
+
+
+class History(Protocol[_Step]):
+    state: Array  # the sum of all the increments so far
+
+    def sums(self, step: _Step, /) -> Array:
+        """The storage sum and the diffusion sum, without the step's own increment."""
+
+    def append(self, step: _Step, increment: Array, /) -> None: ...
+
+
+class Implicit(Protocol[_Step]):
+    def increment(self, step: _Step, load: Array, state: Array, /) -> Array: ...
+
+
+class Outputs(Protocol[_Step]):
+    def record(self, step: _Step, state: Array, increment: Array, /) -> None: ...
+
+
+def march(
+    system: System,
+    clock: Clock[Step],
+    forcing: Forcing[Step],
+    history: History[Step],
+    implicit: Implicit[Step],
+    outputs: Outputs[Step],
+) -> None:
+    for step in clock:
+        load = forcing.load(step) + system.couple(history.sums(step))
+        try:
+            increment = implicit.increment(step, load, history.state)
+        except StepFailure as failure:
+            clock.shorten(step, failure)
+            continue
+        if clock.accepts(step, history.state, increment):
+            outputs.record(step, history.state, increment)
+            history.append(step, increment)

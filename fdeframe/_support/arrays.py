@@ -31,6 +31,9 @@ class Entries(NamedTuple):
     def where(self, mask: Array) -> "Entries":
         return Entries(self.rows[mask], self.columns[mask], self.values[mask])
 
+    def times(self, factor: complex) -> "Entries":
+        return Entries(self.rows, self.columns, factor * self.values)
+
 
 def entries(matrix: Matrix) -> Entries:
     """The non-zero entries of an array, a sparse array or a dict of diagonals."""

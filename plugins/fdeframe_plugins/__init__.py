@@ -20,6 +20,7 @@ from .time.ding_li import DingLi
 from .time.grunwald import grunwald_weights
 from .time.l1 import L1
 from .time.mohebbi import Mohebbi
+from .time.radau import Radau5, Radau9, Radau13
 
 __all__ = [
     "L1",
@@ -43,6 +44,9 @@ __all__ = [
     "Mohebbi",
     "MultiTerm",
     "Periodic",
+    "Radau5",
+    "Radau9",
+    "Radau13",
     "Reflection",
     "SecondOrder",
     "Subdiffusion",

@@ -3,12 +3,13 @@ import pytest
 
 import fdeframe
 from fdeframe_plugins import Subdiffusion
-from random_problems import random_problem
+from random_problems import KINDS, error_over_tolerance
 from references import CASES, SEALED, SINE, UNIT, mode, reference_values, slab
 
 HALF = ([(1, 0.5)], [(1, 0)], [])
 
 
+@pytest.mark.filterwarnings("ignore:.*jumps at that corner")
 @pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.toml")))
 def test_reference_cases_meet_their_tolerance(name):
     case, exact = fdeframe.load(CASES / f"{name}.toml"), reference_values(name)
@@ -17,14 +18,16 @@ def test_reference_cases_meet_their_tolerance(name):
     assert np.abs(solution(**exact) - u).max() <= case.settings["tolerance"] * np.abs(u).max()
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_the_true_error_of_a_random_problem_is_within_three_tolerances(seed):
-    problem, times, tolerance, exact = random_problem(seed)
-    settings = {"tolerance": tolerance} if seed < 50 else {"tolerance": 1e-3, "space": "second-order", "time": "bdf2"}
-    solution = fdeframe.solve(problem, times=times, **settings)
-    x = np.linspace(*problem.domain["x"], 301)
-    expected = np.array([exact(x, t) for t in solution.t])
-    assert np.abs(solution(x=x) - expected).max() <= 3 * settings["tolerance"] * np.abs(solution.u).max()
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_true_error_of_a_random_problem_is_within_three_tolerances(kind, seed):
+    assert error_over_tolerance(kind, seed) <= 3
+
+
+@pytest.mark.parametrize("seed", range(50, 60))
+@pytest.mark.parametrize("time", ["bdf2", "radau5"])
+def test_and_so_it_is_with_schemes_of_low_order(seed, time):
+    assert error_over_tolerance("layers", seed, tolerance=1e-3, space="second-order", time=time) <= 3
 
 
 @pytest.mark.parametrize(
@@ -77,10 +80,8 @@ def test_one_direction_may_be_fixed(fixed):
     ("fields", "settings", "limit"),
     [
         ({}, {"tolerance": 1e-16}, "rounding"),
-        ({}, {"tolerance": 1e-9, "time": "bdf1"}, "work allowed"),
         ({}, {"tolerance": 1e-9, "cells": 8}, "fixed cells"),
         ({}, {"tolerance": 1e-9, "steps": 20}, "fixed steps"),
-        ({"domain": {"x": (0, 1), "y": (0, 1)}, "boundary": {"top": {"value": 1}}}, {}, "differ at x = 0, y = 1"),
     ],
 )
 def test_a_missed_tolerance_says_what_was_reached_and_what_limits_it(fields, settings, limit):

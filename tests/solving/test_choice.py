@@ -18,7 +18,8 @@ def solve(fields, settings):
     [
         ({}, {}, "compact-8", "bdf4"),
         ({}, {"cells": 6, "steps": 8}, "compact-4", "bdf2"),
-        ({}, {"cells": None, "steps": None}, "chebyshev", "bdf4"),
+        ({}, {"cells": None, "steps": None}, "chebyshev", "radau9"),
+        ({}, {"steps": 2, "start": "plain"}, "compact-8", "bdf4"),
         ({}, {"grading": 2}, "compact-8", "alikhanov"),
         ({"diffusivity": "1 + x"}, {}, "chebyshev", "bdf4"),
         ({"diffusivity": "1 + x", "initial": np.zeros(33)}, {}, "second-order", "bdf4"),

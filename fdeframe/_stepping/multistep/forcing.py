@@ -1,51 +1,51 @@
 """The known part of each step's right-hand side: the start, the source and the wall data."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
-from ..._model.model import Model
 from ..._space.system import System
 from ..._support.arrays import Array
-from .sampling import Sampler
-from .sign import Sign
+from ..loads import Loads
 from .timeline import Timeline
 
-
-def coordinates(model: Model, system: System) -> dict[str, Array]:
-    """The nodes of each axis, shaped to broadcast against each other."""
-    return dict(zip(model.axes, np.ix_(*(grid.nodes for grid in system.grids)), strict=True))
+_BLOCK_ENTRIES = 2**17  # a block of loads this large stays in the cache
+_FEWEST, _MOST = 8, 1024  # steps in a block
 
 
-class Forcing:
-    """Loads for a block of steps at a time. Blocks must be asked for in order."""
+class LevelForcing:
+    """Steps must be asked for in order, since the data are sampled for a block of them at a time."""
 
-    def __init__(self, model: Model, system: System, timeline: Timeline, initial: Array, sign: Sign) -> None:
-        self._model, self._system, self._timeline, self._sign = model, system, timeline, sign
-        self._position = coordinates(model, system)
-        self._initial = system.project(initial)
+    def __init__(self, loads: Loads, system: System, timeline: Timeline, initial: Array) -> None:
+        self._loads, self._system, self._timeline, self._initial = loads, system, timeline, initial
+        self._initial_load = system.project(initial)
         self._source = self._walls = None
         self._last_walls = np.zeros((1, len(system.walls)))
-        if not model.source.is_zero:
-            self._source = Sampler(
-                self._source_at, "t" not in model.source.variables, timeline, timeline.source_offsets
-            )
-        if not all(data.is_zero for data in model.wall_data):
-            is_steady = not any("t" in data.variables for data in model.wall_data)
-            self._walls = Sampler(self._walls_at, is_steady, timeline, np.broadcast_to(1.0, len(timeline.offsets)))
+        if loads.has_source:
+            self._source = _Sampler(loads.source, loads.source_varies, timeline, timeline.source_offsets)
+        if loads.has_walls:
+            self._walls = _Sampler(loads.walls, loads.walls_vary, timeline, np.broadcast_to(1.0, len(timeline.offsets)))
+        self.block = min(_MOST, max(_FEWEST, _BLOCK_ENTRIES // system.size))
+        self._rows: Iterator[Array] = iter(())
 
     def first_state(self) -> Array:
         """Level 0: empty for the corrected start, and otherwise u(0) with the wall data of t = 0."""
         if not self._timeline.initial_share[0]:
             return np.zeros(self._system.size)
-        right = self._initial.copy()
         if self._walls:
-            self._last_walls = self._walls_at(np.zeros(1))
-            right[self._system.walls] = self._last_walls[0]
-        return self._system.factor(1, 0)(right)
+            self._last_walls = self._loads.walls(np.zeros(1))
+        return self._loads.state(self._initial, self._last_walls[0])
 
-    def loads(self, first: int, last: int) -> Array:
+    def load(self, n: int) -> Array:
+        if (row := next(self._rows, None)) is None:
+            self._rows = iter(self._block(n - 1, min(n - 1 + self.block, len(self._timeline.offsets))))
+            row = next(self._rows)
+        return row
+
+    def _block(self, first: int, last: int) -> Array:
         """A row for each of steps first + 1 to last."""
         weights = self._timeline.initial_load[first:last]
-        loads = np.outer(weights, self._initial) if weights.any() else np.zeros((last - first, self._system.size))
+        loads = np.outer(weights, self._initial_load) if weights.any() else np.zeros((last - first, self._system.size))
         if self._source:
             loads += self._source(first, last)
         if self._walls:
@@ -54,21 +54,22 @@ class Forcing:
             self._last_walls = walls[-1:]
         return loads
 
-    def _in_time(self, times: Array) -> Array:
-        return times.reshape(-1, *[1] * len(self._position))
 
-    def _source_at(self, times: Array) -> Array:
-        values = self._model.source(**self._position, t=self._in_time(times))
-        self._sign.observe(values)
-        return self._system.project(values)
+class _Sampler:
+    """Samples `function` at `offsets` within the steps, with the start correction."""
 
-    def _walls_at(self, times: Array) -> Array:
-        sides = [(index, end, pair[end]) for index, pair in enumerate(self._model.boundary) for end in (0, -1)]
-        faces = []
-        # At an edge that two sides share, a value wins over a derivative, and x over y over z.
-        for index, end, side in sorted(sides, key=lambda each: (each[2].kind == "value", -each[0])):
-            axis = self._model.axes[index]
-            position = {**self._position, axis: np.take(self._position[axis], [end], index)}
-            faces.append((index, end, side.value(**position, t=self._in_time(times))))
-            self._sign.observe(faces[-1][2], side.b or side.a)
-        return self._system.wall_states(faces)
+    def __init__(self, function: Callable[[Array], Array], varies: bool, timeline: Timeline, offsets: Array) -> None:
+        self._function = function
+        self._steady = None if varies else function(np.zeros(1))
+        self._times = timeline.times_at(offsets) if varies else np.empty(0)
+        self._correction = timeline.correction(float(offsets[0]))
+
+    def __call__(self, first: int, last: int) -> Array:
+        """The values for steps first + 1 to last."""
+        if self._steady is None:
+            values = self._function(self._times[first:last])
+        else:
+            values = np.broadcast_to(self._steady, (last - first, self._steady.shape[1]))
+        if len(correction := self._correction[first:last]):
+            values = values * (1 + np.pad(correction, (0, last - first - len(correction))))[:, None]
+        return values

@@ -2,40 +2,33 @@
 
 import functools
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.memory import check_memory
+from ..stepper import History
 from .tail_fit import Tail, fit_tail
 from .timeline import Timeline, UniformTimeline
 
+_FEWEST_STEPS = 64  # for which a fit leaves fewer rows than the direct sum has
 _WORTH_FITTING = 2e7  # steps^2 * size below which the direct sum is over before a fit would be
 _SMALL_PRODUCT = 200_000  # entries up to which one matrix product beats a vector product for each kernel
+_BLOCK = 32  # steps whose sums share one matrix product
+_LARGE = 100_000  # unknowns from which half the block is worth the memory that it saves
 _SLAB = 1200  # columns of the store that stay in the cache together
 
 
-class History(Protocol):
-    def sums(self) -> Array:
-        """The storage sum and the diffusion sum of the coming step, without its own increment.
-
-        The storage sum is left out where it is always zero, as for u_t by a single difference.
-        """
-
-    def append(self, increment: Array) -> None: ...
-
-
-def make_history(timeline: Timeline, size: int) -> History:
+def make_history(timeline: Timeline, start: Array) -> History[int]:
     """Compressed where that is asked for, pays, and is verified to hold. Otherwise direct."""
-    steps = len(timeline.mesh) - 1
+    steps, size = len(timeline.mesh) - 1, len(start)
     if isinstance(timeline, UniformTimeline) and timeline.scheme.history == "fast":
-        worthwhile = steps > 64 and steps**2 * size > _WORTH_FITTING
-        first = int(not timeline.by_lag[0, 1:].any())
+        worthwhile = steps > _FEWEST_STEPS and steps**2 * size > _WORTH_FITTING
+        first = int(not timeline.by_lag[0, 1:].any())  # u_t by a single difference has no storage sum
         if worthwhile and (tail := fit_tail(timeline.by_lag[first:], timeline.sizes[first:])):
-            return CompressedHistory(timeline.by_lag[first:], tail, size)
+            return CompressedHistory(timeline.by_lag[first:], tail, start)
     check_memory(8 * steps * size, timeline.scheme.memory_gb, "the direct history sum")
-    return DirectHistory(timeline, size)
+    return DirectHistory(timeline, start)
 
 
 def _weighted(weights: Array, increments: Array) -> Array:
@@ -52,17 +45,18 @@ def _weighted(weights: Array, increments: Array) -> Array:
 class DirectHistory:
     """The sum as it is written: the reference. It costs steps^2 in time and steps in memory."""
 
-    def __init__(self, timeline: Timeline, size: int) -> None:
+    def __init__(self, timeline: Timeline, start: Array) -> None:
         self._kernels = timeline.kernels
-        self._increments = np.empty((len(timeline.mesh), size))
-        self._count = 0
+        self._increments = np.empty((len(timeline.mesh), len(start)))
+        self.state = np.zeros(len(start))
+        self.append(0, start)
 
-    def sums(self) -> Array:
-        return _weighted(self._kernels(self._count)[:, :-1], self._increments[: self._count])
+    def sums(self, n: int) -> Array:
+        return _weighted(self._kernels(n)[:, :-1], self._increments[:n])
 
-    def append(self, increment: Array) -> None:
-        self._increments[self._count] = increment
-        self._count += 1
+    def append(self, n: int, increment: Array) -> None:
+        self._increments[n] = increment
+        self.state += increment
 
 
 class CompressedHistory:
@@ -72,8 +66,9 @@ class CompressedHistory:
     product a block gives the first two parts' share of all its sums.
     """
 
-    def __init__(self, kernels: Array, tail: Tail, size: int) -> None:
-        block = 32 if size < 100_000 else 16
+    def __init__(self, kernels: Array, tail: Tail, start: Array) -> None:
+        size = len(start)
+        block = _BLOCK if size < _LARGE else _BLOCK // 2
         self._rates, self._head, self._block = len(tail.rates), tail.head, block
         self._fading = np.exp(-tail.rates * block)[:, None]
         self._gain = np.exp(-np.outer(tail.rates, np.arange(block, 0, -1)))
@@ -88,22 +83,27 @@ class CompressedHistory:
         by_kernel = [_until_constant(rows) for rows in np.concatenate([from_sums, from_head], axis=2)]
         self._far_weights = np.concatenate(by_kernel)
         counts = np.array([len(rows) for rows in by_kernel])
+        first_rows = counts.cumsum() - counts
         self._far = np.zeros((len(self._far_weights), size))
 
         self._steps: list[tuple[Callable[[Array], Array], Array, Array]] = []
         for n in range(block):
             near, recent = kernels[:, n:0:-1].copy(), self._recent[:n]
-            first, last = (counts.cumsum() - counts + np.minimum(n, counts - 1))[[0, -1]]
+            rows = first_rows + np.minimum(n, counts - 1)  # this step's row of each kernel, in the far sums
+            far = self._far[rows[0] : rows[-1] + 1 : max(1, rows[-1] - rows[0])]  # a view, so that it stays current
             weigh = near.dot if recent.size <= _SMALL_PRODUCT else functools.partial(_weighted, near)
-            self._steps.append((weigh, recent, self._far[first : last + 1 : max(1, last - first)]))
+            self._steps.append((weigh, recent, far))
+        self.state = np.zeros(size)
+        self.append(0, start)
 
-    def sums(self) -> Array:
+    def sums(self, n: int) -> Array:
         weigh, recent, far = self._steps[self._count]
         total = weigh(recent)
         total += far
         return total
 
-    def append(self, increment: Array) -> None:
+    def append(self, n: int, increment: Array) -> None:
+        self.state += increment
         self._recent[self._count] = increment
         self._count += 1
         if self._count == self._block:

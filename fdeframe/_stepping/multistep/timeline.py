@@ -4,52 +4,21 @@ The storage kernel gathers the terms that act on u, and the diffusion kernel tho
 so that any number of terms costs the same as one. Both weigh the increments of the state.
 """
 
-import attrs
 import numpy as np
 
 from ..._bases.temporal import ConvolutionWeights, checked_weights, cumulative_weights
-from ..._model.terms import Pairs, Terms
+from ..._model.terms import Pairs, Terms, operator_sizes
 from ..._registry.scheme import Scheme
 from ..._support.arrays import Array
-from ..._support.errors import InputError
-from .restart import View
+from ..run import Run, time_mesh
 from .start_correction import start_correction
-
-
-@attrs.frozen
-class Run:
-    """`steps` steps from 0 to `horizon`, which answer the output `times`."""
-
-    horizon: float
-    steps: int
-    times: tuple[float, ...]
-    restart: float | None = None  # a jump in the data, just before these times, that counts as a new start
-
-    @property
-    def step(self) -> float:
-        return self.horizon / self.steps
-
-    def scaled(self, factor: float) -> "Run":
-        return attrs.evolve(self, steps=round(self.steps * factor))
-
-
-def time_mesh(horizon: float, steps: int, grading: float) -> Array:
-    mesh = horizon * (np.arange(steps + 1) / steps) ** grading
-    if mesh[1] < 1e-150 * horizon:
-        raise InputError(f"grading = {grading:g} makes the first of {steps} steps vanish. Use a smaller one.")
-    return mesh
-
-
-def operator_sizes(terms: Terms, horizon: float) -> Array:
-    """The sizes of the storage and the diffusion operator on a function that changes over a whole run."""
-    return np.array([sum(a / horizon**r for a, r in pairs) for pairs in (terms.caputo + terms.leak, terms.diffusion)])
 
 
 class Timeline:
     """For weights on any mesh."""
 
-    def __init__(self, terms: Terms, scheme: Scheme, run: Run, view: View) -> None:
-        self.terms, self.scheme, self.view = terms, scheme, view
+    def __init__(self, terms: Terms, scheme: Scheme, run: Run) -> None:
+        self.terms, self.scheme = terms, scheme
         self.mesh = time_mesh(run.horizon, run.steps, scheme.grading)
         self.offsets = self._offsets()
         given = scheme.time.source_offset
@@ -60,6 +29,10 @@ class Timeline:
 
     def _offsets(self) -> Array:
         return np.array([self.scheme.time.offset_for(self.terms, step) for step in np.diff(self.mesh)])
+
+    def times_at(self, offsets: Array) -> Array:
+        """The time at each step's offset."""
+        return np.asarray(np.minimum((1 - offsets) * self.mesh[:-1] + offsets * self.mesh[1:], self.mesh[-1]))
 
     def correction(self, offset: float) -> Array:
         return start_correction(self.scheme.time_order, offset) if self.scheme.is_corrected else np.empty(0)
@@ -94,8 +67,8 @@ class UniformTimeline(Timeline):
     terms do not act on it, so their weight on that sequence returns as a load.
     """
 
-    def __init__(self, terms: Terms, scheme: Scheme, run: Run, view: View) -> None:
-        super().__init__(terms, scheme, run, view)
+    def __init__(self, terms: Terms, scheme: Scheme, run: Run) -> None:
+        super().__init__(terms, scheme, run)
         time, count, step = scheme.time, run.steps + 1, run.step
         assert isinstance(time, ConvolutionWeights)
 
@@ -104,7 +77,7 @@ class UniformTimeline(Timeline):
 
         caputo = summed(terms.caputo)
         self.by_lag = np.array([caputo + summed(terms.leak), summed(terms.diffusion)])
-        self.sizes = operator_sizes(terms, run.horizon)
+        self.sizes = np.array(operator_sizes(terms, run.horizon))
         if scheme.is_corrected:
             self.initial_share = np.concatenate([[0], 1 + self.correction(1), [1]])
         self.initial_load = np.convolve(caputo, np.diff(self.initial_share, prepend=0))[1:count]

@@ -7,25 +7,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._bases.runge_kutta import RungeKuttaWeights
 from ..._bases.temporal import ConvolutionWeights, TemporalWeights, checked_weights
 from ..._model.terms import Terms
 from ..._solving.consistency import cubic_error
 from ..._solving.solve import solve
+from ..._stepping.stages.tableau import tableau_of
 from ..._support.arrays import Array
 from .report import Finding, Trial, order_finding
 from .specimens import Specimen
+from .tableau import tableau_trials
 
 _ORDERS = (0.0, 0.3, 0.7, 1.0)
 _STEPS = (20, 40, 80, 160, 320)
+_STEPS_WITH_STAGES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # such a rule meets rounding within a few steps
 _FLOOR = 1e-12
+_FLOOR_WITH_STAGES = 2e-11  # parting the stages of a long tableau amplifies rounding a thousandfold
 
 
 def time_trials(time: TemporalWeights) -> Iterator[Trial]:
     equations = {f"D^{alpha:g} u = L u": Terms([(1, alpha)]) for alpha in (0.4, 1)}
     if not time.caputo_only:
         equations["u_t = R^0.6 L u"] = Terms([(1, 1)], [(1, 0.6)])
-    yield "contract", lambda: _contract(time)
-    yield "consistency", lambda: _consistency(time)
+    if isinstance(time, RungeKuttaWeights):
+        yield from tableau_trials(time)
+    else:
+        yield "contract", lambda: _contract(time)
+        yield "consistency", lambda: _consistency(time)
     for name, terms in equations.items():
         yield f"order on smooth data, {name}", functools.partial(_smooth_order, time, terms)
         yield f"order on rough data, {name}", functools.partial(_rough_order, time, terms)
@@ -75,19 +83,28 @@ def _smooth_order(time: TemporalWeights, terms: Terms) -> Finding:
     def error(steps: int) -> float:
         return solve(problem, time=time, start="plain", cells=6, steps=steps, times=[1]).max_error or 0
 
-    return order_finding(error, _STEPS, time.order, _FLOOR)
+    if not isinstance(time, RungeKuttaWeights):
+        return order_finding(error, _STEPS, time.order, _FLOOR)
+    # The newest step of a fractional derivative, and a stiff mode, see the error of the stages themselves.
+    expected = min(time.order, tableau_of(time).stage_order + 1)
+    return order_finding(error, _STEPS_WITH_STAGES, expected, _FLOOR_WITH_STAGES)
 
 
 def _rough_order(time: TemporalWeights, terms: Terms) -> Finding:
-    """A non-zero start behaves like t^alpha. It needs the start correction, or else a graded mesh."""
+    """A non-zero start behaves like t^alpha. It needs the start correction, or stages, or else a graded mesh."""
     problem = Specimen(equation=terms, initial="sin(pi*x)", diffusivity=0.2)
-    grading = 1 if isinstance(time, ConvolutionWeights) else max(1, time.order / terms.caputo[0][1])
+    grading = 1 if isinstance(time, ConvolutionWeights | RungeKuttaWeights) else max(1, time.order / terms.caputo[0][1])
 
     @functools.cache
     def u(steps: int) -> Array:
         return solve(problem, time=time, cells=6, steps=steps, grading=grading, times=[1]).u
 
-    return order_finding(lambda steps: np.abs(u(steps) - u(2 * steps)).max(), _STEPS[:-1], time.order, _FLOOR)
+    def error(steps: int) -> float:
+        return float(np.abs(u(steps) - u(2 * steps)).max())
+
+    if isinstance(time, RungeKuttaWeights):
+        return order_finding(error, _STEPS_WITH_STAGES, time.order, _FLOOR_WITH_STAGES)
+    return order_finding(error, _STEPS[:-1], time.order, _FLOOR)
 
 
 def _stability(time: TemporalWeights, equations: dict[str, Terms]) -> Finding:

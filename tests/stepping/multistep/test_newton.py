@@ -2,38 +2,20 @@ import re
 
 import numpy as np
 import pytest
-from scipy.special import gamma
 
 import fdeframe
 from fdeframe_plugins import Subdiffusion
-from references import SEALED, SINE, UNIT, mode, observed_order
-
-
-def fisher_reference(alpha, steps):
-    """u(1) for D^alpha u = 0.01 u_xx + u (1 - u): cosine collocation, and product trapezoids on a graded mesh."""
-    x, waves = (np.arange(16) + 0.5) / 16, np.pi * np.arange(16)
-    cosines = np.cos(np.outer(x, waves))
-    operator = cosines @ np.diag(-0.01 * waves**2) @ np.linalg.inv(cosines)
-    t, start = np.linspace(0, 1, steps + 1) ** 2, 0.3 + 0.2 * np.cos(np.pi * x)
-    u, rates = start, [operator @ start + start * (1 - start)]
-    for n in range(1, steps + 1):
-        means = np.diff((t[n] - t[: n + 1]) ** (alpha + 1)) / np.diff(t[: n + 1]) / gamma(alpha + 2)
-        weights = np.diff(means, prepend=-(t[n] ** alpha) / gamma(alpha + 1), append=0)
-        known = start + weights[:-1] @ np.array(rates)
-        for _ in range(12):
-            u = np.linalg.solve(np.eye(16) - weights[-1] * operator, known + weights[-1] * u * (1 - u))
-        rates.append(operator @ u + u * (1 - u))
-    return x, u
+from references import SEALED, SINE, UNIT, by_product_integration, mode, observed_order
 
 
 @pytest.mark.parametrize(
     "settings", [{"tolerance": 1e-7}, {"time": "alikhanov", "grading": 3, "cells": 24, "steps": 400}]
 )
 def test_a_fractional_fisher_equation_meets_an_independent_reference(settings):
-    (x, coarse), (_, fine) = fisher_reference(0.7, 200), fisher_reference(0.7, 400)
+    x, expected = by_product_integration(0.7, 0.01, lambda x: 0.3 + 0.2 * np.cos(np.pi * x), lambda u: u * (1 - u))
     data = {"diffusivity": 0.01, "initial": "0.3 + 0.2*cos(pi*x)", "reaction": "u*(1 - u)", "boundary": SEALED}
     solution = fdeframe.solve(Subdiffusion(alpha=0.7, **UNIT, **data), times=[1], **settings)
-    np.testing.assert_allclose(solution(x=x, t=1), (4 * fine - coarse) / 3, atol=settings.get("tolerance", 1e-6))
+    np.testing.assert_allclose(solution(x=x, t=1), expected, atol=settings.get("tolerance", 1e-6))
 
 
 def test_a_stiff_linear_reaction_keeps_the_full_order():

@@ -1,0 +1,71 @@
+"""Lays out the mesh of an axis: the user's, or the one where refinement begins."""
+
+import math
+
+import numpy as np
+
+from .._model.features import jumps_along, survey_along
+from .._model.model import Model
+from .._model.settings import Settings
+from .._registry.scheme import Scheme
+from .._space.mesh import Mesh
+from .._support.arrays import Array
+from .._support.errors import InputError
+from .data_mesh import seeing_the_data
+from .finer_meshes import FEWEST_CELLS
+
+_LARGEST_PIECE = 256  # rounding grows like the fourth power of a spectral piece's cells
+_LOG_RATIO = 4  # of the ends of a spectral piece under log spacing
+_FIRST_CELLS = 8  # of a uniform mesh, at a quarter of its cells
+
+
+def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:
+    assert settings.cells
+    axis, cells = model.axes[index], settings.cells[index]
+    ends, log = model.domain[axis], settings.log and index == 0
+    if settings.nodes and scheme.space.any_nodes:
+        return Mesh(ends, (cells,), given=tuple(settings.nodes[index].tolist()))
+    if not scheme.is_spectral:
+        return Mesh(ends, (cells,), log=log)
+    jumps = jumps_along(model, axis)
+    if len(jumps) and (settings.nodes or isinstance(model.initial, np.ndarray)):
+        raise InputError(
+            f"The data jump at {axis} = {jumps[0]:.6g}, which these nodes cannot follow. Use 'second-order'."
+        )
+    edges = _edges(ends, jumps, math.inf if not log else max(_LOG_RATIO, (ends[1] / ends[0]) ** (FEWEST_CELLS / cells)))
+    parts = math.ceil(cells / (len(edges) - 1) / _LARGEST_PIECE)
+    edges = np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges)
+    counts = np.diff(np.linspace(0, cells - len(jumps), len(edges)).round()).astype(int)
+    if counts.min() < scheme.space.fewest_cells:
+        fewest = len(counts) * (scheme.space.fewest_cells + 1)
+        raise InputError(
+            f"cells = {cells} is too few for the {len(counts)} pieces of {axis}: use {fewest}, or 'second-order'."
+        )
+    return Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()))
+
+
+def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:
+    """Where refinement begins: a piece between each pair of jumps, and fine enough to see the data."""
+    axis = model.axes[index]
+    ends, log, survey = model.domain[axis], settings.log and index == 0, survey_along(model, axis)
+    jumps = jumps_along(model, axis)
+    edges = _edges(ends, jumps, _LOG_RATIO if log and scheme.is_spectral else math.inf)
+    if scheme.is_spectral:
+        counts = np.full(len(edges) - 1, FEWEST_CELLS)
+    else:  # a quarter of the cells must still make a grid
+        lengths = np.diff(np.log(edges) if log else edges)
+        counts = 4 * np.maximum(scheme.space.fewest_cells + 2, np.round(_FIRST_CELLS * lengths / lengths.sum())).astype(
+            int
+        )
+    mesh = Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()), log and not scheme.is_spectral)
+    assert settings.tolerance
+    return seeing_the_data(model, scheme, axis, mesh, settings.tolerance) if len(survey.rough) else mesh
+
+
+def _edges(ends: tuple[float, float], jumps: Array, largest_ratio: float) -> Array:
+    edges = np.array([ends[0], *jumps, ends[1]])
+    if math.isinf(largest_ratio):
+        return edges
+    counts = np.ceil(np.log(edges[1:] / edges[:-1]) / math.log(largest_ratio) - 1e-9).astype(int)
+    between = [np.geomspace(edges[i], edges[i + 1], count + 1)[1:-1] for i, count in enumerate(np.maximum(counts, 1))]
+    return np.union1d(edges, np.concatenate(between))

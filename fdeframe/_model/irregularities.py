@@ -1,0 +1,67 @@
+"""The values of u at which a reaction has a pole, a jump or an infinite slope."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._fields.survey import blur
+from .._support.arrays import Array
+from .._support.errors import InputError
+from .model import Model
+from .probes import probes
+
+_ZOOM = 1000  # a point is judged by how the reaction differs across it at two distances, which are this far apart
+_NEAR_A_KINK = 1e-9  # of the range: a survey places a kink no better than this
+_POLE, _JUMP, _CUSP = 3, 0.7, 3 / _ZOOM  # the least ratio of the near difference to the far one, for each kind
+_MET = 0.05  # of the size of u: how near a stalled run comes to the point that stops it
+
+
+class Irregularity(NamedTuple):
+    u: float
+    kind: str  # as a message has it, after "the reaction"
+
+    @property
+    def is_pole(self) -> bool:
+        return self.kind == "has a pole"
+
+
+def irregularities(model: Model, reach: float) -> list[Irregularity]:
+    """Those with |u| up to `reach`, and perhaps some beyond."""
+    return _within(model, 4.0 ** math.ceil(math.log(min(max(reach, 1e-100), 1e100), 4)))
+
+
+@functools.lru_cache(32)
+def _within(model: Model, reach: float) -> list[Irregularity]:
+    field, at = model.reaction, probes(model, "t")
+
+    def ratio(u: float, near: float) -> float:
+        offsets = np.outer([near, _ZOOM * near], [-2, -1, 1, 2])
+        values = np.nan_to_num(field.unchecked(u=u + offsets[:, :, None], **at), posinf=0, neginf=0)
+        close, far = np.ptp(values, axis=1).max(axis=1)
+        return float(close / far) if close > 1e-12 * np.abs(values).max() else 0.0
+
+    found = []
+    try:
+        survey = field.survey("u", (-reach, reach), at)
+        for u in np.union1d(survey.breaks, survey.kinks).tolist():
+            if (closely := ratio(u, _ZOOM * float(blur(u, reach)))) > _JUMP:
+                found.append(Irregularity(u, "has a pole" if closely > _POLE else "jumps"))
+            elif ratio(u, _NEAR_A_KINK * reach) > _CUSP:
+                found.append(Irregularity(u, "has an infinite slope"))
+    except InputError:  # a function need not take these values of u
+        pass
+    return found
+
+
+def describe_irregularity(model: Model, u: Array) -> str | None:
+    """Names the one nearest to these values of u, if they come near any."""
+    size = float(np.abs(u).max()) or 1.0
+    distances = {each: np.abs(u - each.u).min() for each in irregularities(model, 2 * size)}
+    met = [each for each, distance in distances.items() if distance < _MET * size or u.min() < each.u < u.max()]
+    if not met:
+        return None
+    nearest = min(met, key=distances.__getitem__)
+    shown = round(nearest.u / size, 8) * size + 0.0
+    return f"The reaction {nearest.kind} at u = {shown:.6g}, which u has reached. Smooth it there."

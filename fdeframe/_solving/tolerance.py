@@ -1,0 +1,67 @@
+"""Meets a tolerance in the way that the user's own choices leave open."""
+
+import attrs
+import numpy as np
+
+from .._accuracy.attempt import Attempt, Error
+from .._accuracy.estimate import Estimator
+from .._accuracy.judging import with_fixed_steps, with_named_scheme
+from .._accuracy.plan import Plan, Runner
+from .._accuracy.refinement import Refinement, missed
+from .._model.features import survey_along
+from .._model.tears import REACH
+from .._space.grid import regridded
+from .._stepping.budget import Budget
+from .._support.errors import warn
+from .choice import choose_scheme
+from .setup import Setup, first_plan
+
+_BUDGET = 3e10  # about half a minute, of which a failure spends a third or so before it foresees the rest
+_FREE_PORTION = 0.25  # of the tolerance, for a solve that only serves to check fixed cells
+
+
+def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
+    model, settings = setup.model, setup.settings
+    assert settings.tolerance
+    estimator = Estimator(runner, Budget(_BUDGET), fixed_cells=bool(settings.cells))
+    if plan.scheme.has_stages and not settings.steps:
+        attempt = Refinement(estimator, settings.tolerance).converge(plan)
+    else:
+        time = choose_scheme(model, attrs.evolve(settings, time=None, steps=None)).time
+        adaptive = Plan(attrs.evolve(plan.scheme, time=time), plan.meshes, plan.times)
+        judged = with_fixed_steps if settings.steps else with_named_scheme
+        attempt = judged(estimator, plan, adaptive, settings.tolerance)
+    if settings.cells and not isinstance(model.initial, np.ndarray):
+        attempt = _against_free_cells(setup, estimator, attempt)
+    if estimator.tears:
+        others = f", and at {len(estimator.tears) - 1} more" if len(estimator.tears) > 1 else ""
+        warn(
+            f"{estimator.tears[0]}{others}, so u itself jumps at that corner. "
+            f"The tolerance holds beyond {REACH:.0%} of the side from it, and not nearer."
+        )
+    return attempt
+
+
+def _against_free_cells(setup: Setup, estimator: Estimator, attempt: Attempt) -> Attempt:
+    """Fixed cells and their halves can both miss a narrow feature, and agree. Cells that are free follow it."""
+    model, tolerance, meshes = setup.model, setup.settings.tolerance, attempt.plan.meshes
+    assert tolerance
+    if not any(len(survey_along(model, axis).rough) for axis in model.axes):
+        return attempt
+    settings = attrs.evolve(
+        setup.settings, space=None, time=None, cells=None, nodes=None, tolerance=_FREE_PORTION * tolerance
+    )
+    plan = first_plan(Setup(model, settings, choose_scheme(model, settings)))
+    runner = Runner(model, plan.scheme, plan.meshes)
+    free = Refinement(Estimator(runner, Budget(_BUDGET), fixed_cells=False), _FREE_PORTION * tolerance).converge(plan)
+    expected = regridded(free.u, runner.system(free.plan.meshes).grids, estimator.runner.system(meshes).grids)
+    later = plan.times > 0  # at 0 the nodes hold the data themselves
+    distance = estimator.distance(meshes, attempt.u[later], expected[later])
+    if distance > tolerance * attempt.scale:
+        limit = "the fixed cells, which miss a sharp feature of the data. Leave cells out, or raise them"
+        raise missed(tolerance, distance / attempt.scale, attempt.plan, "space", limit)
+    return (
+        attrs.evolve(attempt, by_axis=[Error(distance)], in_time=0)
+        if distance > attempt.total * attempt.scale
+        else attempt
+    )

@@ -1,0 +1,84 @@
+"""Notices that the steps have stopped getting anywhere, and names the cause."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._fields.field import place
+from ..._model.irregularities import describe_irregularity
+from ..._model.model import Model
+from ..._support.arrays import Array
+from ..failure import StepFailure
+from ..stages.step import Step, Stretch
+
+_SHORTEST = 2.0**-46  # of the time since the stretch began: a shorter step is lost in its rounding
+_SHORTEST_FIRST = 1e-220  # of the stretch, which leaves room for the rates that such a step needs
+_WINDOW = 300  # tries, after which the pace is judged
+_FAILING = 0.1  # the share of failed tries from which it is failures, and not accuracy, that set the pace
+_HOPELESS = 3e5  # further tries that such a pace would need
+_RUNAWAY = 1.02  # u has grown by this much while the steps shrank: even u = -log(T - t) does
+_RUNAWAY_STEPS = 2.0**12  # the shrinking over which that is measured
+_OVERFLOWING = 1e250
+
+
+class StallWatch:
+    def __init__(self, model: Model, position: Mapping[str, Array], initial: Array, horizon: float) -> None:
+        self._model, self._position, self._horizon = model, position, horizon
+        self._u, self._began_positive = initial, initial.min() >= 0
+        self._sizes: list[tuple[float, float]] = []  # (length, |u|) of each accepted step that no later one outlasts
+        self._trouble: StepFailure | Array = initial  # the last failure, or the nodal error of the last rejection
+        self._tries = self._failures = 0
+        self._window_start = 0.0
+
+    def accepted(self, step: Step, u: Array) -> None:
+        while self._sizes and self._sizes[-1][0] <= step.length:
+            self._sizes.pop()
+        self._u = u
+        self._sizes.append((step.length, float(np.abs(u).max())))
+        self._check_pace(step)
+
+    def rejected(self, step: Step, error: Array) -> None:
+        self._trouble = error
+        self._check_pace(step)
+
+    def failed(self, step: Step, failure: StepFailure) -> None:
+        self._trouble = failure
+        self._failures += 1
+        self._check_pace(step)
+
+    def check_length(self, stretch: Stretch, start: float, share: float) -> None:
+        if share < max(_SHORTEST * start, _SHORTEST_FIRST):
+            raise self._stall(stretch.start + start * stretch.length)
+
+    def _check_pace(self, step: Step) -> None:
+        self._tries += 1
+        if self._tries == _WINDOW:
+            gained = step.time - self._window_start
+            is_slow = gained * _HOPELESS < _WINDOW * (self._horizon - step.time)
+            is_speeding_up = step.start * step.stretch.length < 2 * gained
+            if self._failures > _FAILING * _WINDOW and is_slow and not is_speeding_up:
+                raise self._stall(step.time)
+            self._tries, self._failures, self._window_start = 0, 0, step.time
+
+    def _stall(self, time: float) -> StepFailure:
+        u, trouble = self._u, self._trouble
+        if self._has_run_away():
+            largest = np.abs(u) == np.abs(u).max()
+            remedy = "End the run before then."
+            if self._began_positive and u[largest][0] < 0:
+                remedy += " If u should not go below 0, write max(u, 0) in the reaction."
+            return StepFailure(time, "the solution blows up", place(self._position, largest), remedy)
+        if isinstance(trouble, StepFailure):
+            what, where = trouble.what, trouble.where
+        else:
+            what, where = "the error does not fall", place(self._position, ~(np.abs(trouble) < np.abs(trouble).max()))
+        cause = describe_irregularity(self._model, u) or "Look for data that are singular there."
+        return StepFailure(time, f"however short the step, {what}", where, cause)
+
+    def _has_run_away(self) -> bool:
+        if not self._sizes:
+            return False
+        length, size = self._sizes[-1]
+        before = [earlier for longer, earlier in self._sizes if longer >= _RUNAWAY_STEPS * length]
+        return size > _OVERFLOWING or size > _RUNAWAY * (before[-1] if before else math.inf)

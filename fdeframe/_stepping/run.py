@@ -1,0 +1,58 @@
+"""The steps of one run: a number of them, or those that were chosen from the error."""
+
+import attrs
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.errors import InputError
+
+FULL_PRECISION = 1e-15
+_SMALLEST_STEP = 1e-150  # of the horizon: its square is still a number
+
+
+@attrs.frozen
+class Run:
+    """Equal or graded `steps` from 0 to `horizon`, which answer the output `times`."""
+
+    horizon: float
+    steps: int
+    times: tuple[float, ...]
+
+    @property
+    def step(self) -> float:
+        return self.horizon / self.steps
+
+
+def time_mesh(horizon: float, steps: int, grading: float) -> Array:
+    mesh = horizon * (np.arange(steps + 1) / steps) ** grading
+    if mesh[1] < _SMALLEST_STEP * horizon:
+        raise InputError(f"grading = {grading:g} makes the first of {steps} steps vanish. Use a smaller one.")
+    return mesh
+
+
+@attrs.frozen(eq=False)
+class ChosenRun:
+    """Steps of any lengths, in the stretches between the places where the data are not smooth."""
+
+    borders: Array  # of the stretches, from 0 to the horizon
+    levels: tuple[Array, ...]  # in each stretch, as shares of it from 0 to 1
+    times: tuple[float, ...]
+    precision: float  # relative, of the history and of Newton's method
+
+    @property
+    def horizon(self) -> float:
+        return float(self.borders[-1])
+
+    @property
+    def steps(self) -> int:
+        return sum(len(levels) - 1 for levels in self.levels)
+
+    @property
+    def step(self) -> float:
+        """The longest."""
+        return float(np.max(np.diff(self.borders) * [np.diff(levels).max() for levels in self.levels]))
+
+    def halved(self) -> "ChosenRun":
+        """With each step in two, and more precision too, so that a comparison shows every kind of error."""
+        levels = tuple(np.union1d(each, (each[:-1] + each[1:]) / 2) for each in self.levels)
+        return attrs.evolve(self, levels=levels, precision=max(self.precision / 10, FULL_PRECISION))

@@ -1,0 +1,1 @@
+"""Steps with several stages, whose memory is a sum of exponentials."""

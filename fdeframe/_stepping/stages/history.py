@@ -1,0 +1,98 @@
+"""The memory of a run as ordinary differential equations, which the same Runge-Kutta rule advances.
+
+For each rate, z' = -rate z + v', where v is the state. Then K v = sum_k weight_k z_k + instant v'. Each z starts at
+v(0), as a Riemann-Liouville derivative has it, and the Caputo terms take the response to that start away again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas
+
+from ..._model.terms import Terms
+from ..._support.arrays import Array
+from .exponentials import Exponentials
+from .step import Step
+from .tableau import Tableau
+
+_SPARE = 256  # rates are added for steps this much shorter than the one in hand, since adding them costs a step
+_MOST_SIZES = 256  # whose weights are kept; on a graded mesh no size comes twice
+
+
+class _Weights(NamedTuple):
+    """For one size of step. Those of the kernels have an axis for storage and diffusion, and one for the stages."""
+
+    own: Array  # on the stages' increments
+    past: Array  # on each z, with a last column for the start
+    start: Array  # that column, from what is left of the start in each z and in v'
+    fading: Array  # of each z over the step, with 0 for v'
+    gain: Array  # of each z, from the stages' increments
+
+
+class StageHistory:
+    def __init__(self, terms: Terms, tableau: Tableau, horizon: float, precision: float, start: Array) -> None:
+        self._terms, self._tableau = terms, tableau
+        is_fractional = any(order % 1 for _, order in terms.caputo + terms.leak + terms.diffusion)
+        self._exponentials = Exponentials(horizon, precision, is_fractional)
+        self._store = np.array([start, start])  # z for each rate, and then the start
+        self._left = np.ones(2)  # of the start, in each z and in v'
+        self._by_size: dict[int, _Weights] = {}
+        self._has_begun = False
+        self.state = self._store[0]  # the z of rate 0
+
+    @property
+    def rates(self) -> Array:
+        return self._exponentials.rates
+
+    def sums(self, step: Step) -> Array:
+        weights = self.weights(step)
+        weights.past[:, :, -1] = weights.start @ self._left
+        sums: Array = weights.past.reshape(-1, len(self._store)) @ self._store
+        return sums.reshape(2, -1, len(self.state))
+
+    def append(self, step: Step, increment: Array) -> None:
+        weights, z = self.weights(step), self._store[:-1]
+        z *= weights.fading[:-1, None]
+        blas.dgemm(1.0, increment.T, weights.gain.T, 1.0, z.T, overwrite_c=True)  # z += gain @ increment, in place
+        self._left *= weights.fading
+        self._has_begun = True
+
+    def weights(self, step: Step) -> _Weights:
+        if step.size not in self._by_size:
+            if step.length < self._exponentials.shortest:
+                self._add_rates(step.length / _SPARE)
+            if len(self._by_size) > _MOST_SIZES:
+                self._by_size.clear()
+            self._by_size[step.size] = self._weights(step.length)
+        return self._by_size[step.size]
+
+    def _weights(self, length: float) -> _Weights:
+        # At the stages, z = response @ (z at the start + increments), and v' = inverse @ increments / length.
+        inverse, terms = self._tableau.inverse, self._terms
+        responses = np.linalg.solve(inverse + length * self.rates[:, None, None] * np.eye(len(inverse)), inverse[None])
+        responses[0] = np.eye(len(inverse))
+        responses = np.concatenate([responses, [inverse / length]])
+        to_constant = responses.sum(axis=2).T
+        caputo, leak, diffusion = map(self._exponentials.weights, (terms.caputo, terms.leak, terms.diffusion))
+        kernels = np.array([caputo + leak, diffusion])
+        past = kernels[:, None] * to_constant
+        on_start = np.array([-caputo, np.zeros(len(caputo))])
+        on_start[:, -1] = leak[-1], diffusion[-1]  # Riemann-Liouville terms see the state jump from 0 to its start
+        return _Weights(
+            own=np.tensordot(kernels, responses, 1),
+            past=past,
+            start=on_start[:, None] * to_constant,
+            fading=np.append(to_constant[-1, :-1], 0),
+            gain=responses[:-1, -1].copy(),
+        )
+
+    def _add_rates(self, shortest: float) -> None:
+        """Every step so far was long beside the new rates, so their z is v' / rate."""
+        count = len(self.rates)
+        self._exponentials.serve(shortest)
+        added = self.rates[count:]
+        shares = self.rates[count - 1] / added if self._has_begun else np.ones(len(added))
+        self._store = np.concatenate([self._store[:-1], np.outer(shares, self._store[-2]), self._store[-1:]])
+        self._left = np.concatenate([self._left[:-1], shares * self._left[-2], self._left[-1:]])
+        self.state = self._store[0]
+        self._by_size.clear()

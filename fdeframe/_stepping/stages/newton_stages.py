@@ -1,0 +1,130 @@
+"""The implicit part of a step with stages and a reaction: Newton's method, with one slope for all the stages."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._model.model import Model
+from ..._space.system import System
+from ..._support.arrays import Array
+from ..._support.errors import SolveError
+from ..budget import Budget
+from ..slope import slope_of
+from .history import StageHistory
+from .iteration import Iteration
+from .linear_stages import Factors, LinearStages
+from .reaction import StageReaction
+from .step import Step
+from .tableau import Tableau
+
+_MOST_SWEEPS = 60
+_PATIENCE = 8  # sweeps with no new least residual, after which the iteration has failed
+_LABOURED = 16  # sweeps beyond which a longer step would cost more than it saves
+_USUAL = 3  # sweeps that a step takes even with a fresh slope
+_STALE = 0.5  # a worse gain in each sweep than this calls for a fresh slope
+_MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
+_ROUNDING = 1e-14  # of u: a residual below this is as good as any
+_NOISE = 1e-11  # of the largest u so far: a residual that stops falling below this is the reaction's own rounding
+
+
+class NewtonStages(LinearStages):
+    """A sweep solves the linear problem in which the reaction's departure from its slope is known from the last one."""
+
+    def __init__(
+        self,
+        model: Model,
+        system: System,
+        tableau: Tableau,
+        history: StageHistory,
+        boldness: float,
+        budget: Budget,
+        precision: float,
+    ) -> None:
+        super().__init__(model, system, tableau, history, boldness, budget)
+        self._reaction = StageReaction(model, self._position)
+        self._precision = max(_MARGIN * precision, _ROUNDING)
+        self._last: tuple[Step, Array] | None = None  # the last step that was solved, and its nodal increments
+        self._peak = self._first_rate = 0.0
+
+    def _solved(self, step: Step, load: Array, state: Array) -> Array:
+        base, times = self._system.nodal(state), step.times(self._tableau.places)
+        reaction = functools.partial(self._reaction, times, base)
+        if not step.start:  # what the start does to the reaction may be over by the first stage
+            start = np.broadcast_to(base, (len(times), *base.shape))
+            self._first_rate = float(np.abs(slope_of(reaction, start, reaction(start))).max())
+        increment, change, u, values = self._iterate(step, load, base, reaction)
+        slopes = slope_of(reaction, u, values)
+        self.rate = max(float(np.abs(slopes).max()), 0 if step.start else self._first_rate)
+        if change.any():
+            self._check_growth(step, slopes.max(axis=0))
+        self._last = step, change
+        return increment
+
+    def _iterate(
+        self, step: Step, load: Array, base: Array, reaction: Callable[[Array], Array]
+    ) -> tuple[Array, Array, Array, Array]:
+        """The increment, its nodal values, and the last u at which the reaction was taken, with its values."""
+        system, factors = self._system, self._by_size.get(step.size)
+        size_of_u = float(np.abs(base).max())
+        self._peak = max(self._peak, size_of_u)
+        change = self._reaction.short_of_poles(base, base, base + self._guess(step, base)) - base
+        is_stale = factors is None or factors.wasted > self._tableau.systems * self._factor_work
+        least, since_least = np.inf, 0
+        iteration = Iteration()
+        for sweep in range(_MOST_SWEEPS):
+            self._budget.spend(self._sweep_work)
+            u = base + change
+            values = reaction(u)
+            if not np.isfinite(values).all():
+                where = ~np.isfinite(values)
+                raise self._failure(step, f"the reaction is not finite for u = {u[where][0]:.6g}", where)
+            if is_stale or factors is None:
+                factors, iteration = self._linearised(step, slope_of(reaction, u, values)), Iteration()
+            increment = factors.solve(load + system.project(values - factors.slope * change))
+            image = system.nodal(increment)
+            iteration.add(change, image)
+            scale = max(size_of_u, float(np.abs(image).max()))
+            is_noise = since_least > 1 and iteration.residual <= _NOISE * max(scale, self._peak)
+            if iteration.error <= self._precision * scale or iteration.residual <= _ROUNDING * scale or is_noise:
+                factors.wasted += max(sweep + 1 - _USUAL, 0) * self._sweep_work
+                self.is_laboured = sweep > _LABOURED
+                return increment, image, u, values
+            least, since_least = (iteration.residual, 0) if iteration.residual < least else (least, since_least + 1)
+            if since_least > _PATIENCE or not np.isfinite(iteration.residual):
+                break
+            is_stale = _is_stuck(iteration)
+            change = self._reaction.short_of_poles(base, u, base + iteration.next_iterate()) - base
+        self._by_size.pop(step.size, None)
+        moved = np.abs(image - (u - base))
+        raise self._failure(step, "Newton's method does not converge", ~(moved < moved.max()))
+
+    def _linearised(self, step: Step, slopes: Array) -> Factors:
+        middle = (slopes.min(axis=0) + slopes.max(axis=0)) / 2
+        try:
+            return self._factor(step, self._system.factorable(middle))
+        except SolveError:
+            raise self._failure(step, "Newton's matrix is singular", middle == middle.max()) from None
+
+    def _guess(self, step: Step, base: Array) -> Array:
+        """The last step's polynomial, continued with those of its terms that still shrink out there."""
+        if self._last is None or self._last[0].stretch != step.stretch:
+            return np.zeros((len(self._tableau.places), *base.shape))
+        last, change = self._last
+        width = last.stop - last.start
+        values = _continuation(self._tableau, (step.start - last.start) / width, (step.stop - step.start) / width)
+        coefficients = self._tableau.to_legendre @ change.reshape(len(change), -1)
+        terms = np.abs(values[-1] * np.abs(coefficients).max(axis=1))
+        kept = 1 + int(terms[1:].argmin())
+        return np.reshape(values[:, :kept] @ coefficients[:kept], change.shape)
+
+
+def _is_stuck(iteration: Iteration) -> bool:
+    return iteration.count > _USUAL and iteration.residual > iteration.first_residual * _STALE ** (iteration.count - 1)
+
+
+@functools.lru_cache(256)
+def _continuation(tableau: Tableau, start: float, length: float) -> Array:
+    """How each Legendre polynomial of one step changes from the start of another to its stages."""
+    values = tableau.legendre_values(start + length * np.append(0, tableau.places))
+    return np.asarray(values[1:] - values[0])

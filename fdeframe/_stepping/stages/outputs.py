@@ -1,0 +1,37 @@
+"""The states at the output times, read from the polynomials of the steps that hold them."""
+
+import bisect
+
+import numpy as np
+
+from ..._support.arrays import Array
+from .step import BORDER_ROUNDING, Step
+from .tableau import Tableau
+
+
+class StageOutputs:
+    """An output on a border belongs to the stretch before it."""
+
+    def __init__(self, tableau: Tableau, borders: Array, times: Array, size: int) -> None:
+        self._tableau = tableau
+        self._times: list[float] = times.tolist()
+        stretch = np.searchsorted(borders[1:-1] * (1 + BORDER_ROUNDING), times)
+        shares = np.minimum((times - borders[stretch]) / np.diff(borders)[stretch], 1)
+        self._places = list(zip(stretch.tolist(), shares.tolist(), strict=True))
+        self._count = 0
+        self.states = np.empty((len(times), size))
+
+    def is_due(self, step: Step) -> bool:
+        return self._count < len(self._places) and self._places[self._count] <= (step.stretch.number, step.stop)
+
+    def wait(self, step: Step) -> float:
+        """The time from the start of the step to the next output."""
+        return self._times[self._count] - step.stretch.start - step.start * step.stretch.length
+
+    def record(self, step: Step, state: Array, increment: Array) -> None:
+        if self.is_due(step):
+            due = slice(self._count, bisect.bisect_right(self._places, (step.stretch.number, step.stop)))
+            within = (np.array(self._places[due])[:, 1] - step.start) / (step.stop - step.start)
+            weights = self._tableau.legendre_values(within) @ self._tableau.to_legendre
+            self.states[due] = state + weights @ increment
+            self._count = due.stop
