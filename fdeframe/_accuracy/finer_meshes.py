@@ -1,7 +1,9 @@
 """Refines the mesh of an axis."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
+import attrs
 import numpy as np
 
 from .._model.tears import Tear
@@ -16,22 +18,31 @@ _SHARE_MARGIN = 3  # a piece is split if it loses more than its axis's share of 
 _NOTABLE = 1000  # and more than the worst piece over this
 _CROWDED = 2  # times the loss elsewhere in a piece: one near its end comes from a layer or a corner there
 _GRADING = 4  # of the pieces that lead up to such a place
-_TEAR_PIECE = 0.1  # of a tear's reach: the piece that touches it. Its wiggles take two more pieces to die away.
+
+_TEAR_WIGGLE = 1e-3  # of a jump: what a piece as long as the reach leaves there. It falls with the cube of the piece.
+_LONGEST_TEAR_PIECE = 0.9  # of the reach
+_TEAR_GRADING = 5.0  # of the pieces that lead up to it
+_GRADED = 0.1  # of the reach: a piece this short has cost as much as a tear is worth
 
 
 def refined(mesh: Mesh, scheme: Scheme, marked: Array | None = None) -> Mesh:
     """Finer in at least the marked pieces, or in all. Only a spectral scheme is refined locally."""
     if not scheme.is_spectral:
         return mesh.scaled(2)
-    if max(mesh.cells) < _MOST:
-        return mesh.scaled(SPECTRAL_RATIO)
-    return mesh.bisected(np.ones(len(mesh.cells), dtype=bool) if marked is None else marked)
+    return _raised_or_split(mesh, np.ones(len(mesh.cells), dtype=bool) if marked is None else marked, 1 / 2)
+
+
+def _raised_or_split(mesh: Mesh, marked: Array, cuts: Array | float) -> Mesh:
+    """Each marked piece gets more cells, or if it has the most, a cut at this share of its length."""
+    cells, edges = np.array(mesh.cells), np.array(mesh.edges)
+    is_full = cells >= _MOST
+    raised = np.where(marked & ~is_full, np.round(SPECTRAL_RATIO * cells).astype(int), cells)
+    points = edges[:-1] + cuts * np.diff(edges)
+    return attrs.evolve(mesh, cells=tuple(raised.tolist())).split(points[marked & is_full])
 
 
 def refined_at(mesh: Mesh, scheme: Scheme, losses: Array, share: float) -> Mesh:
     """A spectral mesh, finer in the pieces whose nodes have the largest `losses`, and towards an end that has them."""
-    if max(mesh.cells) < _MOST:
-        return refined(mesh, scheme)
     nodes, edges = grid_of(mesh, scheme).nodes, np.array(mesh.edges)
     pieces, lengths = piece_of(mesh, nodes), np.diff(edges)
     within = (nodes - edges[pieces]) / lengths[pieces]
@@ -42,20 +53,29 @@ def refined_at(mesh: Mesh, scheme: Scheme, losses: Array, share: float) -> Mesh:
     is_notable = _NOTABLE * largest >= losses.max()
     is_at_start, is_at_end = (by_zone[zone] > _CROWDED * np.delete(by_zone, zone, 0).max(axis=0) for zone in (0, 2))
     cuts = np.select([is_at_start, is_at_end], [1 / _GRADING, 1 - 1 / _GRADING], 1 / 2)
-    return mesh.split((edges[:-1] + cuts * lengths)[passes_its_share & is_notable])
+    return _raised_or_split(mesh, passes_its_share & is_notable, cuts)
 
 
-def graded_towards(tears: Sequence[Tear], mesh: Mesh, axis: str) -> Mesh:
+def graded_towards(tears: Sequence[Tear], mesh: Mesh, axis: str, tolerance: float) -> Mesh:
     """With pieces that shrink towards each tear, so that u is smooth on all that lie beyond its reach."""
-    for tear in tears:
-        at = tear.place.get(axis)
-        while at is not None:
-            edges = np.array(mesh.edges)
-            beside = np.concatenate([edges[edges < at][-1:], edges[edges > at][:1]])
-            if not len(too_far := beside[np.abs(beside - at) > _TEAR_PIECE * tear.reach]):
-                break
-            mesh = mesh.split(at + (too_far - at) / _GRADING)
+    for tear in (tear for tear in tears if axis in tear.place):
+        at, edges = tear.place[axis], np.array(mesh.edges)
+        nearest = tear.reach * min((tolerance / _TEAR_WIGGLE) ** (1 / 3), _LONGEST_TEAR_PIECE)
+        offsets = nearest * _TEAR_GRADING ** np.arange(math.log(np.ptp(edges) / nearest, _TEAR_GRADING))
+        for gap in _gaps_beside(mesh, at):
+            mesh = mesh.split(at + np.sign(gap) * offsets[2 * offsets < abs(gap)])
     return mesh
+
+
+def is_graded_towards(tear: Tear, meshes: Mapping[str, Mesh]) -> bool:
+    gaps = [np.abs(_gaps_beside(meshes[axis], at)).max() for axis, at in tear.place.items()]
+    return bool(min(gaps) < _GRADED * tear.reach)
+
+
+def _gaps_beside(mesh: Mesh, at: float) -> Array:
+    """From an edge to its neighbours."""
+    offsets = np.array(mesh.edges) - at
+    return np.concatenate([offsets[offsets < 0][-1:], offsets[offsets > 0][:1]])
 
 
 def grid_of(mesh: Mesh, scheme: Scheme) -> Grid:

@@ -6,16 +6,17 @@ import attrs
 import numpy as np
 
 from .._model.irregularities import describe_irregularity
-from .._model.tears import find_tears
+from .._model.tears import Tear, find_tears
+from .._space.factorisation import Singular
 from .._space.mesh import Mesh
 from .._stepping.budget import OutOfWork
-from .._stepping.failure import StepFailure
+from .._stepping.failure import BlowUp, StepFailure
 from .._support.arrays import Array
 from .._support.errors import ToleranceError
 from .._support.memory import TooLarge
 from .attempt import Attempt, Error, scale_of
 from .estimate import ROUNDING, Estimator
-from .finer_meshes import graded_towards, grid_of, piece_of, refined, refined_at
+from .finer_meshes import graded_towards, grid_of, is_graded_towards, piece_of, refined, refined_at
 from .plan import Plan
 
 _SPACE_SHARE = 0.8  # of the tolerance: adaptive steps mostly stay far inside the rest
@@ -26,12 +27,13 @@ _DECAYED = 1e-4  # of u(0): where the outputs are smaller, the steps must follow
 _FAINTEST = 0.01  # of the largest output: a smaller u need not be followed to its own precision
 
 _SAME_MOMENT = 0.01  # of its time: a failure that a finer mesh moves by less is the problem's own
-_MOST_FAILURES = 8
+_MOST_BLOW_UPS, _MOST_STALLS = 8, 2  # that are tried again. A front may need many meshes to stop undershooting.
 
 _GAIN = 0.7  # an error that has not fallen below this share of the best before it is not falling
 _NOISE = 30  # tolerances, up to which the steps' own errors can pass for one in space
 _NEAR_ROUNDING = 1e-8  # an error that stops falling below this is rounding
 _PATIENCE, _PATIENCE_NEAR_ROUNDING = 20, 3  # attempts with no gain: a thin layer shows none until the mesh reaches it
+_WORSENING, _GROSS = 3, 1e-2  # an error that rises in so many attempts in a row is rounding, unless it is this large
 _ROUNDED_START = 30  # times the largest output: a larger u(0) sets the size of the rounding
 
 _UNEXPLAINED = 100  # an error this many times what any piece loses was made between the output times, anywhere
@@ -48,6 +50,7 @@ class Refinement:
         self._step_tolerance, self._faintest = portion * tolerance, math.inf
         self._attempts: list[tuple[float, float]] = []  # the space and the time error of each
         self._failures: list[StepFailure] = []
+        self._slope_tears: list[Tear] = []  # that the tolerance still covers
 
     def converge(self, plan: Plan) -> Attempt:
         attempt = None
@@ -63,12 +66,16 @@ class Refinement:
                 self._attempts.append((attempt.space, attempt.time))
                 self._check_progress(attempt)
                 plan = self._next(attempt)
+        except Singular:
+            cause = "rounding: the run is too long, or a feature too thin, for the equations of a step to be solved"
+            raise self._missed(attempt, cause) from None
         except (OutOfWork, TooLarge) as stop:
             if self._failures:
                 raise self._failures[-1] from None
             if attempt is None and isinstance(stop, TooLarge):
                 raise
-            raise self._missed(attempt, f"the {'memory' if isinstance(stop, TooLarge) else 'work'} allowed") from None
+            limit = "memory" if isinstance(stop, TooLarge) else "work"
+            raise self._missed(attempt, f"the {limit} allowed. Ask for less, or give cells and steps") from None
 
     @property
     def _space_share(self) -> float:
@@ -85,6 +92,7 @@ class Refinement:
         estimator = self.estimator
         plan, u = self._adapted(plan)
         self._failures.clear()
+        self._give_up_reached_tears(plan)
         if plan.scheme.is_spectral and not estimator.fixed_cells:
             attempt = estimator.from_losses(plan, u)
             if self._needs_only_cells(attempt):
@@ -107,12 +115,21 @@ class Refinement:
         is_first, self._faintest = math.isinf(self._faintest), _FAINTEST * scale_of(u)
         if not is_first:
             return plan, u
-        self.estimator.tears = find_tears(self._model, plan.times, self.tolerance * scale_of(u))
+        tears = find_tears(self._model, plan.times, self.tolerance * scale_of(u))
+        self.estimator.tears = [tear for tear in tears if not tear.is_in_slope]
+        self._slope_tears = [tear for tear in tears if tear.is_in_slope]
         if self.estimator.tears and not self.estimator.fixed_cells:
             pairs = zip(plan.meshes, self._model.axes, strict=True)
-            meshes = tuple(graded_towards(self.estimator.tears, mesh, axis) for mesh, axis in pairs)
+            meshes = tuple(graded_towards(self.estimator.tears, mesh, axis, self.tolerance) for mesh, axis in pairs)
             return self._adapted(attrs.evolve(plan, meshes=meshes))
         return self._adapted(plan) if scale_of(u) < _DECAYED * self._start(plan) else (plan, u)
+
+    def _give_up_reached_tears(self, plan: Plan) -> None:
+        """Where only the slope of u is torn, a mesh can meet a loose tolerance all the way. Past that, it crawls."""
+        meshes = dict(zip(self._model.axes, plan.meshes, strict=True))
+        reached = [tear for tear in self._slope_tears if is_graded_towards(tear, meshes)]
+        self._slope_tears = [tear for tear in self._slope_tears if tear not in reached]
+        self.estimator.tears = [*self.estimator.tears, *reached]
 
     def _start(self, plan: Plan) -> float:
         return float(np.abs(self.estimator.runner.initial(plan.meshes)).max())
@@ -121,7 +138,8 @@ class Refinement:
         """A coarse mesh can undershoot into a blow-up of its own. So a failure counts once a finer mesh repeats it."""
         moved = abs(failure.time - self._failures[-1].time) if self._failures else math.inf
         self._failures.append(failure)
-        if self.estimator.fixed_cells or moved <= _SAME_MOMENT * failure.time or len(self._failures) > _MOST_FAILURES:
+        is_last = len(self._failures) > (_MOST_BLOW_UPS if isinstance(failure, BlowUp) else _MOST_STALLS)
+        if self.estimator.fixed_cells or moved <= _SAME_MOMENT * failure.time or is_last:
             raise failure from None
         return attrs.evolve(plan, meshes=tuple(refined(mesh, plan.scheme) for mesh in plan.meshes))
 
@@ -149,6 +167,8 @@ class Refinement:
         if attempt.time > attempt.space and self._step_tolerance < ROUNDING * _MOST_TIGHTENING:
             sensitive = ", which the problem amplifies: it is too sensitive to its data"
             raise self._missed(attempt, "rounding" + ("" if is_small else sensitive))
+        if len(errors) > _WORSENING and errors[-1] < _GROSS and (np.diff(errors[-1 - _WORSENING :]) > 0).all():
+            raise self._missed(attempt, "rounding, which grows as the mesh is refined")
         patience = _PATIENCE_NEAR_ROUNDING if is_small else _PATIENCE // len(self._model.axes)
         if len(errors) > patience and min(errors[-patience:]) > _GAIN * min(errors[:-patience]):
             raise self._missed(attempt, "rounding" if is_small else "a singularity: refining no longer helps")
@@ -166,10 +186,7 @@ class Refinement:
 
     def _missed(self, attempt: Attempt | None, limit: str) -> ToleranceError:
         if attempt is None:
-            return ToleranceError(
-                f"tolerance = {self.tolerance:g} was not met: the first estimate passes {limit}. "
-                "Ask for less or for a shorter run, or give cells and steps."
-            )
+            return ToleranceError(f"tolerance = {self.tolerance:g} was not met: the first run is limited by {limit}.")
         where = "time"
         if attempt.space > attempt.time:
             index = int(np.argmax([error.size for error in attempt.by_axis]))

@@ -75,6 +75,7 @@ def survey(
     low, high = edges[:-1], edges[1:]
     was_rough = np.zeros(len(low), dtype=bool)  # whether a polynomial failed on the panel that each came from
     found, rough, breaks = [edges], [_no_panels()], [_no_points()]
+    fitted: list[tuple[Array, Array]] = []  # panels that wait for `may_hide`, which is best asked of many at once
     fit = _Fit(sample, length)
     while 0 < len(low) <= (_MOST_FORMULA_PANELS if may_hide else _MOST_PANELS):
         points = np.minimum(low[:, None] + (high - low)[:, None] * _POINTS, high[:, None])
@@ -83,17 +84,21 @@ def survey(
         twin_is_rough = was_rough & np.roll(is_rough, len(low) // 2)  # a jump lies in one half, and noise in both
         may_cancel = bool(may_hide) & (high - start < _CANCELLING * length)
         is_rough &= ~(is_slight & (twin_is_rough | may_cancel))
-        is_open = is_rough.copy()
-        if may_hide:
-            is_open |= _in_chunks(may_hide, points) & (high - low > blur(high, length))
-        rough.append(np.column_stack([low, high])[was_rough & ~is_open])
+        fitted.append((points[~is_rough], was_rough[~is_rough]))
         is_pinned = is_rough & (high - low <= np.maximum(np.spacing(np.abs(high)), blur(0, length) / 8))
         breaks.append(_roundest(low[is_pinned], high[is_pinned]))
-        low, high, was_rough = (each[is_open & ~is_pinned] for each in (low, high, is_rough))
+        low, high, was_rough = (each[is_rough & ~is_pinned] for each in (low, high, is_rough))
+        if not len(low):
+            points, was_rough = map(np.concatenate, zip(*fitted, strict=True))
+            hides = points[:, -1] - points[:, 0] > blur(points[:, -1], length)
+            hides &= _in_chunks(may_hide, points) if may_hide and len(points) else False
+            rough.append(points[was_rough & ~hides][:, [0, -1]])
+            fitted.clear()
+            low, high, was_rough = points[hides, 0], points[hides, -1], np.zeros(hides.sum(), dtype=bool)
         middle = low + _SPLIT * (high - low)
         found.append(middle)
         low, high, was_rough = np.append(low, middle), np.append(middle, high), np.tile(was_rough, 2)
-    rough.append(np.column_stack([low, high])[was_rough])
+    rough += [points[mask][:, [0, -1]] for points, mask in [*fitted, (np.column_stack([low, high]), was_rough)]]
     located = np.concatenate(breaks)
     if start == 0 and (located < 16 * blur(0, length)).any():  # t**-0.9 keeps weight far below 1e-20
         found.append(length * np.geomspace(1e-200, 1e-14, 400))

@@ -1,8 +1,8 @@
-"""The places on the sides of a box where u itself jumps, because the values that are given there disagree."""
+"""The places on the sides of a box where the conditions disagree, so that u itself or its slope jumps."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,49 +14,71 @@ from .model import Model
 from .probes import probes
 
 REACH = 0.01  # of the shorter side: no grid resolves a tear, so a tolerance holds only this far from it
+_NUDGE = 1e-3  # of that reach, for the slope along a side
 
 
 class Tear(NamedTuple):
     place: dict[str, float]  # two coordinates: a point in 2D, and a line in 3D
     cause: str
     reach: float
+    is_in_slope: bool
 
     def __str__(self) -> str:
         return f"{self.cause} at " + ", ".join(f"{axis} = {at:g}" for axis, at in sorted(self.place.items()))
 
 
 def find_tears(model: Model, times: Array, slack: float) -> list[Tear]:
-    """Those where u jumps by more than `slack` at any of the times."""
+    """Those where u is off by more than `slack` at any of the times."""
     at = {**probes(model), "t": times[times > 0][:, None]}
+    sides = [
+        _Side(axis, end, outward, condition)
+        for axis, pair in zip(model.axes, model.boundary, strict=True)
+        for end, outward, condition in zip(model.domain[axis], (-1, 1), pair, strict=True)
+    ]
+    values = [side for side in sides if side.condition.kind == "value"]
+    slopes = [side for side in sides if side.condition.kind == "derivative"]
     tears = []
-    for place, cause, (one, one_place), (other, other_place) in _meetings(model):
-        jump = one.value(**{**at, **one_place}) / one.a - other.value(**{**at, **other_place}) / other.a
-        if (np.abs(jump) > slack).any():
-            tears.append(Tear(place, cause, REACH * min(np.ptp(model.domain[axis]) for axis in place)))
+
+    def reach_at(place: Iterable[str]) -> float:
+        return float(REACH * min(np.ptp(model.domain[axis]) for axis in place))
+
+    def consider(place: dict[str, float], cause: str, mismatch: Array, is_in_slope: bool = False) -> None:
+        if (np.abs(mismatch) > slack).any():
+            tears.append(Tear(place, cause, reach_at(place), is_in_slope))
+
+    for one, other in [*itertools.combinations(values, 2), *itertools.product(values, slopes)]:
+        if one.axis != other.axis:
+            corner = {one.axis: one.end, other.axis: other.end}
+            mismatch = other.mismatch(one, {**at, **corner}, reach_at(corner))
+            consider(corner, f"{one.key} and {other.key} differ", mismatch, is_in_slope=other in slopes)
+    for side, along in itertools.product(values, model.axes):
+        for jump in jumps_along(model, along).tolist() if along != side.axis else ():
+            margin = float(blur(jump, np.ptp(model.domain[along])))
+            before, after = (side.u({**at, along: jump + offset}) for offset in (-margin, margin))
+            consider({side.axis: side.end, along: jump}, f"{side.key} jumps", after - before)
     return tears
 
 
-_Datum = tuple[Condition, dict[str, float]]
+class _Side(NamedTuple):
+    axis: str
+    end: float
+    outward: int
+    condition: Condition
 
+    @property
+    def key(self) -> str:
+        return self.condition.value.key
 
-def _meetings(model: Model) -> Iterator[tuple[dict[str, float], str, _Datum, _Datum]]:
-    """Where two value sides meet, and where one side's value changes branch."""
-    sides = [
-        (axis, end, side)
-        for axis, pair in zip(model.axes, model.boundary, strict=True)
-        for end, side in zip(model.domain[axis], pair, strict=True)
-        if side.kind == "value"
-    ]
-    for (axis, end, one), (other_axis, other_end, other) in itertools.combinations(sides, 2):
-        if axis != other_axis:
-            corner = {axis: end, other_axis: other_end}
-            yield corner, f"{one.value.key} and {other.value.key} differ", (one, corner), (other, corner)
-    for axis, end, side in sides:
-        for along in (name for name in model.axes if name != axis and name in side.value.variables):
-            for jump in jumps_along(model, along).tolist():
-                margin = float(blur(jump, np.ptp(model.domain[along])))
-                before, after = ((side, {axis: end, along: jump + offset}) for offset in (-margin, margin))
-                yield {axis: end, along: jump}, f"{side.value.key} jumps", before, after
+    def u(self, at: Mapping[str, Any]) -> Array:
+        """On a value side."""
+        return self.condition.value(**{**at, self.axis: self.end}) / self.condition.a
+
+    def mismatch(self, neighbour: "_Side", at: Mapping[str, Any], reach: float) -> Array:
+        """How far the u of a neighbouring value side is from meeting this condition, within `reach` of their corner."""
+        a, b, nudge = self.condition.a, self.condition.b, _NUDGE * reach
+        here, near, far = (neighbour.u({**at, self.axis: self.end - k * self.outward * nudge}) for k in range(3))
+        outward_slope = (3 * here - 4 * near + far) / (2 * nudge)
+        return np.asarray((a * here + b * outward_slope - self.condition.value(**at)) / (abs(a) + abs(b) / reach))
 
 
 def clear_of(tears: Sequence[Tear], position: Mapping[str, Array]) -> Array:

@@ -100,15 +100,16 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     else:
         u = runner.execute(plan, Budget())
         warn_of_growth(model, runner.initial(plan.meshes), u)
-    grids, position = runner.system(plan.meshes).grids, runner.position(plan.meshes)
+    system, position = runner.system(plan.meshes), runner.position(plan.meshes)
     review_closure(model, plan.scheme, u)
-    warn_of_rounding(model, grids, settings.tolerance)
+    if not system.is_careful:
+        warn_of_rounding(model, system.grids, settings.tolerance)
     if plan.scheme.has_stages:
         check_reaction_has_values(model, plan.times, position, u, settings.tolerance)
     solution = Solution(
         t=plan.times,
         u=u,
-        grids=dict(zip(model.axes, grids, strict=True)),
+        grids=dict(zip(model.axes, system.grids, strict=True)),
         steps=plan.runs[-1].steps if settings.steps and plan.runs else plan.steps,
         scheme=_names(model, plan.scheme),
         max_error=_max_error(model, plan.times, position, u),

@@ -16,7 +16,7 @@ from .._support.errors import warn
 from .choice import choose_scheme
 from .setup import Setup, first_plan
 
-_BUDGET = 3e10  # about half a minute, of which a failure spends a third or so before it foresees the rest
+_BUDGET = 3e10  # about half a minute, of which a failure spends half or so before it foresees the rest
 _FREE_PORTION = 0.25  # of the tolerance, for a solve that only serves to check fixed cells
 
 
@@ -36,7 +36,7 @@ def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
     if estimator.tears:
         others = f", and at {len(estimator.tears) - 1} more" if len(estimator.tears) > 1 else ""
         warn(
-            f"{estimator.tears[0]}{others}, so u itself jumps at that corner. "
+            f"{estimator.tears[0]}{others}, so u is not smooth at that corner. "
             f"The tolerance holds beyond {REACH:.0%} of the side from it, and not nearer."
         )
     return attempt

@@ -9,17 +9,22 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
+from .._fields.survey import blur
 from .._model.model import Model
+from .._model.terms import operator_sizes
 from .._registry.scheme import Scheme
 from .._support.arrays import Array, Matrix, entries, joined
 from .._support.memory import check_memory
 from .axis import Axis, close_axis
+from .careful_system import CarefulSystem
 from .eigenbasis import diagonalise
 from .lines import Section, line_maker
 from .mesh import Mesh
 from .modal_system import ModalSystem
 from .system import System, kronecker, kronecker_sum
 
+_HARMLESS_LEAK = 1e-10  # of u: up to here, the plain system is accurate enough, and several times as fast
+_PIECE_FILL = 0.7  # measured, for pieces of 12 to 27 cells a side
 _WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the sparse solve takes over
 
 
@@ -37,13 +42,14 @@ def _closed(model: Model, scheme: Scheme, meshes: Sequence[Mesh], index: int, se
 def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System:
     axes = separate_axes(model, scheme, meshes)
     if len(axes) == 1:
-        return System(axes, axes[0].stiffness, 2 * _row_width(axes[0]) * meshes[0].size)
+        kind = CarefulSystem if scheme.has_stages and _leak(model, axes[0]) > _HARMLESS_LEAK else System
+        return kind(axes, axes[0].stiffness, 2 * _row_width(axes[0]) * meshes[0].size)
     if model.is_separable:
         with contextlib.suppress(np.linalg.LinAlgError):  # there may be no eigenbasis at all
             modes = [diagonalise(axis) for axis in axes]
             if math.prod(each.condition for each in modes) < _WORST_BASIS:
                 return ModalSystem(modes, has_wall_data=not all(data.is_zero for data in model.wall_data))
-    fill = _fill(axes)
+    fill = _fill(axes, scheme.is_spectral)
     check_memory(24 * fill, scheme.memory_gb, "its sparse factorisation")
     if model.is_separable:
         return System(axes, kronecker_sum(axes), fill)
@@ -57,15 +63,27 @@ def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System
     return System(axes, sum(terms[1:], terms[0]), fill)
 
 
+def _leak(model: Model, axis: Axis) -> float:
+    """Roughly how far rounding in the stiffness moves u: its spurious conductance, over the true ones."""
+    nodes, (storage, diffusion) = axis.grid.nodes, operator_sizes(model.terms, model.t_end)
+    length, gaps = nodes[-1] - nodes[0], np.diff(nodes)
+    diffusivity = np.abs(model.diffusivity[0].unchecked(x=nodes))
+    spurious = np.finfo(float).eps * np.sum((diffusivity[1:] / gaps)[gaps > 4 * blur(nodes[1:], length)])
+    to_walls = diffusivity.min() / length * any(side.a for side in model.boundary[0])
+    return float(spurious / (storage / diffusion * length + to_walls))
+
+
 def _row_width(axis: Axis) -> float:
     return int((axis.stiffness != 0).sum()) / int(axis.stiffness.shape[0] - 2)
 
 
-def _fill(axes: Sequence[Axis]) -> float:
+def _fill(axes: Sequence[Axis], is_spectral: bool) -> float:
     """An estimate of the entries in the sparse factors, from the growth of nested dissection."""
     size = math.prod(axis.mass.shape[0] for axis in axes)
     reach = max(_row_width(axis) // 2 for axis in axes) or 1
     per_row = 4 * math.log2(size) if len(axes) == 2 else 24 * size ** (1 / 3)
+    if is_spectral:  # a row reaches no further than its own piece, which fills in almost wholly
+        return float(size * min(size, per_row + _PIECE_FILL * math.prod(map(_row_width, axes))))
     return float(size * min(size, per_row * reach**2))
 
 

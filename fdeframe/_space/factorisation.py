@@ -20,26 +20,30 @@ _MOST_GROWTH = 100  # of the entries, which bounds the rounding that pivoting wo
 _WORST_ERROR = 1e-3  # in a trial solution: a matrix that does worse is singular to working precision
 
 
-def factorise_dense(matrix: Array) -> Solve:
+def factorise_dense(matrix: Array, is_checked: bool = True) -> Solve:
     """A function that solves ``matrix @ x = b``. The matrix may be real or complex."""
-    return _checked(_dense(matrix), matrix.sum(axis=1))
+    return _checked(_dense(matrix), matrix.sum(axis=1)) if is_checked else _dense(matrix)
 
 
-def factorise_sparse(matrix: Entries, size: int) -> Solve:
+def factorise_sparse(matrix: Entries, size: int, is_checked: bool = True) -> Solve:
     """The same, from entries that add up where they repeat."""
     row_sums = np.zeros(size, matrix.values.dtype)
     np.add.at(row_sums, matrix.rows, matrix.values)
-    return _checked(_sparse(matrix, size), row_sums)
+    return _checked(_sparse(matrix, size), row_sums) if is_checked else _sparse(matrix, size)
 
 
 def _checked(solve: Solve, row_sums: Array) -> Solve:
     if not np.abs(solve(row_sums) - 1).max() < _WORST_ERROR:
-        raise _singular()
+        raise singular()
     return solve
 
 
-def _singular() -> SolveError:
-    return SolveError(
+class Singular(SolveError):
+    """A matrix cannot be factored."""
+
+
+def singular() -> Singular:
+    return Singular(
         "The linear system of a step is singular to working precision. "
         "Take more steps or fewer cells, and check the boundary conditions."
     )
@@ -48,7 +52,7 @@ def _singular() -> SolveError:
 def _row_scales(largest: Array) -> Array:
     # Wall rows and interior rows differ by many decades in SI units, which would mislead the pivoting.
     if not (np.isfinite(largest).all() and largest.all()):
-        raise _singular()
+        raise singular()
     return 1 / largest
 
 
@@ -57,7 +61,7 @@ def _dense(matrix: Array) -> Solve:
     getrf, getri, getrs = get_lapack_funcs(("getrf", "getri", "getrs"), (matrix,))
     factors, pivots, status = getrf(matrix * scales[:, None])
     if status:
-        raise _singular()
+        raise singular()
     if np.iscomplexobj(matrix) and len(matrix) > _LARGEST_INVERSE:
         return lambda right: getrs(factors, pivots, right * scales, overwrite_b=True)[0]
     inverse: Array = getri(factors, pivots, overwrite_lu=True)[0] * scales
@@ -79,7 +83,7 @@ def _sparse(matrix: Entries, size: int) -> Solve:
     try:
         lu = splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError:
-        raise _singular() from None
+        raise singular() from None
     return lambda right: lu.solve(right * scales)
 
 
@@ -99,7 +103,7 @@ def _banded(rows: Array, columns: Array, values: Array, scales: Array) -> Solve:
         np.add.at(band, diagonals + height * columns, values * bias[diagonals])
         factors, pivots, status = gbtrf(band.reshape(-1, height).T, below, above, overwrite_ab=True)
         if status:
-            raise _singular()
+            raise singular()
         factors *= 1 / bias[:, None]
         return factors, pivots
 

@@ -12,7 +12,7 @@ from .eigenbasis import Modes
 from .factorisation import Solve
 from .system import Pencil, System, across, face, kronecker, kronecker_sum
 
-_DENSE_SPEED = 12  # operations of a dense product that take as long as one of any other kind
+_DENSE_SPEED = 40  # operations of a dense product that take as long as one of any other kind
 
 
 class ModalSystem(System):

@@ -18,6 +18,8 @@ Pencil: TypeAlias = Callable[[complex, complex], Solve]
 class System:
     """The state holds the unknowns, framed by the wall data. A wall's equation is "increment = load"."""
 
+    is_careful = False  # whether its rounding leaves the integral of u alone
+
     def __init__(self, axes: Sequence[Axis], stiffness: Matrix, fill: float) -> None:
         self.axes = axes
         self.grids = [axis.grid for axis in axes]
@@ -26,7 +28,7 @@ class System:
         is_wall = np.ones(self.shape, bool)
         is_wall[(slice(1, -1),) * len(axes)] = False
         self.walls = np.flatnonzero(is_wall)
-        self.fill = fill  # entries that a solve reads
+        self.fill, self.solves = fill, 1  # the entries that a solve reads, and how many times
         self.factoring = fill**2 / self.size / 4  # the operations of a factorisation
         self.transforming = 2.0 * self.size * len(axes)  # those that turn a state into nodal values
         self.mass, self.stiffness = kronecker([axis.mass for axis in axes]), stiffness
@@ -58,17 +60,27 @@ class System:
 
     def pencil(self, slope: Array | None = None) -> Pencil:
         """:meth:`factor` for one slope, and any weights."""
-        rest = self._wall_rows
-        if slope is not None:
-            project, extend = self._whole_maps
-            shift = project @ (extend * slope.reshape(-1, 1))
-            rest = rest - (dense(shift) if isinstance(rest, np.ndarray) else scipy.sparse.csr_array(shift))
+        return self._pencil(self._rest(slope), is_checked=True)
+
+    def _rest(self, slope: Array | None) -> Matrix:
+        """The part of a step's matrix that its length does not change."""
+        if slope is None:
+            return self._wall_rows
+        project, extend = self._whole_maps
+        shift = project @ (extend * slope.reshape(-1, 1))
+        return self._wall_rows - (dense(shift) if isinstance(self.mass, np.ndarray) else scipy.sparse.csr_array(shift))
+
+    def _pencil(self, rest: Matrix, is_checked: bool) -> Pencil:
         if isinstance(rest, np.ndarray):
-            return lambda storage, diffusion: factorise_dense(storage * self.mass - diffusion * self.stiffness + rest)
+            return lambda p, q: factorise_dense(p * self.mass - q * self.stiffness + rest, is_checked)
         (mass, stiffness), others = self._entries, entries(rest)
-        return lambda storage, diffusion: factorise_sparse(
-            joined([mass.times(storage), stiffness.times(-diffusion), others]), self.size
+        return lambda p, q: factorise_sparse(
+            joined([mass.times(p), stiffness.times(-q), others]), self.size, is_checked
         )
+
+    def rounding_rate(self, state: Array) -> float:
+        """The rate at which the rounding of ``stiffness @ state`` changes the integral of u, if that is notable."""
+        return 0.0
 
     def factorable(self, slope: Array) -> Array:
         """The nearest slope that can be factored at no more cost than none."""

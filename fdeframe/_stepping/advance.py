@@ -62,8 +62,9 @@ def adapt(
     assert isinstance(scheme.time, RungeKuttaWeights)
     tableau, borders = tableau_of(scheme.time), borders_until(model, times)
     run = ChosenRun(borders, (), tuple(times.tolist()), max(_PRECISION * tolerance, FULL_PRECISION))
-    errors, data = ErrorLimits(model, tableau, tolerance), DataLimits(model, tableau, tolerance)
+    errors = ErrorLimits(model, tableau, tolerance)
     stages = _Stages(model, system, tableau, initial, run, errors.boldness, budget)
+    data = DataLimits(model, tableau, tolerance, system.rounding_rate(stages.start))
     watch = StallWatch(model, coordinates(model, system), initial, run.horizon)
     clock = AdaptiveClock(
         system, tableau, borders, stages.implicit, stages.outputs, errors, data, watch, driven_size(model), faintest
@@ -87,8 +88,8 @@ class _Stages:
     ) -> None:
         self._system = system
         self._forcing = StageForcing(Loads(model, system), system, tableau.places)
-        start = self._forcing.first_state(initial)
-        self._history = StageHistory(model.terms, tableau, run.horizon, run.precision, start)
+        self.start = self._forcing.first_state(initial)
+        self._history = StageHistory(model.terms, tableau, run.horizon, run.precision, self.start)
         parts = (model, system, tableau, self._history, boldness, budget)
         self.implicit = LinearStages(*parts) if model.reaction.is_zero else NewtonStages(*parts, run.precision)
         self.outputs = StageOutputs(tableau, run.borders, np.array(run.times), system.size)

@@ -23,3 +23,7 @@ class StepFailure(SolveError):
 
     def __str__(self) -> str:
         return f"At t = {self.time:.6g}, {self.what}{self.where}. {self.remedy}"
+
+
+class BlowUp(StepFailure):
+    """u grows without bound."""

@@ -19,6 +19,7 @@ _PANELS_A_STEP = 16  # of a survey's narrow panels: that is about one period of 
 _SAME_KINK = 1e-7  # of t_end: a survey places a kink this well, so anything as near is the kink itself
 _AREA_SHARE = 0.1  # of the tolerance, for the area of singular data that a first step misses
 _FEWEST_HALVINGS = 60  # of the time to the next output, over which the data after a border are examined
+_MOST_HALVINGS = 400  # at a low order, shortening a step does next to nothing for its rounding
 _TREND = 8  # halvings from whose errors those beyond the last are extrapolated
 _AVERAGING_POINTS = 500  # for a size that need only be right within a few decades
 
@@ -36,8 +37,9 @@ def borders_until(model: Model, times: Array) -> Array:
 
 
 class DataLimits:
-    def __init__(self, model: Model, tableau: Tableau, tolerance: float) -> None:
+    def __init__(self, model: Model, tableau: Tableau, tolerance: float, rounding_rate: float) -> None:
         self._model, self._tableau, self._tolerance = model, tableau, tolerance
+        self._rounding_rate = rounding_rate
         self._survey = survey_along(model, "t")
         self._profiles = profiles(model, "t")
         narrow = self._survey.narrow[self._survey.narrow[:, 0].argsort()]
@@ -52,6 +54,19 @@ class DataLimits:
         return not len(met) or length <= met.min()
 
     def first_step(self, stretch: Stretch, span: float) -> float:
+        """The longest that a stretch may begin with, where `span` is the time until its data first matter."""
+        return min(self._integrating(stretch, span), span if stretch.start else self._clear_of_rounding(span))
+
+    def _clear_of_rounding(self, length: float) -> float:
+        """The fluxes of a very narrow start cancel over a long step, and their rounding does not."""
+        for _ in range(_MOST_HALVINGS):
+            storage, diffusion = operator_sizes(self._model.terms, length)
+            if self._rounding_rate * diffusion <= _AREA_SHARE * self._tolerance * storage:
+                break
+            length /= 2
+        return length
+
+    def _integrating(self, stretch: Stretch, span: float) -> float:
         """The longest that integrates the data well enough beside their area over `span`, singular or not."""
         if not self._profiles:
             return span

@@ -11,7 +11,7 @@ from ..._model.probes import drift
 from ..._model.terms import operator_sizes
 from ..stages.tableau import Tableau
 
-_ORDINARY = 0.1  # times the power of the tolerance at which the global error of smooth steps meets it
+_ORDINARY = 0.3  # times the power of the tolerance at which the global error of smooth steps meets it
 _AT_AN_OUTPUT = 0.2  # the same for a value that is read from the polynomial, where errors do not cancel
 _LARGEST = 0.01  # however soon it is forgotten: a larger error can put a reaction on another branch for good
 _ROUNDING = 1e-13  # of u: below this, the coefficient is noise

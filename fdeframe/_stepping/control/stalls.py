@@ -9,14 +9,15 @@ from ..._fields.field import place
 from ..._model.irregularities import describe_irregularity
 from ..._model.model import Model
 from ..._support.arrays import Array
-from ..failure import StepFailure
+from ..failure import BlowUp, StepFailure
 from ..stages.step import Step, Stretch
 
 _SHORTEST = 2.0**-46  # of the time since the stretch began: a shorter step is lost in its rounding
 _SHORTEST_FIRST = 1e-220  # of the stretch, which leaves room for the rates that such a step needs
 _WINDOW = 300  # tries, after which the pace is judged
-_FAILING = 0.1  # the share of failed tries from which it is failures, and not accuracy, that set the pace
+_FAILING = 0.05  # the share of failed tries from which it is failures, and not accuracy, that set the pace
 _HOPELESS = 3e5  # further tries that such a pace would need
+_CHATTER = 2000  # the same where u sits on a jump of the reaction, which every finer mesh makes worse
 _RUNAWAY = 1.02  # u has grown by this much while the steps shrank: even u = -log(T - t) does
 _RUNAWAY_STEPS = 2.0**12  # the shrinking over which that is measured
 _OVERFLOWING = 1e250
@@ -55,10 +56,11 @@ class StallWatch:
         self._tries += 1
         if self._tries == _WINDOW:
             gained = step.time - self._window_start
-            is_slow = gained * _HOPELESS < _WINDOW * (self._horizon - step.time)
             is_speeding_up = step.start * step.stretch.length < 2 * gained
-            if self._failures > _FAILING * _WINDOW and is_slow and not is_speeding_up:
-                raise self._stall(step.time)
+            if self._failures > _FAILING * _WINDOW and not is_speeding_up:
+                hopeless = _CHATTER if describe_irregularity(self._model, self._u) else _HOPELESS
+                if gained * hopeless < _WINDOW * (self._horizon - step.time):
+                    raise self._stall(step.time)
             self._tries, self._failures, self._window_start = 0, 0, step.time
 
     def _stall(self, time: float) -> StepFailure:
@@ -68,13 +70,13 @@ class StallWatch:
             remedy = "End the run before then."
             if self._began_positive and u[largest][0] < 0:
                 remedy += " If u should not go below 0, write max(u, 0) in the reaction."
-            return StepFailure(time, "the solution blows up", place(self._position, largest), remedy)
+            return BlowUp(time, "the solution blows up", place(self._position, largest), remedy)
         if isinstance(trouble, StepFailure):
             what, where = trouble.what, trouble.where
         else:
             what, where = "the error does not fall", place(self._position, ~(np.abs(trouble) < np.abs(trouble).max()))
         cause = describe_irregularity(self._model, u) or "Look for data that are singular there."
-        return StepFailure(time, f"however short the step, {what}", where, cause)
+        return StepFailure(time, f"the steps have stalled: {what}", where, cause)
 
     def _has_run_away(self) -> bool:
         if not self._sizes:

@@ -21,8 +21,8 @@ _KEPT_ENTRIES = 3e7  # of factorisations that wait for their size of step to com
 _MOST_KEPT = 32
 
 # The work of each part of a step, in the budget's units: what Python costs, and then the share of each entry.
-_STEP_OVERHEAD, _SWEEP_OVERHEAD, _FACTOR_OVERHEAD = 7e4, 5e4, 7e4
-_SOLVE_ENTRY, _FACTOR_ENTRY, _FACTOR_OPERATION, _STAGE_ENTRY, _HISTORY_ENTRY = 2.5, 60, 3, 30, 3
+_STEP_OVERHEAD, _SWEEP_OVERHEAD, _FACTOR_OVERHEAD = 9e4, 6e4, 7e4
+_SOLVE_ENTRY, _FACTOR_ENTRY, _FACTOR_OPERATION, _STAGE_ENTRY, _HISTORY_ENTRY = 2, 60, 0.6, 20, 2
 
 
 @attrs.define
@@ -49,8 +49,10 @@ class LinearStages:
         self._growth = np.maximum(-model.decay(**self._position), 0)
         self._by_size: dict[int, Factors] = {}
         self._most_kept = int(np.clip(_KEPT_ENTRIES / (tableau.systems * (system.fill + system.size)), 1, _MOST_KEPT))
-        by_stage = _STAGE_ENTRY * system.size + 2 * system.transforming
-        self._sweep_work = _SWEEP_OVERHEAD + len(tableau.places) * (by_stage + _SOLVE_ENTRY * system.fill)
+        transforms = 1 if model.reaction.is_zero else 3  # of each stage, to or from the nodes
+        by_stage = _STAGE_ENTRY * system.size + system.transforming
+        solving = system.solves * (_SWEEP_OVERHEAD + len(tableau.places) * _SOLVE_ENTRY * system.fill)
+        self._sweep_work = solving + len(tableau.places) * transforms * by_stage
         self._factor_work = _FACTOR_OVERHEAD + _FACTOR_ENTRY * system.fill + _FACTOR_OPERATION * system.factoring
 
     def increment(self, step: Step, load: Array, state: Array) -> Array:
