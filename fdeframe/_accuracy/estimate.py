@@ -88,6 +88,9 @@ class Estimator:
         lost = self._errors(plan.meshes, u, along(coarse.interpolation(fine.nodes), thinned, index + 1))
         return np.asarray(np.moveaxis(lost, index + 1, 0).reshape(len(fine.nodes), -1).max(axis=1))
 
+    def size_of_start(self, plan: Plan) -> float:
+        return float(np.abs(self.runner.initial(plan.meshes)).max())
+
     def distance(self, meshes: tuple[Mesh, ...], one: Array, other: Array) -> float:
         return float(self._errors(meshes, one, other).max(initial=0))
 

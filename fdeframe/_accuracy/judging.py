@@ -17,8 +17,9 @@ from .._support.errors import SolveError, warn
 from .._support.memory import TooLarge
 from .attempt import Attempt
 from .estimate import Estimator
+from .outlook import missed
 from .plan import Plan, check_size
-from .refinement import Refinement, missed
+from .refinement import Refinement
 from .schedule import runs_by_span
 
 _REFERENCE_PORTION = 0.5  # of the tolerance

@@ -24,7 +24,8 @@ _MOST_FORMULA_PANELS = 2**15  # a formula is quick, and is never noise: this fol
 _CHUNK = 1024  # panels that are sampled at once
 _SPLIT = 0.4855  # off centre, so that a kink at a round number never hides on a panel's edge
 _CLOSING_IN = 12  # panels that close in on a singular point lie within this many of their own widths of it
-_KINK_REACH = 5  # panels on either side of a kink: halving at each, they span over 2^5 times the narrowest
+_KINK_REACH = 64  # widths of the narrowest panel at a kink, within which the panels halve six times,
+_KINK_PANELS = 9  # so that at most this many end there. A peak has far more.
 
 
 def _no_panels() -> Array:
@@ -75,7 +76,7 @@ def survey(
     low, high = edges[:-1], edges[1:]
     was_rough = np.zeros(len(low), dtype=bool)  # whether a polynomial failed on the panel that each came from
     found, rough, breaks = [edges], [_no_panels()], [_no_points()]
-    fitted: list[tuple[Array, Array]] = []  # panels that wait for `may_hide`, which is best asked of many at once
+    fitted: list[Array] = []  # panels that wait for `may_hide`, which is best asked of many at once
     fit = _Fit(sample, length)
     while 0 < len(low) <= (_MOST_FORMULA_PANELS if may_hide else _MOST_PANELS):
         points = np.minimum(low[:, None] + (high - low)[:, None] * _POINTS, high[:, None])
@@ -84,21 +85,18 @@ def survey(
         twin_is_rough = was_rough & np.roll(is_rough, len(low) // 2)  # a jump lies in one half, and noise in both
         may_cancel = bool(may_hide) & (high - start < _CANCELLING * length)
         is_rough &= ~(is_slight & (twin_is_rough | may_cancel))
-        fitted.append((points[~is_rough], was_rough[~is_rough]))
+        rough.append(np.column_stack([low, high])[was_rough & ~is_rough])
+        fitted.append(points[~is_rough])
         is_pinned = is_rough & (high - low <= np.maximum(np.spacing(np.abs(high)), blur(0, length) / 8))
         breaks.append(_roundest(low[is_pinned], high[is_pinned]))
         low, high, was_rough = (each[is_rough & ~is_pinned] for each in (low, high, is_rough))
-        if not len(low):
-            points, was_rough = map(np.concatenate, zip(*fitted, strict=True))
-            hides = points[:, -1] - points[:, 0] > blur(points[:, -1], length)
-            hides &= _in_chunks(may_hide, points) if may_hide and len(points) else False
-            rough.append(points[was_rough & ~hides][:, [0, -1]])
-            fitted.clear()
-            low, high, was_rough = points[hides, 0], points[hides, -1], np.zeros(hides.sum(), dtype=bool)
+        if may_hide and not len(low):
+            low, high = _suspects(may_hide, np.concatenate(fitted), length)
+            fitted, was_rough = [], np.zeros(len(low), dtype=bool)
         middle = low + _SPLIT * (high - low)
         found.append(middle)
         low, high, was_rough = np.append(low, middle), np.append(middle, high), np.tile(was_rough, 2)
-    rough += [points[mask][:, [0, -1]] for points, mask in [*fitted, (np.column_stack([low, high]), was_rough)]]
+    rough.append(np.column_stack([low, high])[was_rough])
     located = np.concatenate(breaks)
     if start == 0 and (located < 16 * blur(0, length)).any():  # t**-0.9 keeps weight far below 1e-20
         found.append(length * np.geomspace(1e-200, 1e-14, 400))
@@ -137,6 +135,13 @@ class _Fit:
         return np.array(measures).transpose(2, 0, 1)
 
 
+def _suspects(may_hide: Callable[[Array], Array], points: Array, length: float) -> tuple[Array, Array]:
+    """The ends of the panels that may hide a peak, and are wide enough to split."""
+    points = points[points[:, -1] - points[:, 0] > blur(points[:, -1], length)]
+    hiding = points[_in_chunks(may_hide, points)] if len(points) else points
+    return hiding[:, 0], hiding[:, -1]
+
+
 def _in_chunks(function: Callable[[Array], Array], points: Array) -> Array:
     return np.concatenate([function(points[first : first + _CHUNK]) for first in range(0, len(points), _CHUNK)])
 
@@ -153,7 +158,7 @@ def _classified(edges: Array, rough: Array, breaks: Array, is_whole: bool) -> Su
     if not len(rough):
         return Survey(edges, breaks=breaks, is_whole=is_whole)
     singular = np.concatenate([edges[:1], breaks, edges[-1:]])
-    kinks = _kinks(edges, _clear_of(singular, rough))
+    kinks = _kinks(rough, _clear_of(singular, rough))
     return Survey(edges, rough, _clear_of(np.union1d(singular, kinks), rough), breaks, kinks, is_whole)
 
 
@@ -164,13 +169,14 @@ def _clear_of(points: Array, panels: Array) -> Array:
     return np.asarray(panels[distances > _CLOSING_IN * widths])
 
 
-def _kinks(edges: Array, panels: Array) -> Array:
+def _kinks(rough: Array, candidates: Array) -> Array:
     """Where the panels halve and halve again towards a point, and stop only because a kink's misfit shrinks too."""
-    widths, index = np.diff(edges), np.searchsorted(edges, panels[:, 0])
-    around = (index[:, None] + np.arange(-_KINK_REACH, _KINK_REACH + 1)).clip(0, len(widths) - 1)
-    is_narrowest = widths[index] == widths[around].min(axis=1)
-    is_isolated = widths[around].sum(axis=1) > 2 ** (_KINK_REACH + 1) * widths[index]
-    return np.sort(panels[is_narrowest & is_isolated].mean(axis=1))
+    ends, widths = np.unique(rough), candidates[:, 1] - candidates[:, 0]
+    middles, reaches = candidates.mean(axis=1), _KINK_REACH * widths
+    is_isolated = ends.searchsorted(middles + reaches) - ends.searchsorted(middles - reaches) <= _KINK_PANELS
+    kinks = np.sort(middles[is_isolated])
+    is_new = np.diff(kinks, prepend=-np.inf) > reaches[is_isolated][middles[is_isolated].argsort()]
+    return np.asarray(kinks[is_new])
 
 
 def _distinct(breaks: Array, start: float, stop: float) -> Array:

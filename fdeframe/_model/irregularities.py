@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fields.survey import blur
+from .._fields.survey import Survey, blur
 from .._support.arrays import Array
 from .._support.errors import InputError
 from .model import Model
@@ -45,7 +45,7 @@ def _within(model: Model, reach: float) -> list[Irregularity]:
     found = []
     try:
         survey = field.survey("u", (-reach, reach), at)
-        for u in np.union1d(survey.breaks, survey.kinks).tolist():
+        for u in _places(survey).tolist():
             if (closely := ratio(u, _ZOOM * float(blur(u, reach)))) > _JUMP:
                 found.append(Irregularity(u, "has a pole" if closely > _POLE else "jumps"))
             elif ratio(u, _NEAR_A_KINK * reach) > _CUSP:
@@ -53,6 +53,13 @@ def _within(model: Model, reach: float) -> list[Irregularity]:
     except InputError:  # a function need not take these values of u
         pass
     return found
+
+
+def _places(survey: Survey) -> Array:
+    """Panels close in on a cusp too slowly to count as a kink, and stop before they have pinned it."""
+    if len(survey.breaks) or len(survey.kinks) or not len(survey.rough):
+        return np.union1d(survey.breaks, survey.kinks)
+    return np.asarray(survey.rough[[np.diff(survey.rough).argmin()]].mean(axis=1))
 
 
 def describe_irregularity(model: Model, u: Array) -> str | None:

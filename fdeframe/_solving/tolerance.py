@@ -6,8 +6,9 @@ import numpy as np
 from .._accuracy.attempt import Attempt, Error
 from .._accuracy.estimate import Estimator
 from .._accuracy.judging import with_fixed_steps, with_named_scheme
+from .._accuracy.outlook import missed
 from .._accuracy.plan import Plan, Runner
-from .._accuracy.refinement import Refinement, missed
+from .._accuracy.refinement import Refinement
 from .._model.features import survey_along
 from .._model.tears import REACH
 from .._space.grid import regridded

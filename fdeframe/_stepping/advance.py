@@ -13,6 +13,7 @@ from .control.adaptive_clock import AdaptiveClock
 from .control.data_limits import DataLimits, borders_until, driven_size
 from .control.error_limits import ErrorLimits
 from .control.given_clock import GivenClock
+from .control.local_error import LocalError
 from .control.stalls import StallWatch
 from .loads import Loads, coordinates
 from .multistep.advance import advance_by_levels
@@ -66,9 +67,8 @@ def adapt(
     stages = _Stages(model, system, tableau, initial, run, errors.boldness, budget)
     data = DataLimits(model, tableau, tolerance, system.rounding_rate(stages.start))
     watch = StallWatch(model, coordinates(model, system), initial, run.horizon)
-    clock = AdaptiveClock(
-        system, tableau, borders, stages.implicit, stages.outputs, errors, data, watch, driven_size(model), faintest
-    )
+    local_error = LocalError(system, tableau, driven_size(model), faintest)
+    clock = AdaptiveClock(borders, stages.implicit, stages.outputs, local_error, errors, data, watch)
     u = stages.march(clock)
     return u, attrs.evolve(run, levels=tuple(map(np.array, clock.levels)))
 

@@ -62,3 +62,20 @@ def test_the_command_plots_and_exits_by_the_verdict(cli, tmp_path):
     assert (tmp_path / "s.png").stat().st_size > 10_000
     unstable = cli("stability", EXAMPLES / "manufactured.toml", "--set", "problem.decay=-4", "--json")
     assert (unstable.status, json.loads(unstable.out)["growing_modes"]) == (1, 1)
+
+
+class NotAStable(fdeframe.RungeKuttaWeights):
+    order = 1
+    tableau = ((0.05, 0), (0.95, 0.05))
+
+
+@pytest.mark.parametrize("alpha", [0.9, 1])
+@pytest.mark.parametrize(("time", "stable"), [("radau9", True), (NotAStable, False)])
+def test_the_verdict_on_a_tableau_agrees_with_a_long_run(alpha, time, stable):
+    problem = Subdiffusion(alpha=alpha, **{**UNIT, "t_end": 5}, initial=np.pad(np.cos(np.arange(31.0) ** 2), 1))
+    settings = {"space": "compact-4", "time": time, "steps": 100, "times": [5]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fdeframe.FdeWarning)
+        size = np.abs(fdeframe.solve(problem, **settings).u).max()
+    assert size < 1 if stable else size > 1e3
+    assert fdeframe.stability(problem, **settings).stable == stable

@@ -8,51 +8,43 @@ import collections
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from ..._space.system import System
 from ..._support.arrays import Array
 from ..._support.progress import report
 from ..failure import StepFailure
 from ..stages.linear_stages import LinearStages
 from ..stages.outputs import StageOutputs
 from ..stages.step import Step, Stretch, stretches
-from ..stages.tableau import Tableau
 from .data_limits import DataLimits
 from .error_limits import ErrorLimits
+from .local_error import LocalError
 from .stalls import StallWatch
 
 _RECENT = 4  # steps whose errors must all allow a longer one. One error may be small by luck, as a wave turns.
 _GROWTH_MARGIN = 2  # by which a longer step must be expected to meet its limit, since a rejection wastes it
 _MOST_HALVINGS = 10  # after one rejection
-_NEGLIGIBLE = 1e-6  # of the size that u has had or will have: a smaller u is not followed to its own precision
+_ROUNDING = 1e-9  # of a share that is meant as a power of two
 _PROGRESS_TICKS = 1000
 
 
 class AdaptiveClock:
-    """`driven` is the size that u will have. No u below `faintest` is needed, whatever size it has had."""
-
     def __init__(
         self,
-        system: System,
-        tableau: Tableau,
         borders: Array,
         implicit: LinearStages,
         outputs: StageOutputs,
+        local_error: LocalError,
         errors: ErrorLimits,
         data: DataLimits,
         watch: StallWatch,
-        driven: float,
-        faintest: float,
     ) -> None:
-        self._system, self._tableau, self._borders = system, tableau, borders
-        self._implicit, self._outputs, self._errors, self._data, self._watch = implicit, outputs, errors, data, watch
-        self._peak, self._faintest = driven, faintest
-        self._top_and_end = np.array([tableau.to_legendre[-1], np.eye(len(tableau.places))[-1]])
+        self._borders, self._implicit, self._outputs = borders, implicit, outputs
+        self._local_error, self._errors, self._data, self._watch = local_error, errors, data, watch
         self._recent: collections.deque[tuple[float, float]] = collections.deque(maxlen=_RECENT)  # (share, error)
         self._share = self._opening_share = 1.0  # of the stretch: the next step, and the longest in the opening
-        self._opening_steps = self._held_steps = self._failures = 0
-        self.levels: list[list[float]] = []
+        self._opening_steps = 0  # that are still to come
+        self._held_steps = 0  # before the step may grow again
+        self._failures = 0  # in a row
+        self.levels: list[list[float]] = []  # of each stretch so far
 
     def __iter__(self) -> Iterator[Step]:
         for stretch in stretches(self._borders):
@@ -95,7 +87,7 @@ class AdaptiveClock:
         return not self._opening_steps or self._share < self._opening_share
 
     def _expected(self, share: float, known_share: float, known_error: float) -> float:
-        return float(known_error * (share / known_share) ** self._tableau.degree)
+        return float(known_error * (share / known_share) ** self._local_error.order)
 
     def _limit(self, step: Step) -> float:
         if self._outputs.is_due(step):
@@ -106,29 +98,29 @@ class AdaptiveClock:
         return self._errors.before_an_output(step.length, wait)
 
     def accepts(self, step: Step, state: Array, increment: Array) -> bool:
-        rows = self._top_and_end @ increment
-        rows[1] += state
-        top, u = self._system.nodal(rows)
-        size = float(np.abs(u).max())
-        scale = max(size, min(_NEGLIGIBLE * self._peak, self._faintest))
-        error = float(np.abs(top).max()) / (scale or 1)
-        share, limit = step.stop - step.start, self._limit(step)
-        if not (error <= limit and math.isfinite(size)):
-            self._watch.rejected(step, top)
+        measured, limit = self._local_error.measure(state, increment), self._limit(step)
+        if not measured.error < limit:
+            self._watch.rejected(step, measured.by_node)
             # The error of a stretch's first step need not fall with its length at all. It is the limit that rises.
-            power = self._tableau.degree if step.start else 1
-            self._shrink(step, math.log2(error / limit) / power if error < math.inf else _MOST_HALVINGS)
+            power = self._local_error.order if step.start else 1
+            is_finite = measured.error < math.inf
+            self._shrink(step, math.log2(measured.error / limit) / power if is_finite else _MOST_HALVINGS)
             return False
-        self._watch.accepted(step, u)
-        self._peak, self._failures = max(self._peak, size), 0
+        self._local_error.accepted(measured)
+        self._watch.accepted(step, measured.u, measured.size)
+        self._advance(step, measured.error)
+        return True
+
+    def _advance(self, step: Step, error: float) -> None:
+        share = step.stop - step.start
         if share != self._share:
             self._recent.clear()
         self._recent.append((share, error))
-        self._share, self._held_steps = share, max(self._held_steps - 1, 0)
-        self._opening_steps -= bool(self._opening_steps) and not self._is_rising(step)
+        self._share, self._held_steps, self._failures = share, max(self._held_steps - 1, 0), 0
+        if self._opening_steps and not self._is_rising(step):
+            self._opening_steps -= 1
         self.levels[-1].append(step.stop)
         report(int(_PROGRESS_TICKS * (step.time + step.length) / self._borders[-1]), _PROGRESS_TICKS)
-        return True
 
     def _is_rising(self, step: Step) -> bool:
         """Whether the steps of an opening are still on their way up to the length that the data allow."""
@@ -147,4 +139,4 @@ class AdaptiveClock:
 
 def _power_of_two(share: float) -> float:
     """The largest that is no larger, but for rounding."""
-    return float(2.0 ** math.floor(math.log2(share) + 1e-9))
+    return float(2.0 ** math.floor(math.log2(share) + _ROUNDING))

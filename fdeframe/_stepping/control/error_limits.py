@@ -1,7 +1,7 @@
 """How large the local error of a step may be.
 
-That error is the highest Legendre coefficient of the step's polynomial, relative to the size of u. It only guides the
-steps: the global error is measured afterwards, and the steps are chosen again more strictly if that is too large.
+These limits only guide the steps. The global error is measured afterwards, and if it is too large, the steps are
+chosen again with a stricter tolerance.
 """
 
 import math

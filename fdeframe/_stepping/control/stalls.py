@@ -20,7 +20,7 @@ _HOPELESS = 3e5  # further tries that such a pace would need
 _CHATTER = 2000  # the same where u sits on a jump of the reaction, which every finer mesh makes worse
 _RUNAWAY = 1.02  # u has grown by this much while the steps shrank: even u = -log(T - t) does
 _RUNAWAY_STEPS = 2.0**12  # the shrinking over which that is measured
-_OVERFLOWING = 1e250
+_OVERFLOWING = 1e250  # a u this large has run away, even if it was only growing exponentially
 
 
 class StallWatch:
@@ -32,11 +32,11 @@ class StallWatch:
         self._tries = self._failures = 0
         self._window_start = 0.0
 
-    def accepted(self, step: Step, u: Array) -> None:
+    def accepted(self, step: Step, u: Array, size: float) -> None:
         while self._sizes and self._sizes[-1][0] <= step.length:
             self._sizes.pop()
         self._u = u
-        self._sizes.append((step.length, float(np.abs(u).max())))
+        self._sizes.append((step.length, size))
         self._check_pace(step)
 
     def rejected(self, step: Step, error: Array) -> None:

@@ -14,6 +14,11 @@ _WORST_CONTRACTION = 0.99  # bounds how far a residual is taken to understate th
 
 class Iteration:
     def __init__(self) -> None:
+        self.idle, self._least = 0, math.inf  # the sweeps since the least residual so far
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the sweeps so far, since the map has changed."""
         self.count = 0
         self.first_residual = self.residual = self.error = math.inf
         self._contraction = 0.0  # the worst that has been seen
@@ -24,6 +29,7 @@ class Iteration:
         """The map has taken `iterate` to `image`."""
         residual = (image - iterate).ravel()
         self.residual = self.error = float(np.abs(residual).max())
+        self.idle, self._least = (0, self.residual) if self.residual < self._least else (self.idle + 1, self._least)
         if not self.count:
             self.first_residual = self.residual
             self._image_changes, self._residual_changes = np.empty((2, _MEMORY, len(residual)))

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .reaction import StageReaction
 from .step import Step
 from .tableau import Tableau
 
-_MOST_SWEEPS = 60
+_MOST_SWEEPS = 60  # a box with a stiff reaction needs some tens
 _PATIENCE = 8  # sweeps with no new least residual, after which the iteration has failed
 _LABOURED = 16  # sweeps beyond which a longer step would cost more than it saves
 _USUAL = 3  # sweeps that a step takes even with a fresh slope
@@ -26,6 +27,13 @@ _STALE = 0.5  # a worse gain in each sweep than this calls for a fresh slope
 _MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
 _ROUNDING = 1e-14  # of u: a residual below this is as good as any
 _NOISE = 1e-11  # of the largest u so far: a residual that stops falling below this is the reaction's own rounding
+
+
+class _Sweep(NamedTuple):
+    u: Array  # at the stages, as the last sweep left it
+    reaction: Array  # there
+    increment: Array  # that this sweep gives
+    change: Array  # its nodal values
 
 
 class NewtonStages(LinearStages):
@@ -45,32 +53,29 @@ class NewtonStages(LinearStages):
         self._reaction = StageReaction(model, self._position)
         self._precision = max(_MARGIN * precision, _ROUNDING)
         self._last: tuple[Step, Array] | None = None  # the last step that was solved, and its nodal increments
-        self._peak = self._first_rate = 0.0
+        self._peak = 0.0
 
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         base, times = self._system.nodal(state), step.times(self._tableau.places)
         reaction = functools.partial(self._reaction, times, base)
+        first_rate = 0.0
         if not step.start:  # what the start does to the reaction may be over by the first stage
             start = np.broadcast_to(base, (len(times), *base.shape))
-            self._first_rate = float(np.abs(slope_of(reaction, start, reaction(start))).max())
-        increment, change, u, values = self._iterate(step, load, base, reaction)
-        slopes = slope_of(reaction, u, values)
-        self.rate = max(float(np.abs(slopes).max()), 0 if step.start else self._first_rate)
-        if change.any():
+            first_rate = float(np.abs(slope_of(reaction, start, reaction(start))).max())
+        sweep = self._iterate(step, load, base, reaction)
+        slopes = slope_of(reaction, sweep.u, sweep.reaction)
+        self.rate = max(float(np.abs(slopes).max()), first_rate)
+        if sweep.change.any():  # a state at rest stays there, however unstable
             self._check_growth(step, slopes.max(axis=0))
-        self._last = step, change
-        return increment
+        self._last = step, sweep.change
+        return sweep.increment
 
-    def _iterate(
-        self, step: Step, load: Array, base: Array, reaction: Callable[[Array], Array]
-    ) -> tuple[Array, Array, Array, Array]:
-        """The increment, its nodal values, and the last u at which the reaction was taken, with its values."""
+    def _iterate(self, step: Step, load: Array, base: Array, reaction: Callable[[Array], Array]) -> _Sweep:
         system, factors = self._system, self._by_size.get(step.size)
         size_of_u = float(np.abs(base).max())
         self._peak = max(self._peak, size_of_u)
         change = self._reaction.short_of_poles(base, base, base + self._guess(step, base)) - base
         is_stale = factors is None or factors.wasted > self._tableau.systems * self._factor_work
-        least, since_least = np.inf, 0
         iteration = Iteration()
         for sweep in range(_MOST_SWEEPS):
             self._budget.spend(self._sweep_work)
@@ -80,24 +85,26 @@ class NewtonStages(LinearStages):
                 where = ~np.isfinite(values)
                 raise self._failure(step, f"the reaction is not finite for u = {u[where][0]:.6g}", where)
             if is_stale or factors is None:
-                factors, iteration = self._linearised(step, slope_of(reaction, u, values)), Iteration()
+                factors = self._linearised(step, slope_of(reaction, u, values))
+                iteration.restart()
             increment = factors.solve(load + system.project(values - factors.slope * change))
             image = system.nodal(increment)
             iteration.add(change, image)
-            scale = max(size_of_u, float(np.abs(image).max()))
-            is_noise = since_least > 1 and iteration.residual <= _NOISE * max(scale, self._peak)
-            if iteration.error <= self._precision * scale or iteration.residual <= _ROUNDING * scale or is_noise:
+            if self._has_converged(iteration, max(size_of_u, float(np.abs(image).max()))):
                 factors.wasted += max(sweep + 1 - _USUAL, 0) * self._sweep_work
                 self.is_laboured = sweep > _LABOURED
-                return increment, image, u, values
-            least, since_least = (iteration.residual, 0) if iteration.residual < least else (least, since_least + 1)
-            if since_least > _PATIENCE or not np.isfinite(iteration.residual):
+                return _Sweep(u, values, increment, image)
+            if iteration.idle > _PATIENCE or not np.isfinite(iteration.residual):
                 break
             is_stale = _is_stuck(iteration)
             change = self._reaction.short_of_poles(base, u, base + iteration.next_iterate()) - base
         self._by_size.pop(step.size, None)
         moved = np.abs(image - (u - base))
         raise self._failure(step, "Newton's method does not converge", ~(moved < moved.max()))
+
+    def _has_converged(self, iteration: Iteration, scale: float) -> bool:
+        is_noise = iteration.idle > 1 and iteration.residual <= _NOISE * max(scale, self._peak)
+        return iteration.error <= self._precision * scale or iteration.residual <= _ROUNDING * scale or is_noise
 
     def _linearised(self, step: Step, slopes: Array) -> Factors:
         middle = (slopes.min(axis=0) + slopes.max(axis=0)) / 2

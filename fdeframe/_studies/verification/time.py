@@ -20,7 +20,7 @@ from .tableau import tableau_trials
 
 _ORDERS = (0.0, 0.3, 0.7, 1.0)
 _STEPS = (20, 40, 80, 160, 320)
-_STEPS_WITH_STAGES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # such a rule meets rounding within a few steps
+_STEPS_WITH_STAGES = (2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 512)  # a high order meets rounding within a few
 _FLOOR = 1e-12
 _FLOOR_WITH_STAGES = 2e-11  # parting the stages of a long tableau amplifies rounding a thousandfold
 
