@@ -10,7 +10,7 @@ from .._space.mesh import Mesh
 from .._stepping.budget import OutOfWork
 from .._stepping.failure import StepFailure
 from .._support.arrays import Array
-from .._support.memory import TooLarge
+from .._support.memory import BeyondMemory, OutOfMemory, TooLarge
 from .attempt import Attempt, Error, scale_of
 from .estimate import Estimator
 from .finer_meshes import graded_towards, is_graded_towards, refined, refined_at
@@ -46,10 +46,10 @@ class Refinement:
             limit = "rounding: the run is too long, or a feature too thin, for the equations of a step to be solved"
         except OutOfWork:
             limit = "the work allowed. Ask for less, or give cells and steps"
-        except TooLarge:
+        except (TooLarge, OutOfMemory):
             if not self._outlook.has_begun:
                 raise
-            limit = "the memory allowed"
+            raise BeyondMemory(str(self._outlook.error("the memory allowed"))) from None
         raise self._outlook.error(limit)
 
     def _converge(self, plan: Plan) -> Attempt:

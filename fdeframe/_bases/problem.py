@@ -50,7 +50,8 @@ class Problem(abc.ABC):
             - \text{decay} \, u
 
     Data are numbers, formulas or functions. A function's arguments are matched by name (``x``,
-    ``y``, ``z``, ``t``, ``u``), or else in the order given below. It need not be vectorised.
+    ``y``, ``z``, ``t``, ``u``), or else in the order given below, with a warning where that is a guess.
+    It need not be vectorised.
 
     A subclass must keep this contract:
 
@@ -71,7 +72,7 @@ class Problem(abc.ABC):
     diffusivity, velocity, decay
         Functions of position; 1, 0 and 0 by default. The first two may be a list, one for each axis.
     initial
-        A function of position, or an array on the nodes.
+        A function of position, an array on the nodes, or a :class:`Solution`, whose last values are taken.
     source
         A function of position and t.
     reaction

@@ -9,9 +9,9 @@ import typer
 import fdeframe
 
 from .._results.canvas import PICTURES
-from .._studies.text_table import TABLE_FILES
 from .._support.errors import InputError, check_names
 from .._support.progress import progress_bar
+from .._support.text_table import TABLE_FILES
 from .options import (
     AsJson,
     CaseFile,

@@ -7,7 +7,7 @@ import typer
 
 from .._cases.template import template
 from .._registry.registry import KINDS, registered
-from .._studies.text_table import Table
+from .._support.text_table import Table
 from .options import AsJson, Plugins, load_plugins, show
 
 

@@ -13,10 +13,10 @@ from .._registry.registry import lookup
 from .._results.canvas import PICTURES, check_plot
 from .._results.solution import Solution
 from .._results.storage import SUFFIXES
-from .._studies.text_table import Table
 from .._support.arrays import spread
 from .._support.errors import InputError
 from .._support.progress import progress_bar
+from .._support.text_table import Table
 from .options import (
     AsJson,
     CaseFile,

@@ -7,9 +7,10 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.errors import InputError, shown, warn
-from .layout import Layout, NoSuchColumns, Wanted, cell_at, find_layout
+from .layout import Layout, NoSuchColumns, Wanted, cell_at, find_layout, refuse_non_numbers
 from .numerals import decimal_mark, is_missing, read_number
-from .sheets import Sheet, read_sheets
+from .rows import Sheet
+from .sheets import read_sheets
 
 
 def read_columns(path: Path, wanted: Wanted, decimal: str | None = None, sheet: str | None = None) -> dict[str, Array]:
@@ -53,6 +54,7 @@ def _numbers(sheet: Sheet, layout: Layout, mark: str) -> tuple[list[list[float |
         numbers = [read_number(cell_at(row, place), mark) for place in layout.places.values()]
         for (role, place), number in zip(layout.places.items(), numbers, strict=True):
             if number is None and not is_missing(cell_at(row, place)):
+                refuse_non_numbers(sheet, row, {role: place})
                 raise InputError(
                     f"{sheet.name}, line {row.line}: {shown(cell_at(row, place))} is not a number, and {role} must "
                     "be one. Correct it, leave it empty, or begin the line with #."

@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from .._support.errors import InputError, shown, unknown
-from .numerals import is_missing, is_number, read_number
-from .sheets import Row, Sheet
+from .numerals import describe_non_number, is_missing, is_number, read_number
+from .rows import Row, Sheet
 
 Wanted = Mapping[str, str | int]
 
 _TOP = 1000  # rows within which the header must lie
+_HEADER_ROWS = 3  # a title, the names and the units
 _SPLIT_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},(\d{3})(\.\d*)?")
 
 
@@ -35,20 +36,23 @@ def cell_at(row: Row, place: int) -> str | float:
 
 
 def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
-    if not any(character.isdigit() for row in sheet.rows for cell in row.cells for character in str(cell)):
-        raise NoSuchColumns(f"{sheet.name} has no row with a number in it.")
+    if not any(re.search(r"[\d=]", str(cell)) for row in sheet.rows for cell in row.cells):
+        raise _no_data(sheet, "in it")
     header = _named_header(sheet, wanted)
-    below = [row for row in sheet.rows[header.line if header else 0 :] if not row.marker]
+    below = [row for row in sheet.rows if row.line > (header.line if header else 0) and not row.marker]
     numeric = (len(row.cells) for row in below[: 5 * _TOP] if any(map(is_number, row.cells)))
     width = next(iter(collections.Counter(numeric).most_common(1)), (0, 0))[0]
     if header and header.marker and header.cells[0] == "" and len(header.cells) > width:
         header = header._replace(cells=header.cells[1:])  # the mark stood in a cell of its own
     places = _places(sheet, header, wanted)
+    for row in below[:_TOP]:  # before such rows can pass for titles
+        if all(is_number(cell_at(row, i)) or describe_non_number(cell_at(row, i)) for i in places.values()):
+            refuse_non_numbers(sheet, row, places)
     start = _first_data_row(below, list(places.values()), width, bool(header))
     above, body = below[:start], below[start:]
     filled = [row for row in body if any(cell != "" for cell in row.cells)]
     if not any(all(is_number(cell_at(row, place)) for place in places.values()) for row in filled):
-        raise NoSuchColumns(f"{sheet.name} has no row with a number in each of the columns {shown(dict(wanted))}.")
+        raise _no_data(sheet, f"in each of the columns {shown(dict(wanted))}")
     if sheet.delimiter:
         width = _width_under(sheet, header, filled, width) if header else _width(sheet, above, width)
         _check_widths(sheet, filled, width, max(places.values()))
@@ -61,6 +65,20 @@ def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
         if len(row.cells) == width and (all if row.marker else any)(is_number(cell_at(row, i)) for i in places.values())
     ]
     return Layout(places, body, width, sorted(like_data))
+
+
+def refuse_non_numbers(sheet: Sheet, row: Row, places: Mapping[str, int]) -> None:
+    for role, place in places.items():
+        if what := describe_non_number(cell := cell_at(row, place)):
+            raise InputError(f"{sheet.name}, line {row.line}: {role} must be a number, and {shown(cell)} is {what}")
+
+
+def _no_data(sheet: Sheet, where: str) -> NoSuchColumns:
+    filled = [row for row in sheet.rows if any(cell != "" for cell in row.cells)]
+    has_numbers = any(is_number(cell) for row in filled if not row.marker for cell in row.cells)
+    if filled and not has_numbers and sum(not row.marker for row in filled) <= _HEADER_ROWS:
+        return NoSuchColumns(f"{sheet.name} has only a header: there is no row with a number below it.")
+    return NoSuchColumns(f"{sheet.name} {'' if filled else 'is empty: it '}has no row with a number {where}.")
 
 
 def _folded(name: str | float) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from .._support.errors import InputError
-from .sheets import Row
+from .rows import Row
 
 _MISSING = {
     "",
@@ -29,6 +29,24 @@ _PLAIN = {mark: re.compile(rf"[-+]?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPON
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{other}][0-9]{{3}})+([{mark}][0-9]*)?") for mark, other in (".,", ",.")
 }
+
+
+_TIME = r"\d+:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
+_DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.]\d\d(\d\d)?)"
+_ELAPSED = "Give the time since the start as a plain number, in a column of its own."
+_NOT_NUMBERS = (
+    (re.compile(rf"{_DATE}([ T]{_TIME}(Z|[-+][\d:]+)?)?"), f"a date. {_ELAPSED}"),
+    (re.compile(rf"(-?\d+ days?, )?{_TIME}"), f"a time of day or a duration. {_ELAPSED}"),
+    (
+        re.compile("=.+", re.DOTALL),
+        "a formula with no stored value. Open the file in a spreadsheet, and save it.",
+    ),
+)
+
+
+def describe_non_number(cell: str | float) -> str | None:
+    """What a cell is and what to do about it, if it is one of the things that a spreadsheet shows as data."""
+    return next((text for pattern, text in _NOT_NUMBERS if isinstance(cell, str) and pattern.fullmatch(cell)), None)
 
 
 def is_missing(cell: str | float) -> bool:

@@ -1,36 +1,19 @@
 """Splits a data file into rows of cells, whatever its format, encoding and delimiter."""
 
-import contextlib
 import csv
+import itertools
 import re
-import warnings
-import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
-import attrs
-
-from .._support.errors import InputError, check_names, require
+from .._support.errors import InputError, require
 from .._support.files import marked_encoding
+from .rows import COMMENT, MAX_BYTES, Row, Sheet, marked_row
+from .workbook import read_workbook
 
-MAX_BYTES = 100_000_000
-_COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z]+[/0]*[!?])|%|//|!)+ *""")
 _NUMERAL = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d+([.,\u00a0\u202f]\d+)*\.?([eEdD][-+\N{MINUS SIGN}]?\d+)?")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|[A-Z]+[/0]*[!?]).*")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: Sequence[str | float]  # stripped text, or a spreadsheet's number
-    marker: str = ""  # what makes it a comment, which may still be the header
-
-
-@attrs.frozen
-class Sheet:
-    name: str
-    rows: Sequence[Row]
-    delimiter: str  # " " for any white space, and "" for a spreadsheet
 
 
 def read_sheets(path: Path, names: Collection[str], sheet: str | None) -> list[Sheet]:
@@ -45,7 +28,7 @@ def read_sheets(path: Path, names: Collection[str], sheet: str | None) -> list[S
             raise
         raise InputError(f"Cannot read the data file {path}: {getattr(error, 'strerror', error)}.") from error
     if raw.startswith(b"PK\x03\x04"):
-        return _workbook(path, sheet)
+        return read_workbook(path, sheet)
     if sheet:
         raise InputError(f"sheet = {sheet!r} is for workbooks, and {path} is not one. Leave it out.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -78,7 +61,7 @@ def _decode(raw: bytes, path: Path, names: Collection[str]) -> str:
 
 def _delimiter(lines: Sequence[str]) -> str:
     """The mark that splits off the most numbers. In a tie a comma is suspect: it may mark decimals."""
-    sample = [_TRAILING_COMMENT.sub("", line)[:1000] for line in lines[:2000] if not _COMMENT.match(line)]
+    sample = [_without_comment(line)[:1000] for line in lines[:2000] if not COMMENT.match(line)]
 
     def merit(mark: str) -> tuple[int, bool, int]:
         rows = [cells for line in sample if len(cells := _split(line, mark)) > 1]
@@ -89,56 +72,53 @@ def _delimiter(lines: Sequence[str]) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = line.replace("\t", " ").strip()
     is_plain = delimiter != " " and '"' not in line and line
-    cells = (
-        line.split(delimiter) if is_plain else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    )
-    return [cell.strip().strip("\ufeff\u200b") for cell in cells]
+    return _tidied(line.split(delimiter) if is_plain else next(_reader([line], delimiter), []))
 
 
 def _rows(lines: Sequence[str], delimiter: str, path: Path) -> Iterator[Row]:
-    for number, line in enumerate(lines, 1):
-        comment = _COMMENT.match(line)
-        text = line[comment.end() :] if comment else _TRAILING_COMMENT.sub("", line) if "#" in line else line
+    """A row for each record, which takes as many lines as its quoted cells do."""
+    stream = enumerate(lines, 1)
+    for number, line in stream:
+        comment = COMMENT.match(line)
         try:
-            yield Row(number, _split(text, delimiter), comment[0] if comment else "")
+            if comment and '"' not in comment[0]:
+                yield Row(number, _split(line[comment.end() :], delimiter), comment[0])
+                continue
+            text = _without_comment(line)
+            is_open = '"' in text and _ends_in_a_quote(text, delimiter)
+            cells = _spanning(text, (line for _, line in stream), delimiter) if is_open else _split(text, delimiter)
+            yield marked_row(number, cells) if comment else Row(number, cells)
         except csv.Error as error:
-            raise InputError(f"{path}, line {number}: {error}.") from error
+            remedy = " A quote on this line is not closed where its cell ends: close it, or remove it." * ('"' in line)
+            raise InputError(f"{path}, line {number}: {error}.{remedy}") from error
 
 
-def _workbook(path: Path, wanted: str | None) -> list[Sheet]:
-    openpyxl = require("openpyxl", "data", "An .xlsx file")
+def _without_comment(line: str) -> str:
+    found = _TRAILING_COMMENT.search(line) if "#" in line else None
+    return line[: found.start()] if found and not line.count('"', 0, found.start()) % 2 else line
 
-    def cell(value: object) -> str | float:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        return float(str(value)) if is_number else "" if value is None else str(value).strip()
 
-    def row(line: int, values: Sequence[object]) -> Row:
-        cells = list(map(cell, values))
-        comment = _COMMENT.match(str(cells[0])) if cells else None
-        return Row(
-            line,
-            [str(cells[0])[comment.end() :].strip(), *cells[1:]] if comment else cells,
-            comment[0] if comment else "",
-        )
+def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip(" ") for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 5 * MAX_BYTES:
-                raise InputError(f"{path} unpacks to more than 500 MB. Keep only the rows that the fit needs.")
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which do not matter here
-            with contextlib.closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-                check_names(f"sheet in {path}", [wanted] if wanted else [], book.sheetnames)
-                sheets = []
-                for sheet in [book[wanted]] if wanted else book.worksheets:
-                    sheet.reset_dimensions()  # some programs store a wrong size, which would cut the rows short
-                    rows = [row(line, values) for line, values in enumerate(sheet.iter_rows(values_only=True), 1)]
-                    sheets.append(Sheet(f"{path}, sheet {sheet.title!r}", rows, ""))
-                return sheets
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path} cannot be read as an .xlsx workbook: {error}. Save it as CSV.") from error
+
+def _ends_in_a_quote(line: str, delimiter: str) -> bool:
+    reader = _reader([line, ""], delimiter)
+    next(reader)
+    return bool(reader.line_num > 1)
+
+
+def _spanning(first: str, later: Iterator[str], delimiter: str) -> list[str]:
+    """Strictly, since a stray quote would swallow the rows below it. So would two ditto marks, which are valid CSV."""
+    lines = (line.rstrip(" ") + "\n" for line in itertools.chain([first], later))
+    cells: list[str] = next(_reader(lines, delimiter, strict=True))
+    if any(cell.startswith("\n") and cell.endswith(delimiter) for cell in cells):
+        raise csv.Error("a lone quote may be a ditto mark")
+    return _tidied(cells)
+
+
+def _tidied(cells: Iterable[str]) -> list[str]:
+    return [cell.strip().strip("\ufeff\u200b") for cell in cells]

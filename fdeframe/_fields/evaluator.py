@@ -12,3 +12,12 @@ class Evaluator(abc.ABC):
 
     @abc.abstractmethod
     def __call__(self, values: Mapping[str, Any]) -> Any: ...
+
+
+class Restartable:
+    """A result that can be the start of another problem. Results live far above the problems that they start."""
+
+    __slots__ = ()
+
+    def _last_state(self) -> Evaluator:
+        raise NotImplementedError

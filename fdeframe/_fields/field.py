@@ -10,6 +10,7 @@ from .._support.arrays import Array
 from .._support.checks import is_real, number
 from .._support.errors import InputError, shown
 from .._support.polynomials import gauss
+from .arguments import bind
 from .evaluator import Evaluator
 from .formula import Formula
 from .peaks import may_hide
@@ -58,7 +59,7 @@ class Field:
         elif isinstance(data, str):
             self._evaluator = Formula(key, data, variables, parameters or {})
         elif callable(data):
-            self._evaluator = UserFunction(key, data, variables, lone)
+            self._evaluator = UserFunction(key, data, bind(key, data, variables, lone))
         else:
             raise InputError(f"{key} = {shown(data)} must be a number, a formula or a function.")
         self.formula = self._evaluator if type(self._evaluator) is Formula else None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Array, spread
+from .._support.arrays import Array, quietly, spread
 from .formula import OPERATIONS, Formula
 from .intervals import BOUNDS, Interval, point
 
@@ -52,7 +52,7 @@ def _excess(outer: Interval, inner: Interval) -> Array:
     return np.where(beyond > usual, beyond, 0)
 
 
-@np.errstate(all="ignore")
+@quietly
 def may_hide(formula: Formula, variable: str, points: Array, others: Mapping[str, Any]) -> Array:
     """For each row of `points`, whether the formula may have a peak between them."""
     along = points.T[:, :, None]
@@ -74,7 +74,7 @@ def peaks(formula: Formula, ranges: Mapping[str, tuple[float, float]]) -> Iterat
             yield dict(zip(part.variables, spots.T, strict=True))
 
 
-@np.errstate(all="ignore")
+@quietly
 def _spots(part: Formula, ranges: Array) -> Array:
     """Halves each box that may hide a peak until its samples show it. A pole never shows, and is no peak."""
     count, first = len(ranges), _FIRST_BOXES[len(ranges) - 1]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from .._support.arrays import Array
+from .._support.arrays import Array, quietly
 
 Sample: TypeAlias = Callable[[Array], list[Array]]  # (panel, point) -> (panel, point, probe): data, then switches
 
@@ -64,7 +64,7 @@ def blur(positions: Array | float, length: float) -> Array:
     return np.asarray(64 * np.finfo(float).eps * np.maximum(np.abs(positions), 1e-6 * length))
 
 
-@np.errstate(all="ignore")
+@quietly
 def survey(
     sample: Sample, ends: tuple[float, float], closely: bool = False, may_hide: Callable[[Array], Array] | None = None
 ) -> Survey:

@@ -1,23 +1,23 @@
 """Calls a user's Python function on arrays, whether or not it was written for them."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._support.arrays import Array
 from .._support.errors import FdeError, InputError
+from .arguments import Binding
 from .evaluator import Evaluator
 
 
 class UserFunction(Evaluator):
-    """A function of some of `variables`, matched by name where its arguments have those names."""
+    """A function whose arguments stand for the variables that `binding` gives."""
 
-    def __init__(self, key: str, function: Callable[..., Any], variables: Sequence[str], lone: str) -> None:
+    def __init__(self, key: str, function: Callable[..., Any], binding: Binding) -> None:
         self.key = key
         self.function = function
-        self.variables = _arguments(key, function, variables, lone)
+        self.binding, self.variables = binding, binding.variables
         self._methods: dict[tuple[bool, ...], Callable[[list[Array]], Array]] = {}
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
@@ -81,29 +81,3 @@ class UserFunction(Evaluator):
             return True  # it takes nothing but arrays
         size = np.abs(singly[np.isfinite(singly)]).max(initial=0)
         return np.allclose(result.flat[picks], singly, rtol=1e-9, atol=1e-9 * size, equal_nan=True)
-
-
-def _arguments(key: str, function: Callable[..., Any], variables: Sequence[str], lone: str) -> tuple[str, ...]:
-    """The variable for each argument. A single argument with another name stands for `lone`."""
-    if isinstance(function, np.ufunc):
-        names = [""] * function.nin
-    else:
-        try:
-            listed = inspect.signature(function).parameters.values()
-        except (TypeError, ValueError):
-            return tuple(variables)
-        if any(each.kind is each.VAR_POSITIONAL for each in listed):
-            return tuple(variables)
-        positional = [each for each in listed if each.kind <= each.POSITIONAL_OR_KEYWORD]
-        names = [each.name for each in positional if each.default is each.empty or each.name in variables]
-    if set(names) <= set(variables):
-        return tuple(names)
-    in_order = (lone,) if len(names) == 1 and lone else tuple(variables)
-    if len(names) == len(in_order):
-        matched = zip(names, in_order, strict=True)
-        if all(name == meant or name not in (*variables, "t", "u") for name, meant in matched):
-            return in_order
-    raise InputError(
-        f"The function given as {key} takes ({', '.join(names)}). "
-        f"Its arguments must be ({', '.join(variables)}), or some of these by name."
-    )

@@ -9,6 +9,7 @@ from .._fields.field import Field
 from .._fields.formula import constant
 from .._support.checks import table
 from .._support.errors import InputError, check_names, shown
+from .reader import DataReader
 
 SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
 _FORMS = '{ value = ... }, { derivative = ... }, { robin = { a = ..., b = ..., value = ... } } or "periodic"'
@@ -30,18 +31,18 @@ class Condition:
 
 
 def read_boundary(
-    given: object, axes: Sequence[str], parameters: Mapping[str, float], has_centre: bool
+    given: object, axes: Sequence[str], reader: DataReader, has_centre: bool
 ) -> tuple[tuple[Condition, Condition], ...]:
     """The conditions on the low and the high side of each axis."""
     boundary = table("boundary", given, "{ left = { value = 1 } }")
     sides = [side for axis in axes for side in SIDES[axis]]
     check_names("boundary side", boundary, [*sides, "all"])
 
-    def read(side: str) -> Condition:
+    def read(axis: str, side: str) -> Condition:
         default = {"derivative": 0} if has_centre and side == "left" else boundary.get("all", {"value": 0})
-        return _condition(f"boundary.{side}", boundary.get(side, default), (*axes, "t"), parameters)
+        return _condition(f"boundary.{side}", boundary.get(side, default), axes, axis, reader)
 
-    pairs = tuple((read(SIDES[axis][0]), read(SIDES[axis][1])) for axis in axes)
+    pairs = tuple((read(axis, SIDES[axis][0]), read(axis, SIDES[axis][1])) for axis in axes)
     for axis, (low, high) in zip(axes, pairs, strict=True):
         if (low.kind == "periodic") != (high.kind == "periodic"):
             raise InputError('boundary.{} and boundary.{} must both be "periodic", or neither.'.format(*SIDES[axis]))
@@ -51,7 +52,7 @@ def read_boundary(
     return pairs
 
 
-def _condition(key: str, given: Any, variables: Sequence[str], parameters: Mapping[str, float]) -> Condition:
+def _condition(key: str, given: Any, axes: Sequence[str], across: str, reader: DataReader) -> Condition:
     if isinstance(given, str) and given == "periodic":
         return Condition(0, 0, Field(key, 0, ()))
     if not isinstance(given, Mapping) or len(given) != 1:
@@ -65,8 +66,11 @@ def _condition(key: str, given: Any, variables: Sequence[str], parameters: Mappi
         check_names(f"key under {key}", robin, ("a", "b", "value"))
         if "a" not in robin or "b" not in robin:
             raise InputError(f"{key} needs both a and b, for a u + b du/dn = value.")
-        a, b = (constant(f"{key}.{name}", robin[name], parameters) for name in "ab")
+        a, b = (constant(f"{key}.{name}", robin[name], reader.parameters) for name in "ab")
         if not a and not b:
             raise InputError(f"{key} has a = b = 0, which is no condition. Make one of them non-zero.")
         key, value = f"{key}.value", robin.get("value", 0)
-    return Condition(a, b, Field(key, value, variables, parameters, lone="t"))
+    varying = [*(axis for axis in axes if axis != across), "t"]
+    meanings = [*varying, "u"] if b else varying
+    only = "t" if len(varying) == 1 else ""
+    return Condition(a, b, reader.field(key, value, (*axes, "t"), meanings, lone="t", only=only))

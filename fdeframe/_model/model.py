@@ -1,17 +1,19 @@
 """A problem in checked and parsed form, which is all that the solver reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from .._fields.evaluator import Restartable
 from .._fields.field import Field
 from .._support.arrays import Array
 from .._support.checks import is_list, number, table
 from .._support.errors import InputError, check_names, shown
 from .boundary import SIDES, Condition, read_boundary
-from .terms import Terms
+from .reader import DataReader
+from .terms import Terms, has_memory
 
 GEOMETRIES = ("cartesian", "cylindrical", "spherical")
 
@@ -31,6 +33,7 @@ class Model:
     boundary: tuple[tuple[Condition, Condition], ...]
     exact: Field | None
     manufactured: bool
+    doubts: tuple[str, ...]  # warnings of what was assumed, for whoever solves it
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -78,22 +81,28 @@ def read_model(terms: Terms, given: Mapping[str, Any], own_numbers: Mapping[str,
     axes = tuple(domain)
     curvature = _curvature(given["geometry"], domain)
     sides = {} if given["boundary"] is None else given["boundary"]
-    boundary = read_boundary(sides, axes, parameters, has_centre=curvature > 0 and domain["x"][0] == 0)
+    reader = DataReader(parameters)
+    boundary = read_boundary(sides, axes, reader, has_centre=curvature > 0 and domain["x"][0] == 0)
     if curvature and boundary[0][0].kind == "periodic":
         raise InputError(f'boundary = "periodic" needs geometry = "cartesian", not {given["geometry"]!r}.')
 
+    def coefficient(key: str, data: Any) -> Field:
+        return reader.field(key, data, axes, (*axes, "t", "u"))
+
+    def in_space_and_time(key: str) -> Field:
+        return reader.field(key, given[key], (*axes, "t"), (*axes, "t"))
+
     def by_axis(key: str) -> tuple[Field, ...]:
         if not is_list(given[key]):
-            return (Field(key, given[key], axes, parameters),) * len(axes)
+            return (coefficient(key, given[key]),) * len(axes)
         if len(given[key]) != len(axes):
             raise InputError(f"{key} = {shown(given[key])} must have one entry for each axis: {len(axes)}.")
-        return tuple(Field(key, entry, axes, parameters) for entry in given[key])
+        return tuple(coefficient(key, entry) for entry in given[key])
 
     diffusivity = by_axis("diffusivity")
     for field in diffusivity:
         if not field.variables:
             number("diffusivity", field(), 0, open_low=True)
-    initial, exact = given["initial"], given["exact"]
     return Model(
         terms=terms,
         domain=domain,
@@ -101,13 +110,14 @@ def read_model(terms: Terms, given: Mapping[str, Any], own_numbers: Mapping[str,
         curvature=curvature,
         diffusivity=diffusivity,
         velocity=by_axis("velocity"),
-        decay=Field("decay", given["decay"], axes, parameters),
-        initial=_nodal(initial) if is_list(initial) else Field("initial", initial, axes, parameters),
-        source=Field("source", given["source"], (*axes, "t"), parameters),
-        reaction=Field("reaction", given["reaction"], ("u", *axes, "t"), parameters, lone="u"),
+        decay=coefficient("decay", given["decay"]),
+        initial=_initial(given["initial"], axes, terms, reader),
+        source=in_space_and_time("source"),
+        reaction=reader.field("reaction", given["reaction"], ("u", *axes, "t"), ("u", *axes, "t"), lone="u"),
         boundary=boundary,
-        exact=None if exact is None else Field("exact", exact, (*axes, "t"), parameters),
+        exact=None if given["exact"] is None else in_space_and_time("exact"),
         manufactured=given["manufactured"],
+        doubts=tuple(reader.doubts),
     )
 
 
@@ -135,6 +145,21 @@ def _curvature(geometry: object, domain: Mapping[str, tuple[float, float]]) -> i
     if curvature and (len(domain) > 1 or domain["x"][0] < 0):
         raise InputError(f"geometry = {geometry!r} needs a domain with only x, the radius, starting at 0 or more.")
     return curvature
+
+
+def _initial(given: Any, axes: Sequence[str], terms: Terms, reader: DataReader) -> Field | Array:
+    if is_list(given):
+        return _nodal(given)
+    if isinstance(given, Restartable):
+        given = given._last_state()
+        if not set(given.variables) <= set(axes):
+            raise InputError(f"initial is a solution in {', '.join(given.variables)}, which this domain does not have.")
+        if has_memory(terms):
+            reader.doubts.append(
+                "initial is a solution, and only its last values are taken. The memory of a fractional equation is "
+                "dropped, so this run does not continue that one. To continue it, solve again with a later t_end."
+            )
+    return reader.field("initial", given, axes, axes)
 
 
 def _nodal(given: Any) -> Array:

@@ -69,3 +69,7 @@ def _pairs(key: str, given: Any) -> Pairs:
 def operator_sizes(terms: Terms, duration: float) -> tuple[float, float]:
     """The sizes of the storage and the diffusion operator, on a function that changes over this duration."""
     return sum(a / duration**r for a, r in terms.caputo + terms.leak), sum(b / duration**g for b, g in terms.diffusion)
+
+
+def has_memory(terms: Terms) -> bool:
+    return any(order % 1 for _, order in terms.caputo + terms.diffusion + terms.leak)

@@ -17,7 +17,7 @@ MODULE_PREFIX = "fdeframe_file_"
 
 loaded: dict[str, bytes] = {}  # the source of each file, by its path, to be sent to worker processes
 imported: set[str] = set()  # the modules that those files brought in
-_lock = threading.Lock()
+_lock = threading.RLock()  # a plugin file may load another
 
 
 class BrokenPlugin(InputError):
@@ -42,8 +42,9 @@ def load_plugin(path: PathLike) -> None:
         source = file.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read the plugin {path}: {error.strerror}. Give a Python file.") from error
-    if loaded.get(str(file)) != source:
-        _run(str(file), source)
+    with _lock:
+        if loaded.get(str(file)) != source:
+            _run(str(file), source)
 
 
 def mirror(sources: Mapping[str, bytes]) -> None:

@@ -1,8 +1,10 @@
 """Finds plugins by name: those registered in this process, and those of installed packages."""
 
+import contextvars
 import functools
 import importlib.metadata
 import importlib.util
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -22,7 +24,8 @@ KINDS: dict[str, type] = {
 _Class = TypeVar("_Class", bound=type)
 
 _classes: dict[str, dict[str, type]] = {kind: {} for kind in KINDS}
-_loading: list[str] = []  # packages whose entry point is being loaded
+_loading: contextvars.ContextVar[tuple[str, ...]] = contextvars.ContextVar("loading", default=())  # these packages
+_lock = threading.Lock()
 
 
 def register(name: str) -> Callable[[_Class], _Class]:
@@ -72,7 +75,7 @@ def add(kind: str, name: str, cls: type) -> None:
 def forget(module: str) -> None:
     """Remove the classes of a module."""
     for known in _classes.values():
-        for name in [name for name, cls in known.items() if cls.__module__ == module]:
+        for name in [name for name, cls in dict(known).items() if cls.__module__ == module]:
             del known[name]
 
 
@@ -128,16 +131,32 @@ def _pending() -> list[importlib.metadata.EntryPoint]:
 
 
 def _discover(before: str = "") -> None:
-    """Load entry points, up to those of the package `before`, which is half imported."""
-    pending = _pending()
-    if before in _loading:
-        return
-    while pending and pending[0].module.partition(".")[0] != before:
-        point = pending.pop(0)
-        _loading.append(point.module.partition(".")[0])
-        try:
-            point.load()
-        except (Exception, SystemExit) as error:
-            warn(f"The plugin {point.name} ({point.value}) failed to import: {type(error).__name__}: {error}")
-        finally:
-            _loading.pop()
+    """Load entry points, up to those of the package `before`, which is half imported.
+
+    A point stays pending until it is loaded, so another thread waits for it on Python's own import lock. A lock of
+    ours around the import could deadlock with that one.
+    """
+    with _lock:
+        pending = _pending()
+    loading = _loading.get()
+    for point in () if before in loading else list(pending):
+        if (package := point.module.partition(".")[0]) == before:
+            return
+        if package not in loading and point in pending:
+            failure = _load(point, (*loading, package))
+            with _lock:
+                if is_first := point in pending:
+                    pending.remove(point)
+            if failure and is_first:
+                warn(f"The plugin {point.name} ({point.value}) failed to import: {failure}")
+
+
+def _load(point: importlib.metadata.EntryPoint, loading: tuple[str, ...]) -> str | None:
+    token = _loading.set(loading)
+    try:
+        point.load()
+    except (Exception, SystemExit) as error:
+        return f"{type(error).__name__}: {error}"
+    finally:
+        _loading.reset(token)
+    return None

@@ -7,6 +7,7 @@ import numpy as np
 from .._support.arrays import Array
 from .._support.errors import InputError, check_names
 from .._support.files import PathLike, check_writable, replacing
+from .._support.text_table import escaped_for_latex
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,5 +51,9 @@ def finish(figure: "Figure", path: PathLike | None) -> "Figure":
 
 
 def literal(text: str) -> str:
-    """A user's text as a label, which Matplotlib must not read as mathematics."""
-    return text.replace("$", r"\$")
+    """A user's text as a label, which Matplotlib must not read as mathematics or hand to LaTeX as it is."""
+    from matplotlib import rcParams
+
+    if rcParams["text.usetex"]:
+        return escaped_for_latex(text)
+    return text.replace("$", r"\$") if rcParams["text.parse_math"] else text

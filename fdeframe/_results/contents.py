@@ -6,13 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._fields.evaluator import Evaluator, Restartable
 from .._space.grid import Grid, regridded
 from .._support.arrays import Array, along
 from .interpolation import interpolate
+from .last_state import LastState
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Contents:
+class Contents(Restartable):
     t: Array
     """The output times, increasing."""
 
@@ -69,6 +71,9 @@ class Contents:
         """
         given = {name: value for name, value in {"t": t, "x": x, "y": y, "z": z}.items() if value is not None}
         return interpolate(self.t, self._grids, self.u, given)
+
+    def _last_state(self) -> Evaluator:
+        return LastState(self._grids, self.u[-1])
 
     def integral(self) -> Array:
         """The integral of u over the domain at each output time, for a unit length of a cylinder."""

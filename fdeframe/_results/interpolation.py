@@ -27,7 +27,7 @@ def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mappin
     if not given:
         return u
     stencils = [
-        _time_stencils(times, array.ravel()) if name == "t" else _space_stencils(name, grids[name], array.ravel())
+        _time_stencils(times, array.ravel()) if name == "t" else space_stencils(name, grids[name], array.ravel())
         for name, array in zip(given, arrays, strict=True)
     ]
     values = np.moveaxis(u, [names.index(name) for name in given], range(len(given)))
@@ -64,7 +64,7 @@ def _time_stencils(times: Array, wanted: Array) -> tuple[Array, Array]:
     return nearest[:, None], np.ones((len(wanted), 1))
 
 
-def _space_stencils(axis: str, grid: Grid, points: Array) -> tuple[Array, Array]:
+def space_stencils(axis: str, grid: Grid, points: Array) -> tuple[Array, Array]:
     start, stop = grid.nodes[[0, -1]]
     slack = 1e-12 * max(abs(start), abs(stop))
     outside = ~((points >= start - slack) & (points <= stop + slack))

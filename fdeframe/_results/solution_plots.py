@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
@@ -19,6 +19,7 @@ from .contents import Contents
 
 _MOST_CURVES = 7
 _MOST_FRAMES = 100
+_FRAME_SETTINGS: Any = {"savefig.bbox": None, "savefig.transparent": False}  # each frame is as large, and opaque
 _Limits = tuple[float, float] | None
 
 
@@ -27,11 +28,15 @@ def plot(solution: Contents, path: PathLike | None, kind: str | None, ax: Axes |
     check_names("coordinate", at, ["t", *solution._grids])
     if ax is not None and kind == "slices":
         raise InputError("Slices take a whole figure. To draw on your own axes, use kind='map'.")
-    figure = new_figure(path, (11, 3.6) if kind == "slices" else (6.4, 4.2)) if ax is None else ax.figure.figure
-    assert isinstance(figure, Figure)
+    size = (11, 3.6) if kind == "slices" else (6.4, 4.2)
     if path is not None and as_path(path).suffix.lower() == ".gif":
-        _animate(solution, figure, check_writable(path, [".gif"]), kind, at)
-        return figure
+        frames = new_figure(path, size)  # never the user's figure, since each frame clears it
+        _animate(solution, frames, check_writable(path, [".gif"]), kind, at)
+        if ax is None:
+            return frames
+        path, at = None, {**at, "t": np.atleast_1d(at.get("t", solution.t))[-1]}
+    figure = new_figure(path, size) if ax is None else ax.figure.figure
+    assert isinstance(figure, Figure)
     _KINDS[kind](solution, ax or figure.add_subplot(), at, None)
     return finish(figure, path)
 
@@ -40,7 +45,7 @@ def _animate(solution: Contents, figure: Figure, path: Path, kind: str, at: Mapp
     margin = 0.03 * (np.ptp(solution.u) or 1)
     limits = (solution.u.min() - margin, solution.u.max() + margin)
     writer = PillowWriter(fps=8)
-    with replacing(path) as draft:
+    with replacing(path) as draft, rc_context(_FRAME_SETTINGS):
         writer.setup(figure, draft, dpi=80)
         for t in np.atleast_1d(at.get("t", spread(solution.t, _MOST_FRAMES))):
             figure.clear()

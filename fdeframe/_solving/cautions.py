@@ -28,6 +28,8 @@ _FIXED_OVERSHOOT = 1e-2  # of u, on a fixed grid
 
 
 def warn_before(model: Model, settings: Settings, scheme: Scheme) -> None:
+    for doubt in model.doubts:
+        warn(doubt)
     if settings.cells:
         _warn_of_fixed_cells(model, scheme, settings.cells)
     if settings.steps:

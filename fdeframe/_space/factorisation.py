@@ -9,6 +9,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from .._support.arrays import Array, Entries
 from .._support.errors import SolveError
+from .._support.memory import OutOfMemory
 
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -82,8 +83,12 @@ def _sparse(matrix: Entries, size: int) -> Solve:
     scaled = scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(size, size))
     try:
         lu = splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-    except RuntimeError:
-        raise singular() from None
+    except (RuntimeError, MemoryError, SystemError) as error:  # SuperLU reports a failed allocation in each way
+        if "singular" in str(error):
+            raise singular() from None
+        raise OutOfMemory(
+            f"The memory ran out in the sparse factorisation of {size:,} unknowns. Use fewer cells, or more memory."
+        ) from error
     return lambda right: lu.solve(right * scales)
 
 

@@ -7,9 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from .._support.arrays import Array, Matrix
-from .._support.errors import SolveError
 from .eigenbasis import Modes
-from .factorisation import Solve
+from .factorisation import Singular, Solve, singular
 from .system import Pencil, System, across, face, kronecker, kronecker_sum
 
 _DENSE_SPEED = 40  # operations of a dense product that take as long as one of any other kind
@@ -66,7 +65,7 @@ class ModalSystem(System):
         diagonal = storage - diffusion * self._values
         diagonal[self.walls] = 1
         if not diagonal.all():
-            raise SolveError("The linear system of a step is singular. Take more steps.")
+            raise singular()
         return np.asarray(1 / diagonal)
 
     def _iterative(self, storage: complex, diffusion: complex, slope: Array) -> Solve:
@@ -84,7 +83,7 @@ class ModalSystem(System):
         def solve(right: Array) -> Array:
             result, status = gmres(operator, uniform(right), rtol=1e-13, atol=0, restart=30, maxiter=10)
             if status and not np.linalg.norm(operator @ result - uniform(right)) < 1e-10 * np.linalg.norm(result):
-                raise SolveError("The linear system with the reaction does not converge. Take more steps.")
+                raise Singular("The linear system with the reaction does not converge. Take more steps.")
             return np.asarray(result)
 
         return solve

@@ -7,7 +7,7 @@ from .._bases.runge_kutta import RungeKuttaWeights
 from .._model.model import Model
 from .._registry.scheme import Scheme
 from .._space.system import System
-from .._support.arrays import Array
+from .._support.arrays import Array, quietly
 from .budget import Budget
 from .control.adaptive_clock import AdaptiveClock
 from .control.data_limits import DataLimits, borders_until, driven_size
@@ -31,7 +31,7 @@ _PRECISION = 0.005  # of the tolerance, for the history and for Newton's method
 _SPARE_STEPS = 200  # that chosen steps may gain on another mesh or problem, beyond as many again as they are
 
 
-@np.errstate(all="ignore")  # whatever overflows is reported with its time
+@quietly  # whatever overflows is reported with its time
 def advance(
     model: Model, scheme: Scheme, system: System, initial: Array, run: Run | ChosenRun, budget: Budget
 ) -> Array:
@@ -48,7 +48,7 @@ def advance(
     return stages.march(GivenClock(run, spare))
 
 
-@np.errstate(all="ignore")
+@quietly
 def adapt(
     model: Model,
     scheme: Scheme,

@@ -15,7 +15,7 @@ from .._registry.registry import lookup
 from .._results.canvas import finish, new_figure
 from .._results.solution import Solution
 from .._solving.solve import solve
-from .text_table import Table
+from .._support.text_table import Table
 
 NOTE = """\
 These runs use start = "plain" and closure = "zero". The paper describes extrapolated ghost values, but

@@ -1,8 +1,9 @@
 """Array types, and matrices that are dense when small and sparse when large."""
 
+import functools
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -10,8 +11,21 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array: both have @, .T and indexing
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
 
 DENSE_SIZE = 160  # up to here, dense products cost less than the overhead of sparse ones
+
+
+def quietly(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """With no floating-point warnings. Before NumPy 2, `errstate` as a decorator is not safe in threads."""
+
+    @functools.wraps(function)
+    def call(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    return call
 
 
 def assemble(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Matrix:

@@ -1,5 +1,7 @@
 """Errors and warnings, and the wording that they share."""
 
+import contextlib
+import contextvars
 import difflib
 import importlib
 import inspect
@@ -7,7 +9,7 @@ import itertools
 import reprlib
 import traceback
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from types import ModuleType
 
 
@@ -31,8 +33,25 @@ class FdeWarning(UserWarning):
     """A result may be less accurate than its scheme suggests."""
 
 
+_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("collected", default=None)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in place of showing them. `warnings.catch_warnings` would act on every thread."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the user's own line."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frames = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
     inside = itertools.takewhile(lambda module: module.partition(".")[0] in ("fdeframe", "contextlib"), frames)
     warnings.warn(message, FdeWarning, stacklevel=1 + len(list(inside)))

@@ -16,10 +16,17 @@ def report(done: int, total: int) -> None:
         watcher(done, total)
 
 
+def _has_terminal() -> bool:
+    try:
+        return bool(sys.stderr.isatty())
+    except (AttributeError, OSError, ValueError):  # a windowed program has no standard error, or a closed one
+        return False
+
+
 @contextlib.contextmanager
 def progress_bar(label: str = "Stepping") -> Iterator[None]:
     """Show a bar on standard error, if that is a terminal and the work takes long."""
-    if not sys.stderr.isatty():
+    if not _has_terminal():
         yield
         return
     from rich.console import Console

@@ -14,21 +14,21 @@ import threadpoolctl
 
 _controller = functools.cache(threadpoolctl.ThreadpoolController)
 _lock = threading.Lock()
-_limit = contextlib.ExitStack()
-_users = 0  # the limit is the whole process's, so the last solve to end lifts it
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    global _users
+    """A limit may be the thread's own or the whole process's, and only the thread that set it can lift it.
+
+    So each caller limits the libraries that it finds unlimited, and puts back just those.
+    """
+    limit = contextlib.ExitStack()
     with _lock:
-        if not _users:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _users += 1
+        blas = _controller().select(user_api="blas")
+        if paths := [each.filepath for each in blas.lib_controllers if each.num_threads != 1]:
+            limit.enter_context(blas.select(filepath=paths).limit(limits=1))
     try:
         yield
     finally:
         with _lock:
-            _users -= 1
-            if not _users:
-                _limit.close()
+            limit.close()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fdeframe
-from fdeframe._studies.text_table import Table
+from fdeframe._support.text_table import Table
 from fdeframe_plugins import DingLiExample, Subdiffusion
 from references import EXAMPLES, SINE, UNIT
 

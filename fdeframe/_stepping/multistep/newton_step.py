@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._fields.field import place
 from ..._model.model import Model
+from ..._space.factorisation import Singular
 from ..._space.system import System
 from ..._support.arrays import Array
-from ..._support.errors import SolveError
 from ..failure import MORE_STEPS, StepFailure
 from ..slope import slope_of
 from .dips import Dips
@@ -92,7 +92,7 @@ class NewtonStep(LinearStep):
             return
         try:
             self._slope, self._solve = slope, self._system.factor(*self._leading, offset * slope)
-        except SolveError:
+        except Singular:
             raise self._failure(n, "Newton's matrix is singular", slope == slope.max()) from None
         self._check_growth(n, offset * np.maximum(slope, 0))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ..._model.terms import Terms
+from ..._model.terms import Terms, has_memory
 from ..._support.arrays import Array
 from .exponentials import Exponentials
 from .step import Step
@@ -32,8 +32,7 @@ class _Weights(NamedTuple):
 class StageHistory:
     def __init__(self, terms: Terms, tableau: Tableau, horizon: float, precision: float, start: Array) -> None:
         self._terms, self._tableau = terms, tableau
-        is_fractional = any(order % 1 for _, order in terms.caputo + terms.leak + terms.diffusion)
-        self._exponentials = Exponentials(horizon, precision, is_fractional)
+        self._exponentials = Exponentials(horizon, precision, has_memory(terms))
         self._store = np.array([start, start])  # z for each rate, and then the start
         self._left = np.ones(2)  # of the start, in each z and in v'
         self._by_size: dict[int, _Weights] = {}

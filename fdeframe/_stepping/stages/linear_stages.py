@@ -5,10 +5,9 @@ import numpy as np
 
 from ..._model.model import Model
 from ..._model.terms import operator_sizes
-from ..._space.factorisation import Solve
+from ..._space.factorisation import Singular, Solve
 from ..._space.system import System
 from ..._support.arrays import Array
-from ..._support.errors import SolveError
 from ..budget import Budget
 from ..failure import StepFailure
 from ..growth import check_growth
@@ -85,9 +84,7 @@ class LinearStages:
             try:
                 solve = self._system.factor(storage, diffusion, slope)
                 check_growth(self._system, solve, growth, step.time, self._position)
-            except StepFailure:
-                raise
-            except SolveError:
+            except Singular:
                 raise self._failure(step, "u grows faster than the step can follow", growth == growth.max()) from None
 
     def _failure(self, step: Step, what: str, where: Array) -> StepFailure:

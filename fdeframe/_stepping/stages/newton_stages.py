@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.model import Model
+from ..._space.factorisation import Singular
 from ..._space.system import System
 from ..._support.arrays import Array
-from ..._support.errors import SolveError
 from ..budget import Budget
 from ..slope import slope_of
 from .history import StageHistory
@@ -110,7 +110,7 @@ class NewtonStages(LinearStages):
         middle = (slopes.min(axis=0) + slopes.max(axis=0)) / 2
         try:
             return self._factor(step, self._system.factorable(middle))
-        except SolveError:
+        except Singular:
             raise self._failure(step, "Newton's matrix is singular", middle == middle.max()) from None
 
     def _guess(self, step: Step, base: Array) -> Array:

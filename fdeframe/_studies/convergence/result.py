@@ -9,7 +9,7 @@ import numpy as np
 from ..._results.canvas import finish, literal, new_figure
 from ..._support.errors import check_names
 from ..._support.files import PathLike, check_writable, replacing
-from ..text_table import TABLE_FILES, Table
+from ..._support.text_table import TABLE_FILES, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

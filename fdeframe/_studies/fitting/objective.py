@@ -1,7 +1,6 @@
 """The weighted residuals of a case, as a smooth function of its parameters."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -11,11 +10,19 @@ from ..._accuracy.plan import Plan
 from ..._results.solution import Solution
 from ..._solving.solve import solve_with_plan
 from ..._support.arrays import Array
-from ..._support.errors import FdeError, FdeWarning, InputError, SolveError, ToleranceError
+from ..._support.errors import FdeError, InputError, SolveError, ToleranceError, collected_warnings
 from ..subject import LoadedCase
 from .observations import Observations
 
 _NUDGE = 1e-5
+
+
+def solve_at(case: LoadedCase, times: Array, like: Plan | None = None) -> tuple[Solution, Plan]:
+    """u may have decayed into rounding by the first of the times. Then u(0) sets the scale."""
+    try:
+        return solve_with_plan(case.problem, {**case.settings, "times": times}, like)
+    except ToleranceError:
+        return solve_with_plan(case.problem, {**case.settings, "times": [0, *times]})
 
 
 @attrs.frozen
@@ -109,12 +116,7 @@ class Objective:
     def solve(self, point: Array, hold: bool) -> tuple[Solution, Array]:
         """The solution and the model's values. Unless the grid is held, it is chosen anew, and kept."""
         case = self.case_at(point)
-        try:
-            solution, plan = solve_with_plan(
-                case.problem, {**case.settings, "times": self._times}, self._plan if hold else None
-            )
-        except ToleranceError:  # a trial may decay into rounding by the first measurement, so let u(0) set the scale
-            solution, plan = solve_with_plan(case.problem, {**case.settings, "times": [0, *self._times]})
+        solution, plan = solve_at(case, self._times, self._plan if hold else None)
         if not hold:
             self._plan, self._latest = plan, (b"-", self.measured)
         return solution, np.concatenate([each.predict(solution, case.parameters) for each in self.data])
@@ -123,8 +125,7 @@ class Objective:
         """NaN where the model fails, which makes the optimiser take a shorter step."""
         if self._latest[0] != point.tobytes():
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", FdeWarning)
+                with collected_warnings():
                     model = self.solve(point, hold=True)[1]
             except FdeError:
                 model = np.full(len(self.measured), np.nan)

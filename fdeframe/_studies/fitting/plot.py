@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..._results.canvas import axis_scale, finish, literal, new_figure
-from ..._solving.solve import solve
 from ..._support.arrays import Array
 from ..._support.files import PathLike
 from ..subject import LoadedCase
+from .objective import solve_at
 from .observations import Observations
 
 
@@ -28,7 +28,7 @@ def plot_fit(
     scale = axis_scale(points)
     smooth = (np.geomspace if scale == "log" else np.linspace)(points[0], points[-1], 150)
     wanted = smooth if across == "t" else times
-    models = [(each, solve(each.problem, **{**each.settings, "times": wanted})) for each in (case, classical) if each]
+    models = [(each, solve_at(each, wanted)[0]) for each in (case, classical) if each]
 
     figure = new_figure(path, (7, 5.6))
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.files import PathLike
+from ..._support.text_table import Table
 from ..subject import LoadedCase
-from ..text_table import Table
 from .observations import Observations
 
 if TYPE_CHECKING:

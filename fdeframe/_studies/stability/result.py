@@ -84,7 +84,7 @@ class Stability:
         plane.axvline(0, color="grey", linewidth=0.8)
         plane.set(xlabel="real part", ylabel="imaginary part")
         plane.ticklabel_format(scilimits=(-3, 3))
-        polar.set(xscale="log", xlabel="|eigenvalue|", ylabel="degrees off the negative axis", ylim=(-5, 180))
+        polar.set(xscale="log", xlabel="size of the eigenvalue", ylabel="degrees off the negative axis", ylim=(-5, 180))
         polar.legend(loc="upper right")
         figure.suptitle(f"{literal(self._title)} {'Stable' if self.stable else 'Unstable'}.")
         return finish(figure, path)

@@ -5,14 +5,23 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import attrs
+
 from ..._support.errors import InputError, require, warn
 from .task import Outcome, Task, failed
 
 Outcomes = Iterator[tuple[int, Outcome]]
 
 
+def sharing(runs: int | None, tasks: Mapping[int, Task]) -> dict[int, Task]:
+    """The tasks, each with its share of the memory where so many run at once."""
+    return {index: attrs.evolve(task, neighbours=runs and min(runs, len(tasks))) for index, task in tasks.items()}
+
+
 def on_executor(executor: concurrent.futures.Executor, tasks: Mapping[int, Task]) -> Outcomes:
-    futures = {executor.submit(Task.run, task): index for index, task in tasks.items()}
+    workers = getattr(executor, "_max_workers", None)  # the standard pools have no public name for it
+    shared = sharing(1 if len(tasks) == 1 else workers, tasks)
+    futures = {executor.submit(Task.run, task): index for index, task in shared.items()}
     try:
         for future in concurrent.futures.as_completed(futures):
             error = concurrent.futures.CancelledError("it was cancelled") if future.cancelled() else future.exception()
@@ -39,13 +48,14 @@ def on_processes(workers: int | None, tasks: Mapping[int, Task]) -> Outcomes:
     """A run that kills its process breaks the whole pool, so those that were under way are tried alone."""
     import loky
 
-    count, waiting = workers or loky.cpu_count(), dict(tasks)
+    count = workers or loky.cpu_count()
+    waiting = sharing(count, tasks)
     while waiting:
         suspects: dict[int, Task] = {}
         yield from _until_broken(loky, min(count, len(waiting)), waiting, suspects)
         for index, task in suspects.items():
             crashed: dict[int, Task] = {}
-            yield from _until_broken(loky, 1, {index: task}, crashed)
+            yield from _until_broken(loky, 1, sharing(1, {index: task}), crashed)
             if crashed:
                 yield index, Outcome(None, "Its worker process died, perhaps for lack of memory.")
 

@@ -1,9 +1,10 @@
 """`sweep`: a case for every combination of some values."""
 
 import concurrent.futures
+import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from ..._support.checks import count, is_list, table
 from ..._support.errors import InputError, shown, warn
 from ..._support.files import PathLike, check_writable
 from ..._support.progress import report
+from ..._support.threads import one_thread
 from ..subject import LoadedCase, as_case
 from .checkpoints import Checkpoints
-from .executors import on_cluster, on_executor, on_processes
+from .executors import Outcomes, on_cluster, on_executor, on_processes
 from .fingerprint import Fingerprints
+from .relevance import check_relevance, refuse_fit_keys
 from .task import Outcome, Task, failed
 
 if TYPE_CHECKING:
@@ -83,16 +86,15 @@ def sweep(
             outcomes[index] = Outcome(solution)
     waiting = {index: task for index, task in tasks.items() if index not in outcomes}
     if executor:
-        results = on_executor(executor, waiting)
-    elif scheduler:
-        results = on_cluster(scheduler, waiting)
+        run = functools.partial(on_executor, executor)
     else:
-        results = on_processes(workers, waiting)
-    for index, outcome in results:
-        outcomes[index] = outcome
-        if store and outcome.solution:
-            store.write(tasks[index].fingerprint, outcome.solution)
-        report(len(outcomes), len(points))
+        run = functools.partial(on_cluster, scheduler) if scheduler else functools.partial(on_processes, workers)
+    with one_thread():  # for the runs that are on this process's own threads
+        for index, outcome in _crowded_ones_alone(run, waiting):
+            outcomes[index] = outcome
+            if store and outcome.solution:
+                store.write(tasks[index].fingerprint, outcome.solution)
+            report(len(outcomes), len(points))
 
     ordered = [outcomes[index] for index in range(len(points))]
     dataset = gather(vary, ordered, describe(case.problem, case.settings))
@@ -105,6 +107,18 @@ def sweep(
         for message in outcome.warnings if outcome.solution else [f"It failed. {outcome.error}"]:
             warn(f"The run with {label}: {message}")
     return dataset
+
+
+def _crowded_ones_alone(run: Callable[[Mapping[int, Task]], Outcomes], tasks: Mapping[int, Task]) -> Outcomes:
+    """A run that does not fit in its share of the memory is tried again at the end, with all of it."""
+    crowded = []
+    for index, outcome in run(tasks):
+        if outcome.was_crowded:
+            crowded.append(index)
+        else:
+            yield index, outcome
+    for index in crowded:
+        yield from run({index: tasks[index]})
 
 
 def _checked(given: object, case: LoadedCase, is_saved: bool) -> dict[str, list[Any]]:
@@ -120,6 +134,7 @@ def _checked(given: object, case: LoadedCase, is_saved: bool) -> dict[str, list[
             raise InputError(f"vary: {key} = {shown(values)} must list at least one value, and none twice.")
     if not vary or math.prod(map(len, vary.values())) > _MOST_RUNS:
         raise InputError(f"vary must make from 1 to {_MOST_RUNS:,} runs. Give KEY=V1,V2,... for at least one key.")
+    refuse_fit_keys(list(vary))
     paths = {key: f"parameters.{key}." if key in case.parameters else f"{key}." for key in vary}
     for key, other in itertools.permutations(vary, 2):
         if paths[key].startswith(paths[other]):
@@ -144,5 +159,7 @@ def _tasks(case: LoadedCase, points: Sequence[Mapping[str, Any]]) -> tuple[dict[
         raise InputError(refused[0].error)
     if len({len(each.problem.domain) for each in cases.values()}) > 1:
         raise InputError("The runs have different numbers of dimensions, so they do not fit in one dataset.")
+    for key in points[0]:
+        check_relevance(key, list(cases.values()))
     fingerprints = Fingerprints()
     return {index: Task.of(each, fingerprints) for index, each in cases.items()}, refused

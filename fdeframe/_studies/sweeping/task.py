@@ -1,7 +1,13 @@
 """One run of a sweep, packed for another process."""
 
+import contextlib
+import math
+import os
+import sys
+import threading
+import uuid
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -10,8 +16,15 @@ from ..._registry import plugin_files, registry
 from ..._results.solution import Solution
 from ..._solving.setup import set_up
 from ..._solving.solve import solve
-from ..._support.errors import FdeError, FdeWarning
+from ..._support.errors import FdeError, FdeWarning, collected_warnings
+from ..._support.memory import BeyondMemory, OutOfMemory, TooLarge, sharing_memory
 from .fingerprint import Fingerprints
+
+_LAUNCH = uuid.uuid4().hex
+
+
+def _this_process() -> str:
+    return f"{_LAUNCH}-{os.getpid()}"
 
 
 @attrs.frozen
@@ -19,6 +32,7 @@ class Outcome:
     solution: Solution | None
     error: str = ""
     warnings: tuple[str, ...] = ()
+    was_crowded: bool = False  # whether it might have fitted in memory alone
 
 
 @attrs.frozen(eq=False)
@@ -29,6 +43,8 @@ class Task:
     sources: Mapping[str, bytes]
     classes: Mapping[tuple[str, str], type]  # registered by the user's own program
     fingerprint: str  # of all that the result depends on
+    neighbours: int | None = None  # the runs that share the memory, itself included; by default a Dask worker's threads
+    origin: str = attrs.field(factory=_this_process)
 
     @classmethod
     def of(cls, case: Any, fingerprints: Fingerprints) -> "Task":
@@ -44,17 +60,42 @@ class Task:
         return cls(blank, dict(plugin_files.loaded), classes, fingerprints.of(case.tables, used))
 
     def run(self) -> Outcome:
+        threads, memory = _dask_worker()
+        runs, is_abroad = self.neighbours or threads, self.origin != _this_process()
         try:
-            plugin_files.mirror(self.sources)
-            for (kind, name), cls in self.classes.items():
-                registry.add(kind, name, cls)
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", FdeWarning)
+            if is_abroad:
+                plugin_files.mirror(self.sources)
+                for (kind, name), cls in self.classes.items():
+                    registry.add(kind, name, cls)
+            has_process = is_abroad and threading.current_thread() is threading.main_thread()
+            with sharing_memory(runs, memory), _warnings(has_process) as messages:
                 case = self.blank.replace({})
                 solution = solve(case.problem, **case.settings)
-            return Outcome(solution, warnings=tuple(str(each.message) for each in caught))
+            return Outcome(solution, warnings=tuple(messages))
         except Exception as error:
-            return failed(error)
+            is_memory = isinstance(error, MemoryError | TooLarge | OutOfMemory | BeyondMemory)
+            return attrs.evolve(failed(error), was_crowded=is_memory and runs > 1)
+
+
+def _dask_worker() -> tuple[int, float]:
+    """The threads and the memory of the Dask worker that this runs on, if it does."""
+    with contextlib.suppress(KeyError, ValueError):
+        worker = sys.modules["distributed"].get_worker()
+        return worker.state.nthreads, worker.memory_manager.memory_limit or math.inf
+    return 1, math.inf
+
+
+@contextlib.contextmanager
+def _warnings(has_process: bool) -> Iterator[list[str]]:
+    """A run with a process to itself also gathers those of the user's own code. That is not safe among threads."""
+    with collected_warnings() as messages:
+        if not has_process:
+            yield messages
+            return
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FdeWarning)
+            yield messages
+        messages += [str(each.message) for each in caught]
 
 
 def failed(error: BaseException) -> Outcome:

@@ -1,14 +1,13 @@
 """The outcome of a verification, and the measurement of an order."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from ..._support.errors import FdeError, FdeWarning
+from ..._support.errors import FdeError, collected_warnings
 
 Finding = tuple[bool, str]
 Trial = tuple[str, Callable[[], Finding]]
@@ -53,8 +52,7 @@ def run_trials(kind: str, trials: Iterable[Trial]) -> list[Check]:
     checks = []
     for name, trial in trials:
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore", FdeWarning)
+            with collected_warnings(), np.errstate(all="ignore"):
                 passed, detail = trial()
         except Exception as error:
             passed, detail = False, str(error) if isinstance(error, FdeError) else f"it raised {error!r}."

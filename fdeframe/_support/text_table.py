@@ -54,7 +54,7 @@ class Table:
         lines = [
             rf"\begin{{tabular}}{{{columns}}}",
             r"\toprule",
-            " & ".join(map(_escaped, self.headings)) + r" \\",
+            " & ".join(map(escaped_for_latex, self.headings)) + r" \\",
         ]
         for _, group in itertools.groupby(self._formatted(), key=lambda row: row[0]):
             lines.append(r"\midrule")
@@ -72,11 +72,11 @@ def _inert(text: str) -> str:
     return "'" + text if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-def _escaped(text: str) -> str:
+def escaped_for_latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
 def _latex_cell(text: str, form: str) -> str:
     if form == "s" or not text:
-        return _escaped(text)
+        return escaped_for_latex(text)
     return "$" + re.sub(r"e([-+]\d+)", lambda match: rf" \times 10^{{{int(match[1])}}}", text) + "$"

@@ -1,0 +1,89 @@
+"""Whether a key that a sweep varies can change its runs at all."""
+
+import inspect
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._bases.closure import BoundaryClosure
+from ..._bases.problem import fields_of
+from ..._bases.spatial import Line
+from ..._model.boundary import WallKind
+from ..._solving.setup import Setup, set_up
+from ..._support.arrays import Array
+from ..._support.errors import InputError, warn
+from ..subject import LoadedCase
+
+_FOR_FIXED_STEPS = ("scheme.start", "scheme.history", "grid.grading")
+_TRIAL_CELLS = 16
+
+
+def refuse_fit_keys(keys: Sequence[str]) -> None:
+    for key in keys:
+        if str(key).partition(".")[0] == "fit":
+            raise InputError(f"vary: a sweep solves the case and does not fit it, so it would ignore {key}.")
+
+
+def check_relevance(key: str, cases: Sequence[LoadedCase]) -> None:
+    """Equal results along a dimension would pass for a finding."""
+    name = key.removeprefix("parameters.")
+    if name in cases[0].parameters and not _is_used(name, cases):
+        raise InputError(f"vary: nothing outside [fit] uses the parameter {name}, so the sweep would ignore it.")
+    setups = (set_up(case.problem, case.settings) for case in cases)
+    if key.startswith("scheme.closure") and not any(map(_takes_ghosts, setups)):
+        raise InputError(f"vary: these spatial schemes need no closure, so the sweep would ignore {key}.")
+    if key in _FOR_FIXED_STEPS and all(each.scheme.has_stages and not each.settings.steps for each in setups):
+        warn(f"vary: adaptive steps take no notice of {key}, so those runs are the same. Give steps or scheme.time.")
+
+
+def _is_used(name: str, cases: Sequence[LoadedCase]) -> bool:
+    """By a formula, directly or through other parameters. The problem's own code may use it too."""
+    if len({case.problem.terms() for case in cases}) > 1:
+        return True
+    for case in cases:
+        tables = {table: content for table, content in case.tables.items() if table not in ("fit", "parameters")}
+        fields = {key: value for key, value in fields_of(case.problem).items() if key != "parameters"}
+        leaves = list(_leaves([tables, fields]))
+        used = _words(leaves)
+        for parameter, formula in reversed(list(case.tables["parameters"].items())):
+            used |= _words([formula]) if _words([parameter]) <= used else set()
+        # A function in a case is its caller's, and cannot see the parameters. A method of the problem can.
+        if _words([name]) <= used or any(inspect.ismethod(leaf) for leaf in leaves):
+            return True
+    return False
+
+
+def _leaves(node: Any) -> Iterator[Any]:
+    if isinstance(node, Mapping | list | tuple):
+        for child in node.values() if isinstance(node, Mapping) else node:
+            yield from _leaves(child)
+    else:
+        yield node
+
+
+def _words(leaves: Sequence[Any]) -> set[str]:
+    text = " ".join(leaf for leaf in leaves if isinstance(leaf, str))
+    return set(re.findall(r"[^\W\d][^\W\N{SUPERSCRIPT TWO}\N{SUPERSCRIPT THREE}]*", unicodedata.normalize("NFC", text)))
+
+
+class _Asked(Exception):
+    """The operator has asked for ghost values."""
+
+
+class _Spy(BoundaryClosure):
+    def ghosts(self, count: int, cells: int, order: int, kind: WallKind) -> Array:
+        raise _Asked
+
+
+def _takes_ghosts(setup: Setup) -> bool:
+    space, has_velocity = setup.scheme.space, not all(field.is_zero for field in setup.model.velocity)
+    nodes = space.nodes(0, 1, max(_TRIAL_CELLS, space.fewest_cells))
+    velocity = np.ones_like if has_velocity else np.zeros_like
+    try:
+        space.discretise(Line(nodes, np.ones_like, velocity, np.zeros_like), _Spy())
+    except _Asked:
+        return True
+    return False
