@@ -20,7 +20,7 @@ _FINEST_AREA = 1e-8  # the share that a survey's quadrature resolves
 _GLIMPSE = 0.25  # of the area that was missed at first: with no more missed, a comparison of meshes sees the rest
 _WORST_PIECES = 0.1  # of the largest missed area
 _PANELS_A_PIECE = 64  # of a survey's narrow panels: a piece then has a node in about every width of a peak
-_THINNEST_PANEL = 1e-8  # of the axis: pieces for a thinner one add more rounding than a peak of no area is worth
+_THINNEST_PANEL = (1e-12, 1e-8, 1e-8)  # of the axis: for a thinner peak of no area, pieces add only rounding
 
 
 def seeing_the_data(model: Model, scheme: Scheme, axis: str, mesh: Mesh, tolerance: float) -> Mesh:
@@ -30,7 +30,7 @@ def seeing_the_data(model: Model, scheme: Scheme, axis: str, mesh: Mesh, toleran
     glimpsed = max(_GLIMPSE * unseen.sum(), negligible)
     while True:
         worst = unseen > _WORST_PIECES * unseen.max()
-        if scheme.is_spectral and (too_long := _too_long(mesh, survey)).any():
+        if scheme.is_spectral and (too_long := _too_long(mesh, survey, _THINNEST_PANEL[dimension])).any():
             mesh = mesh.bisected(too_long)
         elif unseen.sum() > glimpsed:
             mesh = mesh.bisected(worst) if scheme.is_spectral else mesh.scaled(2)
@@ -47,11 +47,11 @@ def seeing_the_data(model: Model, scheme: Scheme, axis: str, mesh: Mesh, toleran
         unseen = _unseen(model, axis, survey, grid_of(mesh, scheme), mesh)
 
 
-def _too_long(mesh: Mesh, survey: Survey) -> Array:
+def _too_long(mesh: Mesh, survey: Survey, thinnest: float) -> Array:
     """The pieces that hold a peak which is far narrower than they are, whatever its area."""
     lengths, widths = np.diff(mesh.edges), survey.narrow[:, 1] - survey.narrow[:, 0]
     pieces = piece_of(mesh, survey.narrow.mean(axis=1))
-    is_lost = (lengths[pieces] > _PANELS_A_PIECE * widths) & (widths > _THINNEST_PANEL * lengths.sum())
+    is_lost = (lengths[pieces] > _PANELS_A_PIECE * widths) & (widths > thinnest * lengths.sum())
     return np.isin(np.arange(len(lengths)), pieces[is_lost])
 
 

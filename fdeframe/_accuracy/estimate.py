@@ -7,6 +7,8 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
+from .._model.probes import response_to_a_source
+from .._model.reaction_peaks import reaction_peaks
 from .._model.tears import Tear, clear_of
 from .._space.grid import regridded
 from .._space.mesh import Mesh
@@ -20,11 +22,17 @@ from .plan import Plan, Runner, check_size
 
 ROUNDING = 1e-13  # relative to u
 _RUNS_AN_ATTEMPT = 2.5  # what a finished estimate costs at least, in adaptive runs: that run, and one with halved steps
+_EIGENBASIS_WORK = 2  # for each cubed node of an axis
 _RESULTS_KEPT = 4  # at once, for the memory that an attempt needs
 _SLOWEST_GAIN, _FASTEST_GAIN = 1.03, 3  # from one refinement: a slower term may hide under a faster one
 _FINER_MARGIN = 1.5  # the error of a run, over its difference from a finer one: the finer has an error too
 
 _Result: TypeAlias = tuple[Plan, Array | None]
+
+
+def _by_node(values: Array, index: int) -> Array:
+    """The largest at each node of one axis."""
+    return np.asarray(np.moveaxis(values, index + 1, 0).reshape(values.shape[index + 1], -1).max(axis=1))
 
 
 def _halved(plan: Plan) -> Plan:
@@ -43,10 +51,11 @@ class Estimator:
     def __init__(self, runner: Runner, budget: Budget, fixed_cells: bool) -> None:
         self.runner, self.budget, self.fixed_cells = runner, budget, fixed_cells
         self.tears: Sequence[Tear] = ()
+        self._built: set[tuple[Mesh, ...]] = set()
 
     def adapted(self, plan: Plan, tolerance: float, faintest: float) -> tuple[Plan, Array]:
         """A run is given up as soon as it leaves too little for its own estimate."""
-        self._check_size(plan)
+        self._prepare(plan)
         share = Budget((self.budget.allowed - self.budget.spent) / _RUNS_AN_ATTEMPT)
         try:
             return self.runner.adapt(plan, tolerance, share, faintest)
@@ -86,7 +95,19 @@ class Estimator:
         fine, coarse = grid_of(mesh, plan.scheme), grid_of(mesh.scaled(1 / SPECTRAL_RATIO), plan.scheme)
         thinned = along(fine.interpolation(coarse.nodes), u, index + 1)
         lost = self._errors(plan.meshes, u, along(coarse.interpolation(fine.nodes), thinned, index + 1))
-        return np.asarray(np.moveaxis(lost, index + 1, 0).reshape(len(fine.nodes), -1).max(axis=1))
+        return np.asarray(_by_node(lost, index) + self._lost_between(plan, u, index, fine.nodes))
+
+    def _lost_between(self, plan: Plan, u: Array, index: int, nodes: Array) -> Array | float:
+        """What a peak of the reaction would add to u where it falls between two nodes, as it may on every mesh."""
+        model, size = self.runner.model, float(np.abs(u).max())
+        if model.reaction.is_zero or not (peaks := reaction_peaks(model, 2 * size)):
+            return 0
+        later = u * (plan.times > 0).reshape(-1, *[1] * (u.ndim - 1))
+        before, after = (np.delete(later, end, index + 1) for end in (-1, 0))
+        missed = sum(peak.missed(before, after) for peak in peaks)
+        length = nodes[-1] - nodes[0]
+        by_gap = _by_node(np.asarray(missed), index) * np.diff(nodes) / length * response_to_a_source(model)
+        return np.append(by_gap, 0)
 
     def size_of_start(self, plan: Plan) -> float:
         return float(np.abs(self.runner.initial(plan.meshes)).max())
@@ -99,7 +120,7 @@ class Estimator:
 
     def _run(self, plan: Plan, meshes: tuple[Mesh, ...]) -> _Result:
         plan = attrs.evolve(plan, meshes=meshes)
-        self._check_size(plan)
+        self._prepare(plan)
         try:
             return plan, self.runner.execute(plan, self.budget)
         except StepFailure:
@@ -113,5 +134,8 @@ class Estimator:
         source, target = (self.runner.system(plan.meshes).grids for plan in (coarse_plan, fine_plan))
         return self.distance(fine_plan.meshes, regridded(coarse_u, source, target), fine_u)
 
-    def _check_size(self, plan: Plan) -> None:
+    def _prepare(self, plan: Plan) -> None:
+        if len(plan.meshes) > 1 and plan.meshes not in self._built:
+            self._built.add(plan.meshes)
+            self.budget.spend(_EIGENBASIS_WORK * sum(mesh.size**3 for mesh in plan.meshes))
         check_size(plan.scheme, [mesh.size for mesh in plan.meshes], plan.steps, _RESULTS_KEPT * len(plan.times))

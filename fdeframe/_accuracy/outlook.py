@@ -84,8 +84,9 @@ class Outlook:
         attempt, model = self._latest, self._estimator.runner.model
         if attempt is None:
             return ToleranceError(f"tolerance = {self._tolerance:g} was not met: the first run is limited by {limit}.")
-        if cause := None if model.reaction.is_zero else describe_irregularity(model, attempt.u):
-            limit += f". {cause.removesuffix('.')}"
+        start = self._estimator.runner.initial(attempt.plan.meshes)
+        if cause := None if model.reaction.is_zero else describe_irregularity(model, np.append(attempt.u, start)):
+            limit = f"the reaction. {cause.removesuffix('.')}"
         where = self._worst_piece(attempt) if attempt.space > attempt.time else "time"
         return missed(self._tolerance, self._best, attempt.plan, where, limit)
 

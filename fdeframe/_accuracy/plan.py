@@ -68,10 +68,10 @@ def check_size(scheme: Scheme, nodes: Sequence[int], steps: int, outputs: int) -
 class Runner:
     """Runs one problem on any meshes, building each system once. Only the time scheme may differ from `scheme`."""
 
-    def __init__(self, model: Model, scheme: Scheme, given: tuple[Mesh, ...]) -> None:
+    def __init__(self, model: Model, scheme: Scheme, given: tuple[Mesh, ...], carefully: bool) -> None:
         self.model, self._scheme = model, scheme
         self._given = given  # the meshes that an array of initial values is on
-        self.system = functools.lru_cache(8)(functools.partial(build_system, model, scheme))
+        self.system = functools.lru_cache(8)(functools.partial(build_system, model, scheme, carefully=carefully))
         self.initial = functools.lru_cache(8)(self._initial)
 
     def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:

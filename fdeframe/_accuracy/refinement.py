@@ -66,14 +66,19 @@ class Refinement:
             plan = self._next(attempt)
 
     @property
+    def _most_in_space(self) -> float:
+        return self.tolerance * (1 if self.estimator.fixed_cells else self._portion)
+
+    @property
     def _space_share(self) -> float:
-        return self.tolerance * (1 if self.estimator.fixed_cells else self._portion * _SPACE_SHARE)
+        """What a mesh that must be refined aims at."""
+        return self._most_in_space * (1 if self.estimator.fixed_cells else _SPACE_SHARE)
 
     def _time_share(self, attempt: Attempt) -> float:
         return self._portion * (self.tolerance - min(attempt.space, self._space_share))
 
     def _is_enough(self, attempt: Attempt) -> bool:
-        return attempt.space <= self._space_share and attempt.time <= self._time_share(attempt)
+        return attempt.space <= self._most_in_space and attempt.time <= self._portion * (self.tolerance - attempt.space)
 
     def _attempt(self, plan: Plan) -> Attempt:
         """The cheapest estimates come first. Each of the others is made only if it could change what is done next."""
@@ -91,7 +96,7 @@ class Refinement:
         return attempt if self._needs_only_cells(attempt) else attrs.evolve(attempt, in_time=estimator.in_time(plan, u))
 
     def _needs_only_cells(self, attempt: Attempt) -> bool:
-        return attempt.space > self._space_share and not self._outlook.may_be_noise(attempt)
+        return attempt.space > self._most_in_space and not self._outlook.may_be_noise(attempt)
 
     def _adapted(self, plan: Plan) -> tuple[Plan, Array]:
         """The first run shows the size of u, and with it any decay or tear that calls for another."""

@@ -36,8 +36,7 @@ def cell_at(row: Row, place: int) -> str | float:
 
 
 def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
-    if not any(re.search(r"[\d=]", str(cell)) for row in sheet.rows for cell in row.cells):
-        raise _no_data(sheet, "in it")
+    _refuse_if_bare(sheet)
     header = _named_header(sheet, wanted)
     below = [row for row in sheet.rows if row.line > (header.line if header else 0) and not row.marker]
     numeric = (len(row.cells) for row in below[: 5 * _TOP] if any(map(is_number, row.cells)))
@@ -52,7 +51,7 @@ def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
     above, body = below[:start], below[start:]
     filled = [row for row in body if any(cell != "" for cell in row.cells)]
     if not any(all(is_number(cell_at(row, place)) for place in places.values()) for row in filled):
-        raise _no_data(sheet, f"in each of the columns {shown(dict(wanted))}")
+        raise NoSuchColumns(f"{sheet.name} has no row with a number in each of the columns {shown(dict(wanted))}.")
     if sheet.delimiter:
         width = _width_under(sheet, header, filled, width) if header else _width(sheet, above, width)
         _check_widths(sheet, filled, width, max(places.values()))
@@ -73,12 +72,19 @@ def refuse_non_numbers(sheet: Sheet, row: Row, places: Mapping[str, int]) -> Non
             raise InputError(f"{sheet.name}, line {row.line}: {role} must be a number, and {shown(cell)} is {what}")
 
 
-def _no_data(sheet: Sheet, where: str) -> NoSuchColumns:
+def _refuse_if_bare(sheet: Sheet) -> None:
+    def has_data(row: Row) -> bool:
+        return any(is_number(cell) or describe_non_number(cell) for cell in row.cells)
+
     filled = [row for row in sheet.rows if any(cell != "" for cell in row.cells)]
-    has_numbers = any(is_number(cell) for row in filled if not row.marker for cell in row.cells)
-    if filled and not has_numbers and sum(not row.marker for row in filled) <= _HEADER_ROWS:
-        return NoSuchColumns(f"{sheet.name} has only a header: there is no row with a number below it.")
-    return NoSuchColumns(f"{sheet.name} {'' if filled else 'is empty: it '}has no row with a number {where}.")
+    if not filled:
+        raise NoSuchColumns(f"{sheet.name} is empty: it has no row with a number in it.")
+    unmarked = [row for row in filled if not row.marker]
+    is_title_at_most = all(sum(map(is_number, row.cells)) < len(row.cells) for row in unmarked[:1])
+    if len(unmarked) <= _HEADER_ROWS and is_title_at_most and not any(map(has_data, unmarked[len(unmarked) > 1 :])):
+        raise NoSuchColumns(f"{sheet.name} has only a header: there is no row with a number below it.")
+    if not any(re.search(r"[\d=]", str(cell)) for row in filled for cell in row.cells):
+        raise NoSuchColumns(f"{sheet.name} has no row with a number in it.")
 
 
 def _folded(name: str | float) -> str:

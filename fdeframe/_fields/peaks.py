@@ -6,14 +6,17 @@ another factor is zero at the samples.
 
 import functools
 import itertools
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import binom
 
 from .._support.arrays import Array, quietly, spread
 from .formula import OPERATIONS, Formula
 from .intervals import BOUNDS, Interval, point
+from .survey import PLACES
 
 _SLACK = 0.02  # of a value: what bounds overstate where a variable appears twice, which splitting cures only slowly
 _FIRST_BOXES = (8, 8, 4, 3, 3)  # along each of one to five variables
@@ -25,20 +28,44 @@ _MOST_SPOTS = 16  # of one peaked part, since each adds a line to every survey
 class _Tracked(NamedTuple):
     samples: Any  # the first axis runs over the points of a box
     bounds: Interval
+    degree: float = 0  # as a polynomial in the variables that run over the box, or infinite
 
 
 def _constant(value: float) -> _Tracked:
     return _Tracked(value, point(value))
 
 
-def _tracked(formula: Formula, variables: Mapping[str, _Tracked]) -> _Tracked:
+def _tracked(formula: Formula, variables: Mapping[str, _Tracked], to_hull: Array | None = None) -> _Tracked:
+    """`to_hull` turns the samples of a polynomial into numbers that bound it, however often its variable appears."""
+
     def operation(name: str, *arguments: _Tracked) -> _Tracked:
-        samples, bounds = zip(*arguments, strict=True)
-        return _Tracked(OPERATIONS[name](*samples), BOUNDS[name](*bounds))
+        samples = OPERATIONS[name](*(each.samples for each in arguments))
+        bounds, degree = BOUNDS[name](*(each.bounds for each in arguments)), _degree(name, arguments)
+        if to_hull is not None and degree < len(to_hull) and sum(each.degree > 0 for each in arguments) > 1:
+            hull = np.tensordot(to_hull, samples, 1)
+            bounds = Interval(np.fmax(bounds.low, hull.min(axis=0)), np.fmin(bounds.high, hull.max(axis=0)))
+        return _Tracked(samples, bounds, degree)
 
     values = {name: _constant(value) for name, value in formula.constants.items()}
     operations = {name: functools.partial(operation, name) for name in formula.operations}
     return formula.interpret({**values, **variables}, operations, _constant)  # type: ignore[no-any-return]
+
+
+def _degree(name: str, arguments: Sequence[_Tracked]) -> float:
+    degrees, last = [each.degree for each in arguments], arguments[-1]
+    if name in ("+", "-", "unary -") or not any(degrees):
+        return max(degrees)
+    if name == "*" or (name == "/" and not last.degree):
+        return sum(degrees)
+    is_whole_power = name == "^" and type(last.samples) is float and last.samples > 0 and last.samples.is_integer()
+    return degrees[0] * last.samples if is_whole_power else math.inf
+
+
+@functools.cache
+def _to_bernstein(places: tuple[float, ...]) -> Array:
+    """A polynomial lies between the least and the largest of its Bernstein coefficients."""
+    x, k, degree = np.array(places)[:, None], np.arange(len(places)), len(places) - 1
+    return np.linalg.inv(binom(degree, k) * x**k * (1 - x) ** (degree - k))
 
 
 def _seen(part: _Tracked) -> Interval:
@@ -54,14 +81,14 @@ def _excess(outer: Interval, inner: Interval) -> Array:
 
 @quietly
 def may_hide(formula: Formula, variable: str, points: Array, others: Mapping[str, Any]) -> Array:
-    """For each row of `points`, whether the formula may have a peak between them."""
+    """For each row of `points`, which are a survey's, whether the formula may have a peak between them."""
     along = points.T[:, :, None]
     variables = {name: _Tracked(values, point(values)) for name, values in others.items()}
-    variables[variable] = _Tracked(along, Interval(along[0], along[-1]))
+    variables[variable] = _Tracked(along, Interval(along[0], along[-1]), 1)
     hides = np.zeros(len(points), dtype=bool)
     for part in formula.nonlinear_parts:
         if variable in part.variables:
-            tracked = _tracked(part, variables)
+            tracked = _tracked(part, variables, _to_bernstein(tuple(PLACES)))
             hides |= _excess(tracked.bounds, _seen(tracked)).any(axis=1)
     return hides
 

@@ -11,8 +11,8 @@ from .._support.arrays import Array, quietly
 Sample: TypeAlias = Callable[[Array], list[Array]]  # (panel, point) -> (panel, point, probe): data, then switches
 
 _DEGREE = 8
-_POINTS = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
-_TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _POINTS - 1, _DEGREE))[-2:]
+PLACES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2  # of the points in a panel
+_TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * PLACES - 1, _DEGREE))[-2:]
 _FIT = 1e-9  # of the data's size: the largest Chebyshev tail of a panel that counts as smooth
 _JITTER = 4 * np.finfo(float).eps  # the rounding of a position, which a steep slope turns into a misfit
 _MOST_JITTER = 1e-3  # of a panel's range, so that a jump never passes for that
@@ -79,7 +79,7 @@ def survey(
     fitted: list[Array] = []  # panels that wait for `may_hide`, which is best asked of many at once
     fit = _Fit(sample, length)
     while 0 < len(low) <= (_MOST_FORMULA_PANELS if may_hide else _MOST_PANELS):
-        points = np.minimum(low[:, None] + (high - low)[:, None] * _POINTS, high[:, None])
+        points = np.minimum(low[:, None] + (high - low)[:, None] * PLACES, high[:, None])
         points[:, -1] = high
         is_rough, is_slight = fit.misfits(points)
         twin_is_rough = was_rough & np.roll(is_rough, len(low) // 2)  # a jump lies in one half, and noise in both

@@ -20,7 +20,8 @@ from .probes import probes, ranges
 _MOST_LAYERS = 200  # along a line
 _MOST_PLANES = 8  # of interfaces across one axis of a box
 _FUNCTION_PROBES = 129  # a function shows no comparisons, so it gets a closer look than a formula
-_MOST_SPOTS = 12
+_MOST_SPOTS = 12  # along each variable, since every combination of them becomes a probe
+_UNBOUNDED = 10  # growth over five decades of nearness, which no smooth datum has
 
 
 @attrs.frozen(eq=False)
@@ -58,6 +59,16 @@ def jumps_along(model: Model, axis: str) -> Array:
     """The breaks that are worth a piece. A curved interface gives one for each probe, and none of those is."""
     breaks = survey_along(model, axis).breaks
     return breaks if len(breaks) <= (_MOST_LAYERS if len(model.axes) == 1 else _MOST_PLANES) else np.empty(0)
+
+
+def unbounded_data(model: Model, time: float) -> list[str]:
+    """The keys of those that grow without bound on the way to this time."""
+    approach = time * (1 - np.array([[1e-5], [1e-10]]))
+    sizes = {
+        each.field.key: np.abs(each.field.unchecked(**each.others, t=approach)).max(axis=1)
+        for each in profiles(model, "t")
+    }
+    return [key for key, (far, near) in sizes.items() if near > _UNBOUNDED * far]
 
 
 def has_curved_interface(model: Model) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fields.survey import Survey, blur
-from .._support.arrays import Array
+from .._support.arrays import Array, quietly
 from .._support.errors import InputError
 from .model import Model
 from .probes import probes
@@ -29,10 +29,24 @@ class Irregularity(NamedTuple):
 
 def irregularities(model: Model, reach: float) -> list[Irregularity]:
     """Those with |u| up to `reach`, and perhaps some beyond."""
-    return _within(model, 4.0 ** math.ceil(math.log(min(max(reach, 1e-100), 1e100), 4)))
+    return _within(model, rounded_reach(reach))
+
+
+def rounded_reach(reach: float) -> float:
+    """Up to a power of 4, so that one survey serves many."""
+    return float(4.0 ** math.ceil(math.log(min(max(reach, 1e-100), 1e100), 4) - 1e-9))
 
 
 @functools.lru_cache(32)
+def survey_along_u(model: Model, reach: float) -> Survey | None:
+    try:
+        return model.reaction.survey("u", (-reach, reach), probes(model, "t"))
+    except InputError:  # a function need not take these values of u
+        return None
+
+
+@functools.lru_cache(32)
+@quietly
 def _within(model: Model, reach: float) -> list[Irregularity]:
     field, at = model.reaction, probes(model, "t")
 
@@ -43,15 +57,12 @@ def _within(model: Model, reach: float) -> list[Irregularity]:
         return float(close / far) if close > 1e-12 * np.abs(values).max() else 0.0
 
     found = []
-    try:
-        survey = field.survey("u", (-reach, reach), at)
-        for u in _places(survey).tolist():
-            if (closely := ratio(u, _ZOOM * float(blur(u, reach)))) > _JUMP:
-                found.append(Irregularity(u, "has a pole" if closely > _POLE else "jumps"))
-            elif ratio(u, _NEAR_A_KINK * reach) > _CUSP:
-                found.append(Irregularity(u, "has an infinite slope"))
-    except InputError:  # a function need not take these values of u
-        pass
+    survey = survey_along_u(model, reach)
+    for u in _places(survey).tolist() if survey else ():
+        if (closely := ratio(u, _ZOOM * float(blur(u, reach)))) > _JUMP:
+            found.append(Irregularity(u, "has a pole" if closely > _POLE else "jumps"))
+        elif ratio(u, _NEAR_A_KINK * reach) > _CUSP:
+            found.append(Irregularity(u, "has an infinite slope"))
     return found
 
 

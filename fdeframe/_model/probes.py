@@ -4,6 +4,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from .model import Model
+from .terms import operator_sizes
 
 _COUNT = 33
 _STRIDES = {"x": 0.6180339887, "y": 0.4142135624, "z": 0.7320508076, "t": 0.2360679775, "u": 0.6457513111}
@@ -36,3 +37,11 @@ def drift(model: Model) -> tuple[float, float]:
         square / np.maximum(field(**at), 1e-150) for square, field in zip(squares, model.diffusivity, strict=True)
     ]
     return float(np.sqrt(np.sum(squares, axis=0).max())), float(np.sum(ratios, axis=0).max())
+
+
+def response_to_a_source(model: Model) -> float:
+    """Roughly the u that a source of 1 brings about over the run."""
+    length = max(stop - start for start, stop in model.domain.values())
+    storage, diffusion = operator_sizes(model.terms, model.t_end)
+    conductance = max(np.abs(field.unchecked(**probes(model))).mean() for field in model.diffusivity) / length**2
+    return float(1 / (storage + diffusion * conductance))

@@ -89,7 +89,8 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     plan = moved_plan(setup, like) if like else first_plan(setup)
     for plugin in (plan.scheme.space, plan.scheme.time):
         check_consistency(plugin, settings.tolerance)
-    runner, estimate = Runner(model, plan.scheme, plan.meshes), None
+    runner = Runner(model, plan.scheme, plan.meshes, carefully=bool(settings.tolerance) or plan.scheme.has_stages)
+    estimate = None
     if not like:
         warn_before(model, settings, plan.scheme)
     if settings.tolerance and not like:

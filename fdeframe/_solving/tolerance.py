@@ -17,7 +17,7 @@ from .._support.errors import warn
 from .choice import choose_scheme
 from .setup import Setup, first_plan
 
-_BUDGET = 3e10  # about half a minute, of which a failure spends half or so before it foresees the rest
+_BUDGET = 2.5e10  # some 25 seconds, of which a failure spends two thirds or so before it foresees the rest
 _FREE_PORTION = 0.25  # of the tolerance, for a solve that only serves to check fixed cells
 
 
@@ -53,7 +53,7 @@ def _against_free_cells(setup: Setup, estimator: Estimator, attempt: Attempt) ->
         setup.settings, space=None, time=None, cells=None, nodes=None, tolerance=_FREE_PORTION * tolerance
     )
     plan = first_plan(Setup(model, settings, choose_scheme(model, settings)))
-    runner = Runner(model, plan.scheme, plan.meshes)
+    runner = Runner(model, plan.scheme, plan.meshes, carefully=True)
     free = Refinement(Estimator(runner, Budget(_BUDGET), fixed_cells=False), _FREE_PORTION * tolerance).converge(plan)
     expected = regridded(free.u, runner.system(free.plan.meshes).grids, estimator.runner.system(meshes).grids)
     later = plan.times > 0  # at 0 the nodes hold the data themselves

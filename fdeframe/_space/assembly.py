@@ -39,10 +39,11 @@ def _closed(model: Model, scheme: Scheme, meshes: Sequence[Mesh], index: int, se
     return close_axis(meshes[index], scheme, model.boundary[index], line_maker(model, index, section))
 
 
-def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System:
+def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh], carefully: bool = False) -> System:
+    """`carefully` trades speed for less rounding, where that is notable."""
     axes = separate_axes(model, scheme, meshes)
     if len(axes) == 1:
-        kind = CarefulSystem if scheme.has_stages and _leak(model, axes[0]) > _HARMLESS_LEAK else System
+        kind = CarefulSystem if carefully and _leak(model, axes[0]) > _HARMLESS_LEAK else System
         return kind(axes, axes[0].stiffness, 2 * _row_width(axes[0]) * meshes[0].size)
     if model.is_separable:
         with contextlib.suppress(np.linalg.LinAlgError):  # there may be no eigenbasis at all

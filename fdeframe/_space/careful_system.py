@@ -51,7 +51,7 @@ class CarefulSystem(System):
     def couple(self, sums: Array) -> Array:
         if sums.ndim == 3:
             return np.array([self.couple(stage) for stage in sums.transpose(1, 0, 2)])
-        return np.asarray(self._stiffness_times(sums[1]) - self.mass @ sums[0])
+        return np.asarray(self._stiffness_times(sums[-1]) - (self.mass @ sums[0] if len(sums) > 1 else 0))
 
     def pencil(self, slope: Array | None = None) -> Pencil:
         rest = self._rest(slope)

@@ -20,7 +20,7 @@ def test_a_start_of_any_width_spreads_as_a_point_release(width, shape):
 
 
 def test_a_peak_of_no_area_still_shows_at_the_start():
-    problem = Subdiffusion(alpha=1, **UNIT, initial="1 + exp(-((x - 0.3) / 1e-6)^2)", boundary=SEALED)
+    problem = Subdiffusion(alpha=1, **UNIT, initial="1 + exp(-((x - 0.3) / 1e-9)^2)", boundary=SEALED)
     assert fdeframe.solve(problem, tolerance=1e-4, times=[0, 1])(x=0.3, t=0) == pytest.approx(2, abs=2e-4)
 
 
@@ -70,3 +70,12 @@ def test_a_torn_slope_needs_no_warning_at_a_loose_tolerance():
     solution = fdeframe.solve(Subdiffusion(alpha=1, **SQUARE, boundary={"top": {"derivative": 1}}), tolerance=1e-3)
     x, y = np.array([0.002, 0.5]), np.array([0.997, 0.9])
     np.testing.assert_allclose(solution(x=x, y=y, t=5), steady_plate(x, y, 0, 1, True), atol=1e-3 * solution.u.max())
+
+
+def test_a_peak_of_the_reaction_cannot_hide_between_the_nodes():
+    # The steady u'' = -f(u) keeps u'^2 / 2 + (the integral of f) the same, so the slopes on the two sides differ so.
+    reaction, area = "10 * exp(-((u - 0.43) / 0.005)^2)", 0.05 * np.sqrt(np.pi)
+    data = {"t_end": 5, "initial": "x", "reaction": reaction, "boundary": {"right": {"value": 1}}}
+    problem = Subdiffusion(alpha=1, domain={"x": (0, 1)}, **data)
+    low, high = fdeframe.solve(problem, tolerance=1e-3, times=[5])(x=[0.3, 0.7], t=5)
+    assert (low / 0.3) ** 2 - ((1 - high) / 0.3) ** 2 == pytest.approx(2 * area, abs=0.01)

@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import openpyxl
 import pytest
@@ -138,3 +140,65 @@ def test_an_exact_name_wins_and_a_name_may_begin_like_a_comment(tmp_path):
 def test_a_line_with_numbers_is_never_passed_over_in_silence(tmp_path, content, wanted):
     with pytest.warns(fdeframe.FdeWarning, match="passed over 1 row"):
         assert read(tmp_path, content, wanted) == [[0.5], [1]]
+
+
+@pytest.mark.parametrize("wanted", [NAMED, NUMBERED])
+@pytest.mark.parametrize(
+    "content",
+    [
+        'time,value,note\r\n0.5,-1.25,"replicates:\n2.4,2.6, averaged"\r\n10,0.003,\r\n2000,4,\r\n',
+        'time,value,note\n0.5,-1.25,"run 5 # 2\n\n# 7,8 ""twice"""\n10,0.003,5" pipe\n2000,4,\n',
+        'time;value;note\n0,5;-1,25;"a\n7;8;b"\n10;0,003;\n2000;4;\n',
+        '"# Run 12\n3,4"\n# a 5" pipe, "unclosed\n' + PLAIN,
+    ],
+)
+def test_a_quoted_cell_may_span_lines(tmp_path, content, wanted):
+    assert read(tmp_path, content, wanted) == EXPECTED
+
+
+def test_a_header_may_span_lines_and_later_lines_keep_their_numbers(tmp_path):
+    wanted, header = {"t": "time (s)", "value": "value"}, '"time\n(s)",value\n'
+    assert read(tmp_path, header + BODY, wanted) == EXPECTED
+    with pytest.raises(fdeframe.InputError, match="line 4: 'x'"):
+        read(tmp_path, header + BODY.replace("0.003", "x"), wanted)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('time,value,note\n0.5,1,"open\n10,2,\n', "line 2: .*quote on this line is not closed"),
+        ('time,value,note\n0.5,1,"open\n10,2,"again\n11,3,\n', "line 2: .*quote on this line is not closed"),
+        ('time,value,note\n0.4,1,stirred\n0.5,1,"\n10,2,"\n11,3,\n', "line 3: a lone quote may be a ditto mark"),
+        ("time,value\n", "has only a header"),
+        ("Probe 12\ntime,value\ns,mg/l\n\n", "has only a header"),
+        ("time,value\n2024-01-05 10:00,1.5\n", "line 2: t must be a number, and '2024-01-05 10:00' is a date"),
+        ("time;value\n05.01.2024;1,5\n", "is a date"),
+        ("time,value\n0,1.5\n10:30:00,1.5\n", "line 3: .* is a time of day"),
+    ],
+)
+@pytest.mark.parametrize("wanted", [NAMED, NUMBERED])
+def test_stray_quotes_bare_headers_and_dates_are_named(tmp_path, content, cause, wanted):
+    with pytest.raises(fdeframe.InputError, match=cause):
+        read(tmp_path, content, wanted)
+
+
+@pytest.mark.parametrize("wanted", [NAMED, NUMBERED])
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ([[datetime.datetime(2024, 1, 5, 10), 1.5]], "line 2: .* is a date"),
+        ([[datetime.date(2024, 1, 5), 1.5]], "line 2: .* is a date"),
+        ([[0, 1], [datetime.time(10, 30), 1.5]], "line 3: .* is a time of day"),
+        ([[datetime.timedelta(hours=26), 1.5]], "line 2: .* is a time of day or a duration"),
+        ([[0, "=A2*2"], [1, 2]], "line 2: value must be a number, and '=A2.2' is a formula with no stored value"),
+        ([[0, 1], ["=A2+1", None]], "line 3: .* is a formula with no stored value"),
+        ([], "has only a header"),
+    ],
+)
+def test_what_a_workbook_holds_in_place_of_a_number_is_named(tmp_path, rows, cause, wanted):
+    book = openpyxl.Workbook()
+    for row in (["time", "value"], *rows):
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(fdeframe.InputError, match=cause):
+        read_columns(tmp_path / "book.xlsx", wanted)

@@ -160,3 +160,35 @@ def test_the_default_output_is_a_few_levels_of_the_mesh():
     solution = fdeframe.solve(Subdiffusion(alpha=0.5, **UNIT, source=1), cells=8, steps=50)
     assert len(solution.t) == 21 and {0, 0.5, 1} <= set(solution.t)
     np.testing.assert_allclose(solution.t * 50, np.round(solution.t * 50))
+
+
+USERS_SETTINGS = {
+    "savefig.bbox": "tight",
+    "savefig.transparent": True,
+    "savefig.format": "pdf",
+    "savefig.dpi": 40,
+    "figure.autolayout": True,
+    "axes.grid": True,
+    "axes.prop_cycle": "cycler(linestyle=['-', '--'])",
+    "pcolor.shading": "flat",
+    "text.parse_math": False,
+}
+
+
+@pytest.mark.parametrize(("axes", "kind"), [("x", "profiles"), ("xy", "map"), ("xyz", "slices")])
+def test_plots_and_animations_work_under_the_users_settings_and_keep_them(tmp_path, axes, kind):
+    with pyplot.rc_context(USERS_SETTINGS):
+        for name in ("u.png", "u.gif"):
+            at_start("x", axes).plot(tmp_path / name, kind=kind)
+        assert pyplot.rcParams["savefig.bbox"] == "tight"
+    assert (Image.open(tmp_path / "u.png").format, Image.open(tmp_path / "u.gif").n_frames) == ("PNG", 3)
+
+
+@pytest.mark.parametrize("name", ["u.png", "u.gif"])
+def test_a_plot_leaves_the_users_other_axes_alone(tmp_path, name):
+    figure, (theirs, ours) = pyplot.subplots(1, 2)
+    (line,), place = theirs.plot([0, 1]), theirs.get_position().bounds
+    assert at_start("x * y", "xy").plot(tmp_path / name, ax=ours) is figure
+    assert theirs in figure.axes and list(theirs.lines) == [line] and theirs.get_position().bounds == place
+    assert ours in figure.axes and ours.collections
+    pyplot.close(figure)

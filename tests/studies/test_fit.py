@@ -170,3 +170,27 @@ def test_a_start_that_decays_into_rounding_still_leads_to_the_fit(tmp_path):
     tables = make_case(tmp_path, {"t": TIMES, "value": decay(TIMES, 0.6, 20)}, parameters={"alpha": 1, "D": 30})
     found = fdeframe.fit(fdeframe.load(tables)).parameters
     assert (found["alpha"].value, found["D"].value) == pytest.approx((0.6, 20), rel=1e-3)
+
+
+def test_a_fit_to_a_solution_that_has_decayed_can_be_plotted(tmp_path):
+    (tmp_path / "data.csv").write_text("t,v\n2,0.201\n3,0.199\n4,0.201\n5,0.199\n6,0.201\n")
+    problem = {"type": "subdiffusion", "alpha": 1, "domain": {"x": [0, 1]}, "t_end": 6, "diffusivity": 3}
+    data = {"file": str(tmp_path / "data.csv"), "columns": {"t": "t", "value": "v"}, "x": 0.5, "observe": "b + u"}
+    tables = {"parameters": {"b": 0.1}, "problem": {**problem, "initial": "sin(pi*x)"}}
+    result = fdeframe.fit(fdeframe.load({**tables, "fit": {"vary": {"b": [0, 1]}, "data": [data]}}))
+    curve = result.plot(tmp_path / "fit.png").axes[0].lines[1]
+    np.testing.assert_allclose(curve.get_ydata(), 0.2002, atol=1e-6)
+
+
+@pytest.mark.parametrize("time", ["radau5", "radau9"])
+def test_a_rate_and_the_time_of_a_jump_are_fitted_on_held_adaptive_steps(tmp_path, time):
+    times = np.linspace(0.1, 3, 30)
+    u = 1 / (1 + 9 * np.exp(-4 * np.minimum(times, 1.03)))  # logistic growth that stops at t = 1.03
+    (tmp_path / "data.csv").write_text("".join(f"{t:.17g},{value:.17g}\n" for t, value in zip(times, u, strict=True)))
+    problem = {"type": "subdiffusion", "alpha": 1, "domain": {"x": [0, 1]}, "t_end": 3, "initial": 0.1}
+    problem |= {"reaction": "k * u * (1 - u) * (t < stop)", "boundary": {"all": {"derivative": 0}}}
+    data = {"file": str(tmp_path / "data.csv"), "columns": {"t": 1, "value": 2}, "x": 0.5}
+    fit = {"vary": {"k": [0.1, 20], "stop": [0.2, 2.5]}, "data": [data]}
+    tables = {"parameters": {"k": 1, "stop": 1.57}, "problem": problem, "scheme": {"time": time}, "fit": fit}
+    found = fdeframe.fit(fdeframe.load(tables)).parameters
+    assert (found["k"].value, found["stop"].value) == pytest.approx((4, 1.03), rel=1e-5)

@@ -11,6 +11,7 @@ import pytest
 import xarray
 
 import fdeframe
+from fdeframe._studies.sweeping.fingerprint import Fingerprints
 from references import EXAMPLES, case, mode
 
 # A scheme that leaves a mark for each run that starts, and can be made to wait or to crash.
@@ -216,3 +217,41 @@ def test_a_change_to_a_module_beside_a_plugin_spoils_its_finished_runs(tmp_path,
         assert python("-B", "-m", "fdeframe", *command, cwd=tmp_path).status == 1
         u = xarray.load_dataset(tmp_path / "s.nc")["u"][0].sel(t=1).max()
         assert u == pytest.approx(mode(1, np.pi**2, [(1, order)]), abs=1e-6)
+
+
+FIT = {"vary": {"b": [0, 1]}, "data": [{"file": "a", "columns": {"t": 1, "value": 2}, "x": 0.5, "observe": "b + u"}]}
+WITH_PARAMETERS = case(parameters={"b": 0.1, "k": 1, "D": "2*k", "c": "2*b"}, problem={"diffusivity": "D"}, fit=FIT)
+
+
+@pytest.mark.parametrize(
+    ("vary", "cause"),
+    [
+        ({"fit.data.1.file": ["a", "b"]}, "does not fit it"),
+        ({"b": [0.1, 0.2]}, "nothing outside .fit. uses the parameter b"),
+        ({"k": [1, 2], "parameters.c": [1, 2]}, "uses the parameter c"),
+        ({"scheme.closure": ["zero", "reflection"], "scheme.space": ["chebyshev", "compact-4"]}, "need no closure"),
+    ],
+)
+def test_a_key_that_would_be_ignored_is_refused(vary, cause):
+    with pytest.raises(fdeframe.InputError, match=cause):
+        fdeframe.sweep(fdeframe.load(WITH_PARAMETERS), vary, workers=1)
+
+
+def test_keys_that_act_only_indirectly_or_in_some_runs_are_swept():
+    vary = {"k": [1, 2], "scheme.closure": ["extrapolation", "reflection"], "scheme.space": ["chebyshev", "compact-6"]}
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        u = fdeframe.sweep(fdeframe.load(WITH_PARAMETERS), vary, executor=pool)["u"].sel(t=1, x=0.5, method="nearest")
+    exact = [mode(1, 2 * k * np.pi**2, [(1, 0.5)]) for k in (1, 2)]
+    np.testing.assert_allclose(u.to_numpy().reshape(2, 4).T, [exact] * 4, rtol=1e-3)
+
+
+def test_an_option_of_fixed_steps_is_swept_under_a_tolerance_with_a_warning():
+    free = fdeframe.load(case(), {"grid.cells": None, "grid.steps": None})
+    with concurrent.futures.ThreadPoolExecutor(1) as pool, pytest.warns(fdeframe.FdeWarning, match="no notice"):
+        fdeframe.sweep(free, {"scheme.start": ["plain", "corrected"]}, executor=pool)
+
+
+def test_another_version_has_another_fingerprint(monkeypatch):
+    ours = Fingerprints().of(case(), [])
+    monkeypatch.setattr("fdeframe._studies.sweeping.fingerprint.__version__", "0.1.0")
+    assert Fingerprints().of(case(), []) != ours

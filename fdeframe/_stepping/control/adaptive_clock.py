@@ -106,10 +106,18 @@ class AdaptiveClock:
             is_finite = measured.error < math.inf
             self._shrink(step, math.log2(measured.error / limit) / power if is_finite else _MOST_HALVINGS)
             return False
+        if self._misses_a_peak(step, measured.scale):
+            self._watch.rejected(step, measured.by_node)
+            self._shrink(step, 1)
+            return False
         self._local_error.accepted(measured)
         self._watch.accepted(step, measured.u, measured.size)
         self._advance(step, measured.error)
         return True
+
+    def _misses_a_peak(self, step: Step, scale: float) -> bool:
+        missed = self._implicit.missed
+        return missed > 0 and missed > scale * self._errors.of_a_missed_peak(step.length, self._outputs.wait(step))
 
     def _advance(self, step: Step, error: float) -> None:
         share = step.stop - step.start

@@ -8,7 +8,7 @@ import numpy as np
 from ..._fields.survey import blur
 from ..._model.features import Profile, profiles, survey_along
 from ..._model.model import Model
-from ..._model.probes import probes
+from ..._model.probes import response_to_a_source
 from ..._model.terms import operator_sizes
 from ..._support.arrays import Array, spread
 from ..._support.errors import ToleranceError
@@ -89,7 +89,8 @@ class DataLimits:
         changes = np.abs(whole[:-1] - whole[1:] - second_half[:-1]).max(axis=1)
         errors = changes[::-1].cumsum()[::-1] + _beyond(changes)
         allowed = max(_AREA_SHARE * self._tolerance, 1e-14) * np.abs(second_half).max(axis=1).sum()
-        if errors[-1] > allowed / _AREA_SHARE:
+        earliest, later = np.abs(values[0, [-1, -2 * _TREND]]).max(axis=(1, 2))
+        if errors[-1] > allowed / _AREA_SHARE and earliest > 2 * later:
             raise ToleranceError(
                 f"{profile.field.key} is too singular at t = {stretch.start:.6g} to be integrated to the tolerance. "
                 "Smooth it there, or ask for less."
@@ -108,8 +109,6 @@ def _beyond(changes: Array) -> float:
 def driven_size(model: Model) -> float:
     """Roughly the u that the data which vary in time bring about, on average over the run."""
     length = max(stop - start for start, stop in model.domain.values())
-    storage, diffusion = operator_sizes(model.terms, model.t_end)
-    conductance = max(np.abs(field.unchecked(**probes(model))).mean() for field in model.diffusivity) / length**2
     resistances = {side.value: abs(side.a) + abs(side.b) / length for pair in model.boundary for side in pair}
     sizes = [0.0]
     for profile in profiles(model, "t"):
@@ -117,5 +116,5 @@ def driven_size(model: Model) -> float:
         at_rest = {name: values * (name != "u") for name, values in profile.others.items()}
         values = profile.field.unchecked(**at_rest, t=(edges[:-1, None] + edges[1:, None]) / 2)
         mean = np.diff(edges) @ np.abs(np.nan_to_num(values, posinf=0, neginf=0)).mean(axis=1) / model.t_end
-        sizes.append(mean / resistances.get(profile.field, storage + diffusion * conductance))
+        sizes.append(mean / resistances.get(profile.field, 1 / response_to_a_source(model)))
     return float(max(sizes))

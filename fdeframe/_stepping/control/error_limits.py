@@ -14,6 +14,7 @@ from ..stages.tableau import Tableau
 _ORDINARY = 0.3  # times the power of the tolerance at which the global error of smooth steps meets it
 _AT_AN_OUTPUT = 0.2  # the same for a value that is read from the polynomial, where errors do not cancel
 _LARGEST = 0.01  # however soon it is forgotten: a larger error can put a reaction on another branch for good
+_UNSEEN = 0.1  # of the tolerance, for an error that no estimate shows
 _ROUNDING = 1e-13  # of u: below this, the coefficient is noise
 _FIRST_STEP = 0.25  # times the root of the tolerance that the order gives, and the time to the next output
 _LONGEST_FIRST_STEP = 1 / 16  # of that time, so that what is left of a rough start is damped before the output
@@ -48,6 +49,11 @@ class ErrorLimits:
         storage, diffusion = operator_sizes(self._terms, length)
         share = min((rate + self._wave_rate * diffusion) / storage, 1)
         return self._undamped(length) * (wait / length) ** self._forgetting / share if share else math.inf
+
+    def of_a_missed_peak(self, length: float, wait: float) -> float:
+        """For the mean reaction that no stage has seen. No second run need see it either, so this is strict."""
+        storage = operator_sizes(self._terms, length)[0]
+        return float(_UNSEEN * self._tolerance * storage * max(wait / length, 1) ** self._forgetting)
 
     def _undamped(self, length: float) -> float:
         """A long step damps a small wave away, as a second run would too. So none above the tolerance may be lost."""

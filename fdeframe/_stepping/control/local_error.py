@@ -16,6 +16,7 @@ class Measured(NamedTuple):
     by_node: Array
     u: Array  # at the end of the step
     size: float  # its largest |u|
+    scale: float  # that the error is relative to
 
 
 class LocalError:
@@ -32,7 +33,7 @@ class LocalError:
         top, u = self._system.nodal(rows)
         size = float(np.abs(u).max())
         scale = max(size, min(_NEGLIGIBLE * self._peak, self._faintest)) or 1
-        return Measured(float(np.abs(top).max()) / scale if size < np.inf else np.inf, top, u, size)
+        return Measured(float(np.abs(top).max()) / scale if size < np.inf else np.inf, top, u, size, scale)
 
     def accepted(self, measured: Measured) -> None:
         self._peak = max(self._peak, measured.size)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._fields.field import place
+from ..._model.features import unbounded_data
 from ..._model.irregularities import describe_irregularity
 from ..._model.model import Model
 from ..._support.arrays import Array
@@ -65,17 +66,23 @@ class StallWatch:
 
     def _stall(self, time: float) -> StepFailure:
         u, trouble = self._u, self._trouble
+        size = np.abs(u).max()
+        peak = place(self._position, np.abs(u) == size)
+        if singular := unbounded_data(self._model, time):
+            return StepFailure(time, f"{singular[0]} is infinite", remedy="Smooth it, or end the run before then.")
+        if size > _OVERFLOWING:
+            remedy = "It blows up soon after, or grows exponentially. End the run before then."
+            return BlowUp(time, "the solution passes the largest floating-point number", peak, remedy)
         if self._has_run_away():
-            largest = np.abs(u) == np.abs(u).max()
             remedy = "End the run before then."
-            if self._began_positive and u[largest][0] < 0:
+            if self._began_positive and u.min() == -size:
                 remedy += " If u should not go below 0, write max(u, 0) in the reaction."
-            return BlowUp(time, "the solution blows up", place(self._position, largest), remedy)
+            return BlowUp(time, "the solution blows up", peak, remedy)
         if isinstance(trouble, StepFailure):
             what, where = trouble.what, trouble.where
         else:
             what, where = "the error does not fall", place(self._position, ~(np.abs(trouble) < np.abs(trouble).max()))
-        cause = describe_irregularity(self._model, u) or "Look for data that are singular there."
+        cause = describe_irregularity(self._model, u) or "Look for a reaction or data that change abruptly there."
         return StepFailure(time, f"the steps have stalled: {what}", where, cause)
 
     def _has_run_away(self) -> bool:
@@ -83,4 +90,4 @@ class StallWatch:
             return False
         length, size = self._sizes[-1]
         before = [earlier for longer, earlier in self._sizes if longer >= _RUNAWAY_STEPS * length]
-        return size > _OVERFLOWING or size > _RUNAWAY * (before[-1] if before else math.inf)
+        return size > _RUNAWAY * (before[-1] if before else math.inf)

@@ -41,6 +41,7 @@ def advance_by_levels(model: Model, scheme: Scheme, system: System, initial: Arr
 
 def work_of(model: Model, scheme: Scheme, system: System, steps: float) -> float:
     step = _STEP_OVERHEAD + _STEP_ENTRY * system.size + system.fill
+    step *= system.solves
     factoring = _FACTOR_OVERHEAD + _FACTOR_ENTRY * system.size + system.factoring
     if not model.reaction.is_zero:
         step = _NEWTON_OVERHEAD + _NEWTON_SOLVES * step

@@ -37,6 +37,7 @@ class LinearStages:
     """`boldness` is the most that the fastest mode may grow in one step, as a power of e."""
 
     rate = 0.0  # the steepest slope of the reaction in the last step
+    missed = 0.0  # the mean of any peak of the reaction that u passed between two of its stages
     is_laboured = False  # whether a longer step would be hard to solve
 
     def __init__(

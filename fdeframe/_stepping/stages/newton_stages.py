@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.model import Model
+from ..._model.terms import operator_sizes
 from ..._space.factorisation import Singular
 from ..._space.system import System
 from ..._support.arrays import Array
@@ -65,6 +66,8 @@ class NewtonStages(LinearStages):
         sweep = self._iterate(step, load, base, reaction)
         slopes = slope_of(reaction, sweep.u, sweep.reaction)
         self.rate = max(float(np.abs(slopes).max()), first_rate)
+        path = np.concatenate([base[None], sweep.u[self._tableau.in_order]])
+        self.missed = self._reaction.missed(path, operator_sizes(self._terms, step.length)[0])
         if sweep.change.any():  # a state at rest stays there, however unstable
             self._check_growth(step, slopes.max(axis=0))
         self._last = step, sweep.change

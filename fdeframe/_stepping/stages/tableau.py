@@ -21,6 +21,7 @@ class Tableau:
         self.matrix, self.order = matrix, order
         self.inverse = np.linalg.inv(matrix)
         self.places = matrix.sum(axis=1).clip(0, 1)  # of the stages in the step
+        self.in_order = self.places.argsort()
         self.pole = float(np.abs(np.linalg.eigvals(self.inverse)).min())  # the growth in a step that it cannot pass
         self.stage_order = self._stage_order()
         self.to_legendre = self._polynomial()  # the stages' increments -> the Legendre coefficients on the step

@@ -35,6 +35,7 @@ def test_a_thousand_outputs_are_read_from_far_fewer_steps():
         ("1 + 1e9 / cosh((t - 0.3) / 1e-9)^2", "t + 2"),
         ("1 + 1e8 * (tanh((t - 0.3) / 1e-9) - tanh((t - 0.30000001) / 1e-9))", "t + 2"),
         ("1e-9 / pi / (1e-18 + (t - 0.3)^2)", "1"),
+        ("1 + exp(-(t^2 - 0.874*t + 0.437^2) / 1e-6) / (1e-3*sqrt(pi))", "t + 1"),
         ("sqrt(1e8 * pi / 2) * sin(pi*t)^1e8", "1"),
     ],
 )
@@ -141,3 +142,28 @@ def test_the_options_of_fixed_steps_leave_adaptive_ones_right(option):
 
 def test_a_sealed_run_of_any_length_keeps_its_mean():
     assert fdeframe.solve(uniform(t_end=1e9, initial="x"), times=[1e9])(x=0.2, t=1e9) == pytest.approx(0.5, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "end"),
+    [
+        ("-0.5 * (0.61 < u < 0.62)", 0.99),  # it crosses the window at half speed
+        ("-2 * exp(-((u - 0.3) / 1e-3)^2)", 0.3 - 1e-3 * np.sqrt(np.log(2))),  # it stops where the sink is -1
+        ("-2 * exp(-((u - 0.3) / 1e-5)^2)", 0.3),
+    ],
+)
+def test_no_step_passes_over_a_narrow_peak_of_the_reaction(reaction, end):
+    solution = fdeframe.solve(uniform(source=1, reaction=reaction), tolerance=1e-4, times=[1])
+    assert solution(x=0.5, t=1) == pytest.approx(end, rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"alpha": 0.6, "source": "1 / (t - 0.3)"}, "At t = 0.3, source is infinite"),
+        ({"initial": 1, "reaction": "1000*u"}, r"At t = 0\.70.*largest floating-point number"),
+    ],
+)
+def test_singular_data_and_overflow_are_not_taken_for_the_reactions_own_blow_up(fields, cause):
+    with pytest.raises(fdeframe.SolveError, match=cause):
+        fdeframe.solve(uniform(**fields), tolerance=1e-3)

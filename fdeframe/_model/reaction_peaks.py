@@ -1,0 +1,54 @@
+"""The peaks of a reaction along u. A step, or the gap between two nodes, can pass over a narrow one unseen."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.arrays import Array, quietly
+from .irregularities import irregularities, rounded_reach, survey_along_u
+from .model import Model
+from .probes import probes
+
+_FLAT = 1e-12  # of the reaction: a smaller change is rounding
+_MOST = 32  # that are watched, the narrowest first
+
+
+class Peak(NamedTuple):
+    low: float  # the values of u between which it has half its height
+    high: float
+    height: float
+
+    def is_met(self, one: Array, other: Array) -> Array:
+        return np.asarray((np.minimum(one, other) <= self.high) & (np.maximum(one, other) >= self.low))
+
+    def missed(self, one: Array, other: Array) -> Array:
+        """Its mean on the way from one u to the other, where neither lies on it."""
+        passes = (np.minimum(one, other) < self.low) & (np.maximum(one, other) > self.high)
+        return np.asarray(passes * self.height * (self.high - self.low) / np.where(passes, np.abs(other - one), 1))
+
+
+def reaction_peaks(model: Model, reach: float) -> list[Peak]:
+    """Those with |u| up to `reach`, and perhaps some beyond. Troughs count too, and poles do not."""
+    return _within(model, rounded_reach(reach))
+
+
+@functools.lru_cache(32)
+@quietly
+def _within(model: Model, reach: float) -> list[Peak]:
+    if not (survey := survey_along_u(model, reach)) or not len(survey.rough):
+        return []
+    u = np.union1d(survey.edges, (survey.edges[:-1] + survey.edges[1:]) / 2)
+    by_probe = np.nan_to_num(model.reaction.unchecked(u=u[:, None], **probes(model, "t")), posinf=0, neginf=0)
+    values = by_probe[:, np.abs(np.diff(by_probe, axis=0)).sum(axis=0).argmax()]
+    changes = np.diff(values)
+    (moving,) = np.nonzero(np.abs(changes) > _FLAT * np.abs(values[1:]))
+    turns = [0, *moving[1:][np.diff(np.sign(changes[moving])) != 0], len(u) - 1]
+    poles = [each.u for each in irregularities(model, reach) if each.is_pole]
+    peaks = []
+    for before, turn, after in zip(turns, turns[1:], turns[2:], strict=False):
+        height = np.abs(values[[before, after]] - values[turn]).min()
+        on_it = u[before : after + 1][np.abs(values[before : after + 1] - values[turn]) <= height / 2]
+        if not any(u[before] <= pole <= u[after] for pole in poles):
+            peaks.append(Peak(on_it[0], on_it[-1], height))
+    return sorted(peaks, key=lambda peak: peak.high - peak.low)[:_MOST]
