@@ -21,6 +21,7 @@ _CANCELLING = 1e-9  # of the range: this near the start, a formula such as (1 - 
 _PANELS, _CLOSE_PANELS = 127, 1021  # their points are at most 1/660 and 1/5,300 of the range apart
 _MOST_PANELS = 2**13  # at one level; beyond this a function is noise, and splitting finds nothing
 _MOST_FORMULA_PANELS = 2**15  # a formula is quick, and is never noise: this follows some 3,000 periods
+_SAME_BREAK = 16  # blurs, within which two breaks are one
 _CHUNK = 1024  # panels that are sampled at once
 _SPLIT = 0.4855  # off centre, so that a kink at a round number never hides on a panel's edge
 _CLOSING_IN = 12  # panels that close in on a singular point lie within this many of their own widths of it
@@ -88,7 +89,7 @@ def survey(
         rough.append(np.column_stack([low, high])[was_rough & ~is_rough])
         fitted.append(points[~is_rough])
         is_pinned = is_rough & (high - low <= np.maximum(np.spacing(np.abs(high)), blur(0, length) / 8))
-        breaks.append(_roundest(low[is_pinned], high[is_pinned]))
+        breaks += [high[is_pinned], low[is_pinned]]
         low, high, was_rough = (each[is_rough & ~is_pinned] for each in (low, high, is_rough))
         if may_hide and not len(low):
             low, high = _suspects(may_hide, np.concatenate(fitted), length)
@@ -98,7 +99,7 @@ def survey(
         low, high, was_rough = np.append(low, middle), np.append(middle, high), np.tile(was_rough, 2)
     rough.append(np.column_stack([low, high])[was_rough])
     located = np.concatenate(breaks)
-    if start == 0 and (located < 16 * blur(0, length)).any():  # t**-0.9 keeps weight far below 1e-20
+    if start == 0 and (located < _SAME_BREAK * blur(0, length)).any():  # t**-0.9 keeps weight far below 1e-20
         found.append(length * np.geomspace(1e-200, 1e-14, 400))
     edges = np.unique(np.concatenate(found))
     return _classified(edges, np.concatenate(rough), _distinct(located, start, stop), is_whole=not len(low))
@@ -146,11 +147,9 @@ def _in_chunks(function: Callable[[Array], Array], points: Array) -> Array:
     return np.concatenate([function(points[first : first + _CHUNK]) for first in range(0, len(points), _CHUNK)])
 
 
-def _roundest(low: Array, high: Array) -> Array:
-    """Of two neighbouring numbers, the one that a person would have written."""
-    return np.array(
-        [min(pair, key=lambda end: len(repr(end))) for pair in zip(high.tolist(), low.tolist(), strict=True)]
-    )
+def _roundest(near: Iterable[float]) -> float:
+    """Of numbers that differ by rounding, the one that a person would have written."""
+    return min(near, key=lambda number: len(repr(number)))
 
 
 def _classified(edges: Array, rough: Array, breaks: Array, is_whole: bool) -> Survey:
@@ -182,5 +181,7 @@ def _kinks(rough: Array, candidates: Array) -> Array:
 def _distinct(breaks: Array, start: float, stop: float) -> Array:
     """One break for each cluster, and none at the ends."""
     breaks = np.sort(breaks)
-    margin = 16 * blur(breaks, stop - start)
-    return np.asarray(breaks[(np.diff(breaks, prepend=start) > margin) & (stop - breaks > margin)])
+    margin = _SAME_BREAK * blur(breaks, stop - start)
+    clusters = np.split(breaks, np.flatnonzero(np.diff(breaks, prepend=start) > margin))[1:]
+    distinct = np.array([_roundest(cluster[::-1].tolist()) for cluster in clusters])
+    return np.asarray(distinct[stop - distinct > _SAME_BREAK * blur(distinct, stop - start)])

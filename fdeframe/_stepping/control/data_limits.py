@@ -16,6 +16,7 @@ from ..stages.step import BORDER_ROUNDING, Stretch
 from ..stages.tableau import Tableau
 
 _PANELS_A_STEP = 16  # of a survey's narrow panels: that is about one period of a wave, or two widths of a peak
+_SHORTEST = 2.0**-41  # of the time: the data ask for no shorter step, which would be near to stalling in its rounding
 _SAME_KINK = 1e-7  # of t_end: a survey places a kink this well, so anything as near is the kink itself
 _AREA_SHARE = 0.1  # of the tolerance, for the area of singular data that a first step misses
 _FEWEST_HALVINGS = 60  # of the time to the next output, over which the data after a border are examined
@@ -44,7 +45,7 @@ class DataLimits:
         self._profiles = profiles(model, "t")
         narrow = self._survey.narrow[self._survey.narrow[:, 0].argsort()]
         self._starts, self._stops = narrow[:, 0].copy(), np.maximum.accumulate(narrow[:, 1])
-        self._longest = _PANELS_A_STEP * (narrow[:, 1] - narrow[:, 0])
+        self._longest = np.maximum(_PANELS_A_STEP * (narrow[:, 1] - narrow[:, 0]), _SHORTEST * narrow[:, 1])
 
     def allow(self, time: float, length: float) -> bool:
         """Whether a step is short enough to sample each peak that it meets."""

@@ -31,6 +31,7 @@ def test_a_thousand_outputs_are_read_from_far_fewer_steps():
     [
         ("0.1 * t^-0.9", "t^0.1"),
         ("where(t > 0.5, 0.5 / sqrt(t - 0.5), 0)", "sqrt(max(t - 0.5, 0))"),
+        ("0.5 / sqrt(abs(t - 0.3))", "sqrt(0.3) + sqrt(t - 0.3)"),
         ("(t < 1e-3) * 1e5 * sin(1e5*t)", "1 - cos(100)"),
         ("1 + 1e9 / cosh((t - 0.3) / 1e-9)^2", "t + 2"),
         ("1 + 1e8 * (tanh((t - 0.3) / 1e-9) - tanh((t - 0.30000001) / 1e-9))", "t + 2"),
