@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._fields.survey import Survey
-from .._model.features import profiles, survey_along
+from .._model.features.profiles import profiles, survey_along
 from .._model.model import Model
 from .._registry.scheme import Scheme
 from .._space.grid import Grid

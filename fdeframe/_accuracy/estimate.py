@@ -7,9 +7,9 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from .._model.probes import response_to_a_source
-from .._model.reaction_peaks import reaction_peaks
-from .._model.tears import Tear, clear_of
+from .._model.features.reaction_peaks import reaction_peaks
+from .._model.features.samples import response_to_a_source
+from .._model.features.tears import Tear, clear_of
 from .._space.grid import regridded
 from .._space.mesh import Mesh
 from .._stepping.budget import Budget

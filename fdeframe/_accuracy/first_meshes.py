@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._model.features import jumps_along, survey_along
+from .._model.features.profiles import jumps_along, survey_along
 from .._model.model import Model
 from .._model.settings import Settings
 from .._registry.scheme import Scheme

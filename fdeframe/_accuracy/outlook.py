@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._model.irregularities import describe_irregularity
+from .._model.features.irregularities import describe_irregularity
 from .._stepping.failure import BlowUp, StepFailure
 from .._support.errors import SolveError, ToleranceError
 from .attempt import Attempt

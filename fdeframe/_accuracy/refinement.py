@@ -4,9 +4,9 @@ import math
 
 import attrs
 
-from .._model.tears import Tear, find_tears
-from .._space.factorisation import Singular
+from .._model.features.tears import Tear, find_tears
 from .._space.mesh import Mesh
+from .._space.systems.factorisation import Singular
 from .._stepping.budget import OutOfWork
 from .._stepping.failure import StepFailure
 from .._support.arrays import Array

@@ -9,7 +9,7 @@ from typing import Any
 import cattrs
 
 from .._bases.problem import COMMON_FIELDS, Problem
-from .._fields.formula import constant
+from .._fields.formulas.formula import constant
 from .._model.model import read_parameters
 from .._model.settings import KEYS
 from .._registry.problem_factory import make_problem, problem_keys

@@ -12,7 +12,7 @@ from .._support.errors import InputError, shown
 from .._support.polynomials import gauss
 from .arguments import bind
 from .evaluator import Evaluator
-from .formula import Formula
+from .formulas.formula import Formula
 from .peaks import may_hide
 from .survey import Survey, survey
 from .user_function import UserFunction

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import binom
 
 from .._support.arrays import Array, quietly, spread
-from .formula import OPERATIONS, Formula
-from .intervals import BOUNDS, Interval, point
+from .formulas.formula import OPERATIONS, Formula
+from .formulas.intervals import BOUNDS, Interval, point
 from .survey import PLACES
 
 _SLACK = 0.02  # of a value: what bounds overstate where a variable appears twice, which splitting cures only slowly

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.arrays import Array, quietly
 
-Sample: TypeAlias = Callable[[Array], list[Array]]  # (panel, point) -> (panel, point, probe): data, then switches
+Sample: TypeAlias = Callable[[Array], list[Array]]  # (panel, point) -> (panel, point, sample): data, then switches
 
 _DEGREE = 8
 PLACES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2  # of the points in a panel

@@ -9,8 +9,8 @@ import numpy as np
 from .._fields.evaluator import Evaluator
 from .._fields.field import Field
 from .._model.boundary import SIDES, Condition
+from .._model.features.samples import samples
 from .._model.model import Model
-from .._model.probes import probes
 from .._support.errors import InputError, warn
 from .fractional_derivatives import Derivative
 from .symbolic import SYMBOLS, compiled, to_sympy
@@ -80,11 +80,11 @@ def _source(model: Model, u: Any) -> _Function:
         x, diffusivity, velocity = SYMBOLS[model.axes[index]], model.diffusivity[index], model.velocity[index]
         slope, curvature = remembered(u.diff(x)), remembered(u.diff(x).diff(x))
         steepening = compiled(to_sympy(diffusivity).diff(x))
-        has_drift = bool(model.curvature or diffusivity.variables or not velocity.is_zero)
+        has_slope_term = bool(model.curvature or diffusivity.variables or not velocity.is_zero)
 
         def along_axis(values: Mapping[str, Any]) -> Any:
             second = curvature(values)
-            if not has_drift:
+            if not has_slope_term:
                 return diffusivity() * second
             first, radius = slope(values), values["x"]
             if model.curvature:
@@ -106,7 +106,7 @@ def _source(model: Model, u: Any) -> _Function:
 
 def _check_symmetries(model: Model, u: Any) -> None:
     """No data can make up for a solution that does not wrap at a periodic side, or is not flat at a centre."""
-    at = probes(model, "t")
+    at = samples(model, "t")
     for (axis, (start, stop)), sides in zip(model.domain.items(), model.boundary, strict=True):
         for function in (u, (stop - start) * u.diff(SYMBOLS[axis])):
             with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import attrs
 
 from .._fields.field import Field
-from .._fields.formula import constant
+from .._fields.formulas.formula import constant
 from .._support.checks import table
 from .._support.errors import InputError, check_names, shown
 from .reader import DataReader

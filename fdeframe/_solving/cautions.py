@@ -8,9 +8,9 @@ import numpy as np
 from .._bases.stencil import StencilOperator
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
 from .._fields.field import place
-from .._model.features import profiles, survey_along
+from .._model.features.profiles import profiles, survey_along
+from .._model.features.samples import advection, sampled_start, samples
 from .._model.model import Model
-from .._model.probes import drift, probed_start, probes
 from .._model.settings import Settings
 from .._model.terms import operator_sizes
 from .._registry.registry import name_of
@@ -50,7 +50,7 @@ def time_caution(time: TemporalWeights, model: Model, step: float) -> str | None
         average = np.asarray(time.weights(0.0, 8))
         if abs(average @ (-1.0) ** np.arange(8)) < 1e-9:
             return "averages L u as Crank-Nicolson does, so stiff modes ring after a rough start. Prefer a BDF rule."
-    if steepness := drift(model)[1]:
+    if steepness := advection(model)[1]:
         storage, diffusion = symbols(time, model.terms, step)
         locus = storage / diffusion
         if (locus.real < -(locus.imag**2) / steepness).any():  # the parabola -D k^2 + i v k holds the spectrum
@@ -62,7 +62,7 @@ def _outruns_start(model: Model, step: float) -> bool:
     """Whether the nonlinear part of the reaction, which the correction misses, rivals u over one step."""
     if model.reaction.is_zero:
         return False
-    at, u = probes(model), probed_start(model)
+    at, u = samples(model), sampled_start(model)
     low, middle, high = (model.reaction.unchecked(u=share * u, t=step, **at) for share in (0, 0.5, 1))
     with np.errstate(invalid="ignore"):
         bend = np.nan_to_num(low - 2 * middle + high, posinf=0, neginf=0)
@@ -86,7 +86,7 @@ def _jumps_in_time(model: Model) -> Array:
     for field in timed:
         with contextlib.suppress(InputError):  # it need not take these places, or these values of u
             if field.is_function:
-                found.append(field.survey("t", (0, model.t_end), probes(model, "u", count=3)).breaks)
+                found.append(field.survey("t", (0, model.t_end), samples(model, "u", count=3)).breaks)
     return np.sort(np.concatenate(found))
 
 
@@ -106,7 +106,7 @@ def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | Non
     """Where nothing anchors the mean of u, rounding in L moves it, by more the longer the run."""
     if any(side.a for pair in model.boundary for side in pair) or not model.decay.is_zero:
         return
-    at, terms = probes(model), model.terms
+    at, terms = samples(model), model.terms
     rate = sum(
         field(**at).max() / np.diff(grid.nodes).mean() ** 2
         for field, grid in zip(model.diffusivity, grids, strict=True)
@@ -120,7 +120,7 @@ def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | Non
 
 
 def _has_peaks(model: Model) -> bool:
-    """Whether the probes may have missed the largest of the data."""
+    """Whether the samples may have missed the largest of the data."""
     return any(len(survey_along(model, name).rough) for name in (*model.axes, "t"))
 
 
@@ -129,7 +129,7 @@ def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
     largest = max(u.max(), -u.min()) / _ABSURD
     if largest <= np.abs(initial).max():
         return
-    at, length = probes(model, "t"), max(stop - start for start, stop in model.domain.values())
+    at, length = samples(model, "t"), max(stop - start for start, stop in model.domain.values())
     storage = operator_sizes(model.terms, model.t_end)[0]
     sizes = [model.source.unchecked(**at) / storage, model.reaction.unchecked(u=0.0, **at) / storage]
     sides = [side for pair in model.boundary for side in pair if not side.value.is_zero]

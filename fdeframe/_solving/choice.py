@@ -10,9 +10,9 @@ from .._bases.closure import BoundaryClosure
 from .._bases.runge_kutta import RungeKuttaWeights
 from .._bases.spatial import SpatialOperator
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
-from .._model.features import has_curved_interface
+from .._model.features.profiles import has_curved_interface
+from .._model.features.samples import advection
 from .._model.model import GEOMETRIES, Model
-from .._model.probes import drift
 from .._model.settings import Settings
 from .._registry.registry import name_of, registered, resolve
 from .._registry.scheme import Scheme
@@ -117,7 +117,7 @@ def _suits(scheme: Scheme, model: Model, settings: Settings) -> bool:
         return False
     if not scheme.is_spectral:
         return not is_unstable_at_walls(model, scheme, settings.cells)
-    (speed, steepness), (start, stop) = drift(model), model.domain["x"]
+    (speed, steepness), (start, stop) = advection(model), model.domain["x"]
     keeps_nodes = isinstance(model.initial, np.ndarray) or settings.log or len(model.axes) > 1
     return not keeps_nodes and steepness * (stop - start) <= _SPECTRAL_PECLET * speed * settings.cells[0]
 

@@ -10,7 +10,7 @@ from .._accuracy.first_meshes import first_mesh, fixed_mesh
 from .._accuracy.plan import Plan, check_size
 from .._accuracy.schedule import default_count, fixed_runs, output_times
 from .._bases.problem import Problem, model_of
-from .._model.features import jumps_along
+from .._model.features.profiles import jumps_along
 from .._model.model import Model
 from .._model.settings import Settings, read_settings
 from .._registry.scheme import Scheme

@@ -9,8 +9,8 @@ from .._accuracy.judging import with_fixed_steps, with_named_scheme
 from .._accuracy.outlook import missed
 from .._accuracy.plan import Plan, Runner
 from .._accuracy.refinement import Refinement
-from .._model.features import survey_along
-from .._model.tears import REACH
+from .._model.features.profiles import survey_along
+from .._model.features.tears import REACH
 from .._space.grid import regridded
 from .._stepping.budget import Budget
 from .._support.errors import warn

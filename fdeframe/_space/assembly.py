@@ -16,12 +16,12 @@ from .._registry.scheme import Scheme
 from .._support.arrays import Array, Matrix, entries, joined
 from .._support.memory import check_memory
 from .axis import Axis, close_axis
-from .careful_system import CarefulSystem
-from .eigenbasis import diagonalise
 from .lines import Section, line_maker
 from .mesh import Mesh
-from .modal_system import ModalSystem
-from .system import System, kronecker, kronecker_sum
+from .systems.careful import CarefulSystem
+from .systems.eigenbasis import diagonalise
+from .systems.modal import ModalSystem
+from .systems.system import System, kronecker, kronecker_sum
 
 _HARMLESS_LEAK = 1e-10  # of u: up to here, the plain system is accurate enough, and several times as fast
 _PIECE_FILL = 0.7  # measured, for pieces of 12 to 27 cells a side

@@ -6,7 +6,7 @@ import numpy as np
 from .._bases.runge_kutta import RungeKuttaWeights
 from .._model.model import Model
 from .._registry.scheme import Scheme
-from .._space.system import System
+from .._space.systems.system import System
 from .._support.arrays import Array, quietly
 from .budget import Budget
 from .control.adaptive_clock import AdaptiveClock

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from .._space.factorisation import Solve
-from .._space.system import System
+from .._space.systems.factorisation import Solve
+from .._space.systems.system import System
 from .._support.arrays import Array
 from .failure import StepFailure
 

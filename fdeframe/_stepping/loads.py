@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._model.model import Model
-from .._space.system import System
+from .._space.systems.system import System
 from .._support.arrays import Array
 
 

@@ -11,7 +11,7 @@ load, sum and increment has a row for every stage.
 from collections.abc import Iterator
 from typing import Protocol, TypeVar
 
-from .._space.system import System
+from .._space.systems.system import System
 from .._support.arrays import Array
 from .failure import StepFailure
 

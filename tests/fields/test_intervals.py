@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fdeframe import Field
-from fdeframe._fields.formula import OPERATIONS
-from fdeframe._fields.intervals import BOUNDS, Interval
+from fdeframe._fields.formulas.formula import OPERATIONS
+from fdeframe._fields.formulas.intervals import BOUNDS, Interval
 
 
 @pytest.mark.parametrize("name", OPERATIONS)

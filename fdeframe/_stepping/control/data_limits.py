@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from ..._fields.survey import blur
-from ..._model.features import Profile, profiles, survey_along
+from ..._model.features.profiles import Profile, profiles, survey_along
+from ..._model.features.samples import response_to_a_source
 from ..._model.model import Model
-from ..._model.probes import response_to_a_source
 from ..._model.terms import operator_sizes
 from ..._support.arrays import Array, spread
 from ..._support.errors import ToleranceError

@@ -6,8 +6,8 @@ chosen again with a stricter tolerance.
 
 import math
 
+from ..._model.features.samples import advection
 from ..._model.model import Model
-from ..._model.probes import drift
 from ..._model.terms import operator_sizes
 from ..stages.tableau import Tableau
 
@@ -26,7 +26,7 @@ class ErrorLimits:
     def __init__(self, model: Model, tableau: Tableau, tolerance: float) -> None:
         self._terms, self._tolerance = model.terms, tolerance
         self._forgetting = 1 - max(order for _, order in model.terms.caputo + model.terms.leak)
-        self._wave_rate = drift(model)[1]
+        self._wave_rate = advection(model)[1]
         self._ordinary = _ORDINARY * tolerance ** min(tableau.degree / tableau.order, 1)
         self._at_an_output = _AT_AN_OUTPUT * tolerance ** (tableau.degree / (tableau.stage_order + 1))
         root = tolerance ** (1 / tableau.order)

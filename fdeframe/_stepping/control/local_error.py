@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._space.system import System
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..stages.tableau import Tableau
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._fields.field import place
-from ..._model.features import unbounded_data
-from ..._model.irregularities import describe_irregularity
+from ..._model.features.irregularities import describe_irregularity
+from ..._model.features.profiles import unbounded_data
 from ..._model.model import Model
 from ..._support.arrays import Array
 from ..failure import BlowUp, StepFailure

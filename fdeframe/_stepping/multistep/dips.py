@@ -8,7 +8,7 @@ the data keep u from going negative or if it has no value there.
 import numpy as np
 
 from ..._model.model import Model
-from ..._space.system import System
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..loads import coordinates
 from .timeline import Timeline

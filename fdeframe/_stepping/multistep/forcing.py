@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._space.system import System
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..loads import Loads
 from .timeline import Timeline

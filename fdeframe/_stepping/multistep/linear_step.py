@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._model.model import Model
-from ..._space.system import System
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..growth import check_growth
 from ..loads import coordinates

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._fields.field import place
 from ..._model.model import Model
-from ..._space.factorisation import Singular
-from ..._space.system import System
+from ..._space.systems.factorisation import Singular
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..failure import MORE_STEPS, StepFailure
 from ..slope import slope_of

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from ..._space.system import System
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..._support.errors import InputError
 from ..loads import Loads

@@ -5,8 +5,8 @@ import numpy as np
 
 from ..._model.model import Model
 from ..._model.terms import operator_sizes
-from ..._space.factorisation import Singular, Solve
-from ..._space.system import System
+from ..._space.systems.factorisation import Singular, Solve
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..budget import Budget
 from ..failure import StepFailure

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._model.model import Model
 from ..._model.terms import operator_sizes
-from ..._space.factorisation import Singular
-from ..._space.system import System
+from ..._space.systems.factorisation import Singular
+from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..budget import Budget
 from ..slope import slope_of

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..._model.irregularities import irregularities
+from ..._model.features.irregularities import irregularities
+from ..._model.features.reaction_peaks import Peak, reaction_peaks
 from ..._model.model import Model
-from ..._model.reaction_peaks import Peak, reaction_peaks
 from ..._support.arrays import Array
 
 _HALVINGS = 60  # find the edge of the values of u that the reaction takes, to rounding

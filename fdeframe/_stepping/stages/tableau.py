@@ -8,8 +8,8 @@ import scipy.linalg
 from numpy.polynomial import legendre
 
 from ..._bases.runge_kutta import RungeKuttaWeights, checked_tableau
-from ..._space.factorisation import Solve
-from ..._space.system import Pencil
+from ..._space.systems.factorisation import Solve
+from ..._space.systems.system import Pencil
 from ..._support.arrays import Array, spread
 
 _AGREEMENT = 1e-7  # for a condition to count as met, by a tableau that may be given in decimals

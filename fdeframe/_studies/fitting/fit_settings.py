@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from ..._fields.field import Field
-from ..._fields.formula import Formula, constant
+from ..._fields.formulas.formula import Formula, constant
 from ..._support.checks import count, is_list, table
 from ..._support.errors import InputError, check_names, shown
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._datafiles.columns import read_columns
-from ..._fields.formula import constant
+from ..._fields.formulas.formula import constant
 from ..._results.solution import Solution
 from ..._support.arrays import Array
 from ..._support.errors import InputError

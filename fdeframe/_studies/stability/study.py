@@ -7,8 +7,8 @@ import numpy as np
 from ..._accuracy.finer_meshes import grid_of
 from ..._accuracy.plan import Plan
 from ..._bases.problem import Problem
+from ..._model.features.samples import sampled_start, samples
 from ..._model.model import Model
-from ..._model.probes import probed_start, probes
 from ..._registry.registry import name_of
 from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve_with_plan
@@ -77,7 +77,7 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
 
 
 def _damping(model: Model) -> float:
-    at, u = probes(model), probed_start(model)
+    at, u = samples(model), sampled_start(model)
     nudge = 1e-6 * (np.abs(u).max() or 1)
     low, high = (model.reaction.unchecked(u=value, t=0.0, **at) for value in (u, u + nudge))
     return float(np.nan_to_num((high - low) / nudge, neginf=0).min(initial=0))

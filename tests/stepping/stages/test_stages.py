@@ -162,7 +162,7 @@ def test_a_periodic_box_with_a_velocity_carries_its_wave():
 
 
 def test_a_nonlinear_box_factors_no_sparse_matrix(monkeypatch):
-    monkeypatch.setattr("fdeframe._space.factorisation._sparse", lambda *_: pytest.fail("it was factored"))
+    monkeypatch.setattr("fdeframe._space.systems.factorisation._sparse", lambda *_: pytest.fail("it was factored"))
     u = "(1 + t^0.6) * cos(pi*x) * cos(pi*y)"
     source = f"gamma(1.6) * cos(pi*x) * cos(pi*y) + 2*pi^2 * {u} + 30 * ({u})^3"
     data = {"initial": "cos(pi*x) * cos(pi*y)", "source": source, "reaction": "-30*u^3", "boundary": SEALED}

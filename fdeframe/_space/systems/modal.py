@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Matrix
+from ..._support.arrays import Array, Matrix
 from .eigenbasis import Modes
 from .factorisation import Singular, Solve, singular
 from .system import Pencil, System, across, face, kronecker, kronecker_sum

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple, NoReturn
 
-from .._support.errors import InputError, shown
+from ..._support.errors import InputError, shown
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100

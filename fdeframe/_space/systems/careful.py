@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Matrix, entries
-from .axis import Axis
+from ..._support.arrays import Array, Matrix, entries
+from ..axis import Axis
 from .factorisation import Solve, singular
 from .system import Pencil, System
 

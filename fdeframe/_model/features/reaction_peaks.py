@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Array, quietly
+from ..._support.arrays import Array, quietly
+from ..model import Model
 from .irregularities import irregularities, rounded_reach, survey_along_u
-from .model import Model
-from .probes import probes
+from .samples import samples
 
 _FLAT = 1e-12  # of the reaction: a smaller change is rounding
 _MOST = 32  # that are watched, the narrowest first
@@ -39,8 +39,8 @@ def _within(model: Model, reach: float) -> list[Peak]:
     if not (survey := survey_along_u(model, reach)) or not len(survey.rough):
         return []
     u = np.union1d(survey.edges, (survey.edges[:-1] + survey.edges[1:]) / 2)
-    by_probe = np.nan_to_num(model.reaction.unchecked(u=u[:, None], **probes(model, "t")), posinf=0, neginf=0)
-    values = by_probe[:, np.abs(np.diff(by_probe, axis=0)).sum(axis=0).argmax()]
+    by_sample = np.nan_to_num(model.reaction.unchecked(u=u[:, None], **samples(model, "t")), posinf=0, neginf=0)
+    values = by_sample[:, np.abs(np.diff(by_sample, axis=0)).sum(axis=0).argmax()]
     changes = np.diff(values)
     (moving,) = np.nonzero(np.abs(changes) > _FLAT * np.abs(values[1:]))
     turns = [0, *moving[1:][np.diff(np.sign(changes[moving])) != 0], len(u) - 1]

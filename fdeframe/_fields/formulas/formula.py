@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from .._support.checks import number
-from .._support.errors import InputError, shown, unknown
-from .evaluator import Evaluator
+from ..._support.checks import number
+from ..._support.errors import InputError, shown, unknown
+from ..evaluator import Evaluator
 from .parser import COMPARISONS, Call, Instruction, parse
 
 Operations = Mapping[str, Callable[..., Any]]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fields.survey import Survey, blur
-from .._support.arrays import Array, quietly
-from .._support.errors import InputError
-from .model import Model
-from .probes import probes
+from ..._fields.survey import Survey, blur
+from ..._support.arrays import Array, quietly
+from ..._support.errors import InputError
+from ..model import Model
+from .samples import samples
 
 _ZOOM = 1000  # a point is judged by how the reaction differs across it at two distances, which are this far apart
 _NEAR_A_KINK = 1e-9  # of the range: a survey places a kink no better than this
@@ -40,7 +40,7 @@ def rounded_reach(reach: float) -> float:
 @functools.lru_cache(32)
 def survey_along_u(model: Model, reach: float) -> Survey | None:
     try:
-        return model.reaction.survey("u", (-reach, reach), probes(model, "t"))
+        return model.reaction.survey("u", (-reach, reach), samples(model, "t"))
     except InputError:  # a function need not take these values of u
         return None
 
@@ -48,7 +48,7 @@ def survey_along_u(model: Model, reach: float) -> Survey | None:
 @functools.lru_cache(32)
 @quietly
 def _within(model: Model, reach: float) -> list[Irregularity]:
-    field, at = model.reaction, probes(model, "t")
+    field, at = model.reaction, samples(model, "t")
 
     def ratio(u: float, near: float) -> float:
         offsets = np.outer([near, _ZOOM * near], [-2, -1, 1, 2])

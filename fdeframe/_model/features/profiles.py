@@ -9,18 +9,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._fields.field import Field
-from .._fields.peaks import peaks
-from .._fields.survey import Survey
-from .._support.arrays import Array, spread
-from .._support.errors import InputError
-from .model import Model
-from .probes import probes, ranges
+from ..._fields.field import Field
+from ..._fields.peaks import peaks
+from ..._fields.survey import Survey
+from ..._support.arrays import Array, spread
+from ..._support.errors import InputError
+from ..model import Model
+from .samples import ranges, samples
 
 _MOST_LAYERS = 200  # along a line
 _MOST_PLANES = 8  # of interfaces across one axis of a box
-_FUNCTION_PROBES = 129  # a function shows no comparisons, so it gets a closer look than a formula
-_MOST_SPOTS = 12  # along each variable, since every combination of them becomes a probe
+_FUNCTION_SAMPLES = 129  # a function shows no comparisons, so it gets a closer look than a formula
+_MOST_SPOTS = 12  # along each variable, since every combination of them becomes a sample
 _UNBOUNDED = 10  # growth over five decades of nearness, which no smooth datum has
 
 
@@ -56,7 +56,7 @@ def profiles(model: Model, variable: str) -> list[Profile]:
 
 
 def jumps_along(model: Model, axis: str) -> Array:
-    """The breaks that are worth a piece. A curved interface gives one for each probe, and none of those is."""
+    """The breaks that are worth a piece. A curved interface gives one for each sample, and none of those is."""
     breaks = survey_along(model, axis).breaks
     return breaks if len(breaks) <= (_MOST_LAYERS if len(model.axes) == 1 else _MOST_PLANES) else np.empty(0)
 
@@ -79,9 +79,9 @@ def has_curved_interface(model: Model) -> bool:
 
 @functools.lru_cache(32)
 def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dict[str, Profile]:
-    """A spot that is small in two variables can slip between the probes, so each aims them for the others."""
+    """A spot that is small in two variables can slip between the samples, so each aims them for the others."""
     fixed = dict([side] if side else [])
-    every = probes(model, "t", "u", count=_FUNCTION_PROBES) if field.is_function else probes(model, "t", "u")
+    every = samples(model, "t", "u", count=_FUNCTION_SAMPLES) if field.is_function else samples(model, "t", "u")
     at = {name: values for name, values in every.items() if name in field.variables and name not in fixed}
 
     def profile(variable: str, points: Mapping[str, Array]) -> Profile:
@@ -116,7 +116,7 @@ def _peaks(model: Model, field: Field, fixed: Mapping[str, float]) -> Iterable[d
 
 
 def _with_aims(at: Mapping[str, Array], aims: Iterable[Mapping[str, Array]], variable: str) -> dict[str, Array]:
-    """The probes and then the aimed points. Those take the probes' values for the variables that they lack."""
+    """The samples and then the aimed points. Those take the samples' values for the variables that they lack."""
     blocks = [at]
     for points in aims:
         count = max(map(len, points.values()))

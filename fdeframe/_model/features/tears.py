@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fields.survey import blur
-from .._support.arrays import Array
-from .boundary import Condition
-from .features import jumps_along
-from .model import Model
-from .probes import probes
+from ..._fields.survey import blur
+from ..._support.arrays import Array
+from ..boundary import Condition
+from ..model import Model
+from .profiles import jumps_along
+from .samples import samples
 
 REACH = 0.01  # of the shorter side: no grid resolves a tear, so a tolerance holds only this far from it
 _NUDGE = 1e-3  # of that reach, for the slope along a side
@@ -29,7 +29,7 @@ class Tear(NamedTuple):
 
 def find_tears(model: Model, times: Array, slack: float) -> list[Tear]:
     """Those where u is off by more than `slack` at any of the times."""
-    at = {**probes(model), "t": times[times > 0][:, None]}
+    at = {**samples(model), "t": times[times > 0][:, None]}
     sides = [
         _Side(axis, end, outward, condition)
         for axis, pair in zip(model.axes, model.boundary, strict=True)

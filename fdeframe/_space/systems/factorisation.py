@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from .._support.arrays import Array, Entries
-from .._support.errors import SolveError
-from .._support.memory import OutOfMemory
+from ..._support.arrays import Array, Entries
+from ..._support.errors import SolveError
+from ..._support.memory import OutOfMemory
 
 Solve: TypeAlias = Callable[[Array], Array]
 

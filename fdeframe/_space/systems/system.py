@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Entries, Matrix, along, assemble, dense, entries, joined
-from .axis import Axis
+from ..._support.arrays import Array, Entries, Matrix, along, assemble, dense, entries, joined
+from ..axis import Axis
 from .factorisation import Solve, factorise_dense, factorise_sparse
 
 Pencil: TypeAlias = Callable[[complex, complex], Solve]

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Matrix, dense
-from .axis import Axis
+from ..._support.arrays import Array, Matrix, dense
+from ..axis import Axis
 
 
 @attrs.frozen(eq=False)

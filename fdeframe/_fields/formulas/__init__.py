@@ -1,0 +1,1 @@
+"""Formulas: their text, their values and their bounds."""

@@ -1,0 +1,1 @@
+"""The matrices of a discretised problem, and the ways of solving with them."""
