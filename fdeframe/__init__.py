@@ -6,10 +6,11 @@ import typing as _typing
 from ._bases.closure import BoundaryClosure
 from ._bases.problem import Problem
 from ._bases.runge_kutta import RungeKuttaWeights
-from ._bases.spatial import Discretisation, Line, SpatialOperator
+from ._bases.spatial import Discretisation, FluxForm, Line, SpatialOperator
 from ._bases.stencil import StencilOperator
 from ._bases.temporal import ConvolutionWeights, TemporalWeights
 from ._cases.case import Case, load
+from ._fields.curve import Curve
 from ._fields.field import Field
 from ._model.terms import Terms
 from ._registry.plugin_files import load_plugin
@@ -50,11 +51,13 @@ __all__ = [
     "Case",
     "Convergence",
     "ConvolutionWeights",
+    "Curve",
     "Discretisation",
     "FdeError",
     "FdeWarning",
     "Field",
     "Fit",
+    "FluxForm",
     "InputError",
     "Line",
     "Problem",

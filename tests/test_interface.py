@@ -10,7 +10,8 @@ import fdeframe_plugins
 from fdeframe._commands.main import app
 
 CORE = """
-    BoundaryClosure Case Convergence ConvolutionWeights Discretisation FdeError FdeWarning Field Fit InputError
+    BoundaryClosure Case Convergence ConvolutionWeights Curve Discretisation FdeError FdeWarning Field Fit FluxForm
+    InputError
     Line Problem RungeKuttaWeights Solution SolveError SpatialOperator Stability StencilOperator TemporalWeights Terms
     ToleranceError Verification __version__ converge differentiation_matrix fit in_range load load_plugin
     manufactured_source register registered solve stability sweep verify

@@ -27,6 +27,7 @@ class Attempt:
     u: Array
     by_axis: list[Error]  # or one for the whole error, where that is small enough to need no taking apart
     in_time: float = 0  # until it is measured, which waits for a mesh that is fine enough
+    fluxes: Array | None = None
     scale: float = attrs.field(default=attrs.Factory(lambda self: scale_of(self.u), takes_self=True))
 
     @property

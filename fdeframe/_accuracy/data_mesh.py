@@ -61,7 +61,8 @@ def _unseen(model: Model, axis: str, survey: Survey, grid: Grid, mesh: Mesh) -> 
     interpolation, missed = grid.interpolation(points), np.zeros(len(points))
     for profile in profiles(model, axis):
         samples = [profile.field.unchecked(**profile.others, **{axis: x[:, None]}) for x in (points, grid.nodes)]
-        for power in (1, -1) if profile.field in model.diffusivity else (1,):  # a thin barrier shows in 1 / D
+        is_conducting = profile.field in model.diffusivity and samples[1].min() > 0
+        for power in (1, -1) if is_conducting else (1,):  # a thin barrier shows in 1 / D
             with np.errstate(all="ignore"):
                 true, at_nodes = (np.nan_to_num(each**power, posinf=0, neginf=0) for each in samples)
             if area := weights @ np.abs(true).sum(axis=1):

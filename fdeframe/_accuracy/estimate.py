@@ -14,7 +14,7 @@ from .._space.grid import regridded
 from .._space.mesh import Mesh
 from .._stepping.budget import Budget
 from .._stepping.failure import StepFailure
-from .._stepping.run import ChosenRun
+from .._stepping.run import ChosenRun, Marched
 from .._support.arrays import Array, along
 from .attempt import Attempt, Error
 from .finer_meshes import SPECTRAL_RATIO, grid_of
@@ -53,7 +53,7 @@ class Estimator:
         self.tears: Sequence[Tear] = ()
         self._built: set[tuple[Mesh, ...]] = set()
 
-    def adapted(self, plan: Plan, tolerance: float, faintest: float) -> tuple[Plan, Array]:
+    def adapted(self, plan: Plan, tolerance: float, faintest: float) -> tuple[Plan, Marched]:
         """A run is given up as soon as it leaves too little for its own estimate."""
         self._prepare(plan)
         share = Budget((self.budget.allowed - self.budget.spent) / _RUNS_AN_ATTEMPT)
@@ -122,7 +122,7 @@ class Estimator:
         plan = attrs.evolve(plan, meshes=meshes)
         self._prepare(plan)
         try:
-            return plan, self.runner.execute(plan, self.budget)
+            return plan, self.runner.execute(plan, self.budget).u
         except StepFailure:
             return plan, None
 

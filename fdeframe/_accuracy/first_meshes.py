@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .._model.features.profiles import jumps_along, survey_along
+from .._model.features.far_field import CALM_SHARE
+from .._model.features.profiles import jumps_along, junctions, survey_along
 from .._model.model import Model
 from .._model.settings import Settings
 from .._registry.scheme import Scheme
@@ -16,6 +17,7 @@ from .finer_meshes import FEWEST_CELLS
 
 _LARGEST_PIECE = 256  # rounding grows like the fourth power of a spectral piece's cells
 _LOG_RATIO = 4  # of the ends of a spectral piece under log spacing
+_MARGIN_EDGES = np.array([CALM_SHARE, 0.7, 0.93])  # shares of a margin, from its cut
 _FIRST_CELLS = 8  # of a uniform mesh, at a quarter of its cells
 
 
@@ -23,10 +25,14 @@ def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
     assert settings.cells
     axis, cells = model.axes[index], settings.cells[index]
     ends, log = model.domain[axis], settings.log and index == 0
+    if len(junctions(model)) and (settings.nodes or isinstance(model.initial, np.ndarray)):
+        raise InputError(
+            "An interface or a point needs nodes of its own. Leave nodes out, and give initial as a formula."
+        )
     if settings.nodes and scheme.space.any_nodes:
         return Mesh(ends, (cells,), given=tuple(settings.nodes[index].tolist()))
     if not scheme.is_spectral:
-        return Mesh(ends, (cells,), log=log)
+        return _in_layers(model, scheme, Mesh(ends, (cells,), log=log), axis)
     jumps = jumps_along(model, axis)
     if len(jumps) and (settings.nodes or isinstance(model.initial, np.ndarray)):
         raise InputError(
@@ -44,12 +50,33 @@ def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
     return Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()))
 
 
+def _in_layers(model: Model, scheme: Scheme, whole: Mesh, axis: str) -> Mesh:
+    """A scheme of low order averages over a jump in a fixed coefficient, but needs a node at any other."""
+    is_plain = not (
+        len(junctions(model)) or model.storage.variables or model.varying or any(w.variables for w in model.drift)
+    )
+    if is_plain or not scheme.has_flux_form or isinstance(model.initial, np.ndarray):
+        return whole
+    cells, fewest = whole.cells[0], scheme.space.fewest_cells
+    jumps = jumps_along(model, axis)
+    if cells < (fewest + 1) * (len(jumps) + 1):
+        jumps = junctions(model)
+    spare = cells - len(jumps) - fewest * (len(jumps) + 1)
+    if spare < 0:
+        raise InputError(f"cells = {cells} is too few for the interfaces and the points: use {cells - spare} or more.")
+    edges = np.array([whole.edges[0], *jumps, whole.edges[-1]])
+    places = np.log(edges) if whole.log else edges
+    counts = fewest + np.diff(np.round(spare * (places - places[0]) / np.ptp(places))).astype(int)
+    return Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()), whole.log)
+
+
 def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:
     """Where refinement begins: a piece between each pair of jumps, and fine enough to see the data."""
     axis = model.axes[index]
     ends, log, survey = model.domain[axis], settings.log and index == 0, survey_along(model, axis)
     jumps = jumps_along(model, axis)
     edges = _edges(ends, jumps, _LOG_RATIO if log and scheme.is_spectral else math.inf)
+    edges = np.union1d(edges, _in_margins(model))
     if scheme.is_spectral:
         counts = np.full(len(edges) - 1, FEWEST_CELLS)
     else:  # a quarter of the cells must still make a grid
@@ -60,6 +87,12 @@ def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
     mesh = Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()), log and not scheme.is_spectral)
     assert settings.tolerance
     return seeing_the_data(model, scheme, axis, mesh, settings.tolerance) if len(survey.rough) else mesh
+
+
+def _in_margins(model: Model) -> Array:
+    """Edges between the features and each cut, which keep the errors of a rough start away from it."""
+    (start, stop), (low, high) = model.domain["x"], model.margins
+    return np.concatenate([start + low * _MARGIN_EDGES if low else [], stop - high * _MARGIN_EDGES if high else []])
 
 
 def _edges(ends: tuple[float, float], jumps: Array, largest_ratio: float) -> Array:

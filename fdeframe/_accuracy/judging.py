@@ -11,8 +11,7 @@ import numpy as np
 from .._registry.registry import name_of
 from .._stepping.budget import Budget, OutOfWork
 from .._stepping.multistep.advance import work_of
-from .._stepping.run import Run
-from .._support.arrays import Array
+from .._stepping.run import Marched, Run
 from .._support.errors import SolveError, warn
 from .._support.memory import TooLarge
 from .attempt import Attempt
@@ -57,13 +56,13 @@ def with_named_scheme(estimator: Estimator, plan: Plan, adaptive: Plan, toleranc
             f"allowed. This result is from adaptive steps of {name_of(adaptive.scheme.time)!r}."
         )
         return reference
-    u = np.concatenate([reference.u[plan.times == 0], *(u for _, u in found)])
-    return _judged(estimator, reference, attrs.evolve(plan, runs=tuple(run for run, _ in found)), u)
+    marched = estimator.runner.joined(plan, [each for _, each in found])
+    return _judged(estimator, reference, attrs.evolve(plan, runs=tuple(run for run, _ in found)), marched)
 
 
-def _judged(estimator: Estimator, reference: Attempt, plan: Plan, u: Array) -> Attempt:
-    distance = estimator.distance(plan.meshes, u, reference.u)
-    return attrs.evolve(reference, plan=plan, u=u, in_time=reference.in_time + distance)
+def _judged(estimator: Estimator, reference: Attempt, plan: Plan, marched: Marched) -> Attempt:
+    distance = estimator.distance(plan.meshes, marched.u, reference.u)
+    return attrs.evolve(reference, plan=plan, u=marched.u, fluxes=marched.fluxes, in_time=reference.in_time + distance)
 
 
 class _StepSearch:
@@ -71,28 +70,28 @@ class _StepSearch:
         self._estimator, self._plan, self._reference, self._allowed = estimator, plan, reference, allowed
         self._budget = Budget(_BUDGET)
 
-    def enough(self, run: Run) -> tuple[Run, Array]:
+    def enough(self, run: Run) -> tuple[Run, Marched]:
         """The run with enough steps to come within the allowed distance, and its result."""
         order, runner = self._plan.scheme.time.order, self._estimator.runner
-        error, u = self._tried(run)
-        while u is None or error > self._allowed:
+        error, marched = self._tried(run)
+        while marched is None or error > self._allowed:
             needed = (error / self._allowed) ** (1 / order)
-            if run.steps >= _SETTLED_STEPS and u is not None:
+            if run.steps >= _SETTLED_STEPS and marched is not None:
                 system = runner.system(self._plan.meshes)
                 self._budget.expect(work_of(runner.model, self._plan.scheme, system, run.steps * needed))
             factor = 2 ** math.ceil(math.log2(min(max(needed, 2), _LARGEST_FACTOR)))
             run, before = attrs.evolve(run, steps=factor * run.steps), error
-            error, u = self._tried(run)
+            error, marched = self._tried(run)
             if 0 < error < before < math.inf:
                 order = max(math.log(before / error, factor), _SLOWEST_ORDER)
-        return run, u
+        return run, marched
 
-    def _tried(self, run: Run) -> tuple[float, Array | None]:
+    def _tried(self, run: Run) -> tuple[float, Marched | None]:
         plan = attrs.evolve(self._plan, times=np.array(run.times), runs=(run,))
         check_size(plan.scheme, [mesh.size for mesh in plan.meshes], run.steps, len(run.times))
         try:
-            u = self._estimator.runner.execute(plan, self._budget)
+            marched = self._estimator.runner.execute(plan, self._budget)
         except SolveError:  # more steps may cure it
             return math.inf, None
         expected = self._reference.u[np.isin(self._plan.times, run.times)]
-        return self._estimator.distance(plan.meshes, u, expected), u
+        return self._estimator.distance(plan.meshes, marched.u, expected), marched

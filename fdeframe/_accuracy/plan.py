@@ -13,8 +13,8 @@ from .._space.assembly import build_system
 from .._space.mesh import Mesh
 from .._stepping.advance import adapt, advance
 from .._stepping.budget import Budget
-from .._stepping.loads import coordinates
-from .._stepping.run import ChosenRun, Run
+from .._stepping.loads import coordinates, with_releases
+from .._stepping.run import ChosenRun, Marched, Run
 from .._support.arrays import Array, along
 from .._support.errors import InputError
 from .._support.memory import check_memory
@@ -33,6 +33,7 @@ class Plan:
     meshes: tuple[Mesh, ...]
     times: Array
     runs: tuple[Run | ChosenRun, ...] = ()  # which answer the times after 0, in order; none until steps are chosen
+    reach: float = 1  # of the margins at infinite ends, over those that the data foretell
 
     @property
     def later_times(self) -> Array:
@@ -89,19 +90,26 @@ class Runner:
                 values = along(grid_of(given, self._scheme).interpolation(nodes), values, index)
         return values
 
-    def execute(self, plan: Plan, budget: Budget) -> Array:
-        """u at every output time."""
-        system, initial = self.system(plan.meshes), self.initial(plan.meshes)
-        later = [advance(self.model, plan.scheme, system, initial, run, budget) for run in plan.runs]
-        return self._with_start(plan, later)
+    def execute(self, plan: Plan, budget: Budget) -> Marched:
+        """At every output time."""
+        system, start = self.system(plan.meshes), self._start(plan)
+        return self.joined(plan, [advance(self.model, plan.scheme, system, start, run, budget) for run in plan.runs])
 
-    def adapt(self, plan: Plan, tolerance: float, budget: Budget, faintest: float = math.inf) -> tuple[Plan, Array]:
-        """The plan with steps that aim at the tolerance, and u at every output time."""
+    def adapt(self, plan: Plan, tolerance: float, budget: Budget, faintest: float = math.inf) -> tuple[Plan, Marched]:
+        """The plan with steps that aim at the tolerance, and its result at every output time."""
         if not len(plan.later_times):
-            return plan, self._with_start(plan, [])
-        system, initial = self.system(plan.meshes), self.initial(plan.meshes)
-        u, run = adapt(self.model, plan.scheme, system, initial, plan.later_times, tolerance, faintest, budget)
-        return attrs.evolve(plan, runs=(run,)), self._with_start(plan, [u])
+            return plan, self.joined(plan, [])
+        system, start = self.system(plan.meshes), self._start(plan)
+        marched, run = adapt(self.model, plan.scheme, system, start, plan.later_times, tolerance, faintest, budget)
+        return attrs.evolve(plan, runs=(run,)), self.joined(plan, [marched])
 
-    def _with_start(self, plan: Plan, later: list[Array]) -> Array:
-        return np.concatenate(([self.initial(plan.meshes)[None]] if plan.times[0] == 0 else []) + later)
+    def _start(self, plan: Plan) -> Array:
+        return with_releases(self.model, self.system(plan.meshes), self.initial(plan.meshes))
+
+    def joined(self, plan: Plan, later: Sequence[Marched]) -> Marched:
+        """u has a row for t = 0 if that is an output time, and the fluxes do not."""
+        start = [self.initial(plan.meshes)[None]] if plan.times[0] == 0 else []
+        fluxes = [each.fluxes for each in later if each.fluxes is not None]
+        return Marched(
+            np.concatenate([*start, *(each.u for each in later)]), np.concatenate(fluxes) if fluxes else None
+        )

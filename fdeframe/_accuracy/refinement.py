@@ -9,6 +9,7 @@ from .._space.mesh import Mesh
 from .._space.systems.factorisation import Singular
 from .._stepping.budget import OutOfWork
 from .._stepping.failure import StepFailure
+from .._stepping.run import Marched
 from .._support.arrays import Array
 from .._support.memory import BeyondMemory, OutOfMemory, TooLarge
 from .attempt import Attempt, Error, scale_of
@@ -81,10 +82,13 @@ class Refinement:
         return attempt.space <= self._most_in_space and attempt.time <= self._portion * (self.tolerance - attempt.space)
 
     def _attempt(self, plan: Plan) -> Attempt:
+        plan, (u, fluxes) = self._adapted(plan)
+        self._give_up_reached_tears(plan)
+        return attrs.evolve(self._estimated(plan, u), fluxes=fluxes)
+
+    def _estimated(self, plan: Plan, u: Array) -> Attempt:
         """The cheapest estimates come first. Each of the others is made only if it could change what is done next."""
         estimator = self.estimator
-        plan, u = self._adapted(plan)
-        self._give_up_reached_tears(plan)
         if plan.scheme.is_spectral and not estimator.fixed_cells:
             attempt = estimator.from_losses(plan, u)
             if self._needs_only_cells(attempt):
@@ -98,20 +102,21 @@ class Refinement:
     def _needs_only_cells(self, attempt: Attempt) -> bool:
         return attempt.space > self._most_in_space and not self._outlook.may_be_noise(attempt)
 
-    def _adapted(self, plan: Plan) -> tuple[Plan, Array]:
+    def _adapted(self, plan: Plan) -> tuple[Plan, Marched]:
         """The first run shows the size of u, and with it any decay or tear that calls for another."""
-        plan, u = self.estimator.adapted(plan, self._step_tolerance, self._faintest)
-        is_first, self._faintest = math.isinf(self._faintest), _FAINTEST * scale_of(u)
+        plan, marched = self.estimator.adapted(plan, self._step_tolerance, self._faintest)
+        scale = scale_of(marched.u)
+        is_first, self._faintest = math.isinf(self._faintest), _FAINTEST * scale
         if not is_first:
-            return plan, u
-        tears = find_tears(self._model, plan.times, self.tolerance * scale_of(u))
+            return plan, marched
+        tears = find_tears(self._model, plan.times, self.tolerance * scale)
         self.estimator.tears = [tear for tear in tears if not tear.is_in_slope]
         self._slope_tears = [tear for tear in tears if tear.is_in_slope]
         if self.estimator.tears and not self.estimator.fixed_cells:
             pairs = zip(plan.meshes, self._model.axes, strict=True)
             meshes = tuple(graded_towards(self.estimator.tears, mesh, axis, self.tolerance) for mesh, axis in pairs)
             return self._adapted(attrs.evolve(plan, meshes=meshes))
-        return self._adapted(plan) if scale_of(u) < _DECAYED * self.estimator.size_of_start(plan) else (plan, u)
+        return self._adapted(plan) if scale < _DECAYED * self.estimator.size_of_start(plan) else (plan, marched)
 
     def _give_up_reached_tears(self, plan: Plan) -> None:
         """Where only the slope of u is torn, a mesh can meet a loose tolerance all the way. Past that, it crawls."""

@@ -7,13 +7,16 @@ from typing import Any, Self
 
 import attrs
 
+from .._fields.curve import Curve
 from .._fields.field import Data
-from .._model.model import Model, read_model
+from .._model.model import Model
+from .._model.reading import read_model
 from .._model.terms import Terms
 from .._support.arrays import Array
 from .._support.checks import is_list, is_real
 from .._support.errors import check_names
 from .._support.signatures import keywords
+from .own_names import LEFT_OUT, is_computed, keep_own_members, own_names
 
 _DEFAULTS = {
     "domain": None,
@@ -28,6 +31,11 @@ _DEFAULTS = {
     "boundary": None,
     "exact": None,
     "manufactured": False,
+    "storage": 1,
+    "drift": 0,
+    "interface": None,
+    "point": None,
+    "curves": None,
     "parameters": None,
 }
 COMMON_FIELDS = tuple(_DEFAULTS)
@@ -35,7 +43,11 @@ COMMON_FIELDS = tuple(_DEFAULTS)
 
 def _default(name: str) -> Any:
     """A subclass may supply any field as a class attribute or a method."""
-    return attrs.Factory(lambda self: getattr(self, name, _DEFAULTS[name]), takes_self=True)
+
+    def default(problem: object) -> Any:
+        return LEFT_OUT if is_computed(type(problem), name) else getattr(problem, name, _DEFAULTS[name])
+
+    return attrs.Factory(default, takes_self=True)
 
 
 @attrs.define(slots=False, eq=False, kw_only=True, on_setattr=attrs.setters.NO_OP)
@@ -44,12 +56,12 @@ class Problem(abc.ABC):
 
     .. math::
 
-        \sum_i a_i D^{r_i} u &= \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u
+        \text{storage} \sum_i a_i D^{r_i} u &= \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u
             + \text{source} + \text{reaction}(u) \\
-        L u &= \nabla \cdot (\text{diffusivity} \, \nabla u) - \text{velocity} \cdot \nabla u
+        L u &= \nabla \cdot (\text{diffusivity} \, \nabla u - \text{drift} \, u) - \text{velocity} \cdot \nabla u
             - \text{decay} \, u
 
-    Data are numbers, formulas or functions. A function's arguments are matched by name (``x``,
+    Data are numbers, formulas, curves or functions. A function's arguments are matched by name (``x``,
     ``y``, ``z``, ``t``, ``u``), or else in the order given below, with a warning where that is a guess.
     It need not be vectorised.
 
@@ -59,18 +71,22 @@ class Problem(abc.ABC):
     2. Its own fields are keyword arguments. A case file may set them, and formulas may use the
        numeric ones by name. ``fdeframe new`` and :func:`verify` try 0.5 for a required one, or
        the ``"example"`` in its attrs metadata.
-    3. It may supply any argument below as a class attribute or a method instead.
+    3. It may supply any argument below as a class attribute or a method instead, but for `storage`, `drift`,
+       `interface`, `point` and `curves`. A subclass that defines one of those names keeps its own meaning for it.
 
     Parameters
     ----------
     domain
-        ``{"x": (start, stop)}``, with ``"y"`` and ``"z"`` in two and three dimensions.
+        ``{"x": (start, stop)}``, with ``"y"`` and ``"z"`` in two and three dimensions. In one, an end may be infinite.
     t_end
         The last time. The first is 0.
     geometry
         ``"cartesian"``, or in one dimension ``"cylindrical"`` or ``"spherical"``, with x the radius.
-    diffusivity, velocity, decay
-        Functions of position; 1, 0 and 0 by default. The first two may be a list, one for each axis.
+    storage
+        A heat capacity, porosity or retardation: a function of position, above 0. It is 1 by default.
+    diffusivity, velocity, drift, decay
+        Functions of position, and of t and u by name; 1, 0, 0 and 0 by default. The first three may be a list, one
+        for each axis.
     initial
         A function of position, an array on the nodes, or a :class:`Solution`, whose last values are taken.
     source
@@ -80,12 +96,18 @@ class Problem(abc.ABC):
     boundary
         A condition for each side, such as ``{"left": {"value": "sin(t)"}, "right": {"derivative": 0}}``.
         Sides that are left out have the value 0.
+    interface
+        In one dimension, a list such as ``[{"x": 0.3, "partition": 4, "resistance": 0.5}]``.
+    point
+        In one dimension, releases and sources, such as ``[{"x": 0.7, "amount": 1, "rate": "exp(-t)"}]``.
     exact
         The exact solution, a function of position and t, where it is known.
     manufactured
         Derive the source, the start and the boundary data from the formula in `exact`.
     parameters
         Named numbers for the formulas.
+    curves
+        A :class:`Curve` for each name that the formulas may call.
 
     Examples
     --------
@@ -108,6 +130,15 @@ class Problem(abc.ABC):
     exact: Data | None = attrs.field(default=_default("exact"))
     manufactured: bool = attrs.field(default=_default("manufactured"))
     parameters: Mapping[str, float] | None = attrs.field(default=_default("parameters"))
+    storage: Data = attrs.field(default=_default("storage"))
+    drift: Data | Sequence[Data] = attrs.field(default=_default("drift"))
+    interface: Sequence[Mapping[str, Any]] | None = attrs.field(default=_default("interface"))
+    point: Sequence[Mapping[str, Any]] | None = attrs.field(default=_default("point"))
+    curves: Mapping[str, Curve] | None = attrs.field(default=_default("curves"))
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        keep_own_members(cls)
 
     def __new__(cls, *_: Any, **arguments: Any) -> Self:
         check_names(f"argument of {cls.__name__}", arguments, keywords(cls))
@@ -123,12 +154,26 @@ class Problem(abc.ABC):
         """The time derivatives of the equation."""
 
 
+def common_fields(cls: type) -> list[str]:
+    """Those that have Problem's meaning in this class."""
+    return [name for name in _DEFAULTS if name not in own_names(cls, Problem)]
+
+
 def fields_of(problem: Problem) -> dict[str, Any]:
     """Every field by name: the subclass's own, and then the common ones."""
-    names = [*attrs.fields_dict(type(problem)), *vars(problem), *vars(type(problem))]
-    own = {name: getattr(problem, name, None) for name in names if name[0] != "_" and name not in _DEFAULTS}
-    common = {name: getattr(problem, name, default) for name, default in _DEFAULTS.items()}
+    cls: type = type(problem)
+    common = {name: getattr(problem, name, _DEFAULTS[name]) for name in common_fields(cls)}
+    names = [*attrs.fields_dict(cls), *vars(problem), *vars(cls)]
+    own = {name: getattr(problem, name, None) for name in names if name[0] != "_" and name not in common}
     return {name: value for name, value in own.items() if not callable(value)} | common
+
+
+def curves_of(problem: Problem) -> Mapping[str, Curve]:
+    return (getattr(problem, "curves", None) or {}) if "curves" in common_fields(type(problem)) else {}
+
+
+def is_default(name: str, value: Any) -> bool:
+    return name in _DEFAULTS and type(value) is type(_DEFAULTS[name]) and value == _DEFAULTS[name]
 
 
 def _snapshot(fields: dict[str, Any]) -> bytes | None:
@@ -146,4 +191,5 @@ def model_of(problem: Problem) -> Model:
     if snapshot and snapshot == _snapshot(fields):
         return attrs.evolve(model, terms=problem.terms())  # type: ignore[no-any-return]
     own_numbers = {name: float(value) for name, value in fields.items() if is_real(value)}
-    return read_model(problem.terms(), fields, own_numbers)
+    common = _DEFAULTS | {name: fields[name] for name in common_fields(type(problem))}
+    return read_model(problem.terms(), common, own_numbers)

@@ -71,6 +71,31 @@ class Discretisation:
     """The weights for the integral of ``u * x**m`` that the scheme conserves, if it has its own."""
 
 
+@attrs.frozen(eq=False)
+class FluxForm:
+    """The operator in two halves, from the nodes to faces and back, so that its coefficients can change with t and u.
+
+    With D, the drift w and the velocity v at the faces, and the mass of the :class:`Discretisation`,
+    ``mass @ (L u) = divergence @ (D * gradient @ u - w * values @ u) - gather @ (v * gradient @ u)``, less the decay.
+    The matrices may take any form that a Discretisation's do, but for a dict.
+    """
+
+    faces: Array
+    """The places where fluxes are taken."""
+
+    values: Matrix
+    """From u at the nodes to u at the faces."""
+
+    gradient: Matrix
+    """From u at the nodes to its slope at the faces."""
+
+    divergence: Matrix
+    """From a flux at the faces to the rows. The first and the last leave out the wall's own flux."""
+
+    gather: Matrix
+    """From a density at the faces to the rows."""
+
+
 class SpatialOperator(abc.ABC):
     """A discretisation of the operator L along one line, with any nodes and coefficients.
 
@@ -83,6 +108,7 @@ class SpatialOperator(abc.ABC):
        condition: the framework does, from the first and last rows.
     3. The mass matrix does not depend on the coefficients.
     4. `variable_coefficients` and `any_nodes` are true only if it stays right for those.
+    5. If it overrides :meth:`flux_form`, its mass matrix is diagonal, with no zero on the diagonal.
 
     Every boundary condition, every equation, and two and three dimensions then work with it.
     """
@@ -111,3 +137,11 @@ class SpatialOperator(abc.ABC):
     @abc.abstractmethod
     def discretise(self, line: Line, closure: BoundaryClosure) -> Discretisation:
         """The matrices on `line`. A scheme that needs no ghost values ignores `closure`."""
+
+    def flux_form(self, nodes: Array, curvature: int) -> FluxForm:
+        """Optional. It brings coefficients and wall data in u, a drift that varies, interfaces and points."""
+        raise NotImplementedError
+
+
+def has_flux_form(space: SpatialOperator) -> bool:
+    return type(space).flux_form is not SpatialOperator.flux_form

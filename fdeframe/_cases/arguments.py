@@ -9,34 +9,48 @@ from typing import Any
 import cattrs
 
 from .._bases.problem import COMMON_FIELDS, Problem
+from .._fields.curve import Curve
 from .._fields.formulas.formula import constant
-from .._model.model import read_parameters
+from .._model.names import read_parameters
 from .._model.settings import KEYS
-from .._registry.problem_factory import make_problem, problem_keys
+from .._registry.problem_factory import common_keys, make_problem, problem_keys
 from .._registry.registry import lookup, registered
 from .._support.checks import count, is_list, table
 from .._support.errors import InputError, check_names, shown
 from .._support.signatures import keywords
 
-TABLES = ("parameters", "problem", *KEYS, "fit")
-_NUMERIC_SETTINGS = ("cells", "steps", "tolerance", "nodes", "grading", "memory_gb", "times")
+TABLES = ("parameters", "curves", "problem", *KEYS, "fit")
+_NUMERIC_SETTINGS = ("cells", "steps", "tolerance", "nodes", "grading", "memory_gb", "times", "x", "y", "z")
+_NAMED_BY_USERS = ("parameters", "curves")  # tables whose keys are free
+_MAY_BE_OWN = ("x", "y", "z", "stop")  # keys of [output] that a problem may have too
 
 
 def check_tables(tables: Mapping[str, Any]) -> None:
-    homes = {key: name for name, keys in {**KEYS, "problem": ("type", *COMMON_FIELDS[:-1])}.items() for key in keys}
+    homes = {
+        key: name
+        for name, keys in {**KEYS, "problem": ("type", *COMMON_FIELDS)}.items()
+        for key in keys
+        if key not in TABLES
+    }
     own = tables["problem"] if isinstance(tables.get("problem"), Mapping) else {}
     for key in tables:
-        if home := homes.get(key) or (key in own and key not in TABLES and "problem"):
+        is_own = key in own and key not in TABLES and (key in _MAY_BE_OWN or key not in homes)
+        if home := "problem" if is_own else homes.get(key):
             raise InputError(f"The key {key!r} belongs under [{home}]. In an override, write {home}.{key}.")
     check_names("table", tables, TABLES)
     for name, content in tables.items():
         for key in table(name, content, f"[{name}]"):
-            if name != "parameters" and homes.get(key, name) != name:
+            is_free = name in _NAMED_BY_USERS or (name == "problem" and key in _MAY_BE_OWN and _takes(content, key))
+            if not is_free and homes.get(key, name) != name:
                 raise InputError(f"{name}.{key} belongs under [{homes[key]}].")
         if name in KEYS:
             check_names(f"key under [{name}]", content, KEYS[name])
     if "type" not in tables.get("problem", {}):
         raise InputError(f"problem.type is missing. Give one of: {', '.join(registered('problem'))}.")
+
+
+def _takes(problem: Mapping[str, Any], key: str) -> bool:
+    return "type" in problem and key in problem_keys(lookup("problem", problem["type"]))
 
 
 def case_parameters(tables: Mapping[str, Any]) -> dict[str, float]:
@@ -47,16 +61,22 @@ def case_parameters(tables: Mapping[str, Any]) -> dict[str, float]:
     return parameters
 
 
-def build_problem(tables: Mapping[str, Any], parameters: Mapping[str, float]) -> Problem:
+def build_problem(tables: Mapping[str, Any], parameters: Mapping[str, float], curves: Mapping[str, Curve]) -> Problem:
     given = dict(tables["problem"])
     cls = lookup("problem", given.pop("type"))
-    accepted = problem_keys(cls)
-    check_names("key under [problem]", given, [key for key in accepted if key != "parameters"])
+    accepted, common = problem_keys(cls), common_keys(cls)
+    check_names("key under [problem]", given, [key for key in accepted if key not in set(_NAMED_BY_USERS) & {*common}])
     arguments = {key: numbers(f"problem.{key}", given[key], parameters) for key in ("domain", "t_end") if key in given}
-    own = {key: value for key, value in given.items() if key not in COMMON_FIELDS}
+    own = {key: value for key, value in given.items() if key not in common}
     arguments = given | arguments | _typed("problem", own, accepted, parameters)
     if parameters:
         arguments["parameters"] = parameters
+    if curves and "curves" not in common:
+        raise InputError(
+            f"{cls.__name__} has its own meaning for curves, so it cannot take [curves]. Rename its field."
+        )
+    if curves:
+        arguments["curves"] = curves
     try:
         return make_problem(cls, arguments)
     except InputError as error:
@@ -84,6 +104,12 @@ def numbers(key: str, value: Any, parameters: Mapping[str, float], depth: int = 
         return [numbers(key, entry, parameters, depth + 1) for entry in value]
     if isinstance(value, Mapping) and depth < 3:
         return {name: numbers(f"{key}.{name}", entry, parameters, depth + 1) for name, entry in value.items()}
+    if (
+        isinstance(value, str)
+        and key.startswith("problem.domain")
+        and value.lstrip("+-") in {"inf"} - parameters.keys()
+    ):
+        return float(value)
     return constant(key, value, parameters) if isinstance(value, str) else value
 
 

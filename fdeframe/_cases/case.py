@@ -16,6 +16,7 @@ from .._support.checks import table
 from .._support.errors import InputError, check_names, shown
 from .._support.files import PathLike
 from .arguments import build_problem, build_settings, case_parameters, check_tables
+from .curve_files import Readings, case_curves
 from .text import read_tables
 
 
@@ -38,13 +39,15 @@ class Case:
     folder: Path
     """Where the paths in the case begin."""
 
+    _readings: Readings = attrs.field(factory=dict, repr=False)
+
     def solve(self, *, progress: bool = False) -> Solution:
         """Solve the case. `progress` shows a bar on long runs."""
         return solve(self.problem, progress=progress, **self.settings)
 
     def replace(self, overrides: Mapping[str, Any]) -> "Case":
         """Another case, with the values of some dotted keys replaced, as in :func:`load`."""
-        return _build(_overridden(self.tables, overrides), self.folder)
+        return _build(_overridden(self.tables, overrides), self.folder, self._readings)
 
 
 def load(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Case:
@@ -66,20 +69,24 @@ def load(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | No
     <Solution: 21 times, 16 cells, compact-8, bdf4>
     """
     if isinstance(source, Mapping):
-        return _build(_overridden(source, overrides or {}), Path.cwd())
+        return _build(_overridden(source, overrides or {}), Path.cwd(), {})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load needs a path or a mapping, not {shown(source)}.")
-    return _build(_overridden(read_tables(Path(source)), overrides or {}), Path(source).absolute().parent)
+    return _build(_overridden(read_tables(Path(source)), overrides or {}), Path(source).absolute().parent, {})
 
 
-def _build(tables: dict[str, Any], folder: Path) -> Case:
+def _build(tables: dict[str, Any], folder: Path, earlier: Readings) -> Case:
+    """A curve's file is read once, so that a fit or a sweep keeps to the same numbers, on any machine."""
     check_tables(tables)
-    parameters = case_parameters(tables)
-    problem, settings = build_problem(tables, parameters), build_settings(tables, parameters)
+    parameters, readings = case_parameters(tables), dict(earlier)
+    curves = case_curves(tables.get("curves", {}), parameters, folder, readings)
+    problem, settings = build_problem(tables, parameters, curves), build_settings(tables, parameters)
     set_up(problem, settings)
     if "fit" in tables:
-        read_fit_table(tables["fit"], parameters, tuple(problem.domain))
-    return Case(problem=problem, settings=settings, parameters=parameters, tables=tables, folder=folder)
+        read_fit_table(tables["fit"], {**parameters, **curves}, tuple(problem.domain))
+    return Case(
+        problem=problem, settings=settings, parameters=parameters, tables=tables, folder=folder, readings=readings
+    )
 
 
 def _overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

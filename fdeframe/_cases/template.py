@@ -6,16 +6,15 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._bases.problem import COMMON_FIELDS
-from .._registry.problem_factory import example_arguments, problem_keys
+from .._registry.problem_factory import common_keys, example_arguments, problem_keys
 from .._registry.registry import lookup
 
 _DATA = """\
-# diffusivity = "D"           # velocity, decay, source and reaction are 0 unless given
+# diffusivity = "D"           # velocity, drift, decay, source and reaction are 0 unless given, and storage is 1
 # source = "exp(-t) * x"
 # exact = "..."               # reports the error; with manufactured = true, derives the data
 
-[problem.boundary]            # or { derivative = 0 }, { robin = { a = 1, b = 2, value = 0 } }, "periodic"
+[problem.boundary]            # or { flux = 0 }, { derivative = 0 }, { robin = { a = 1, b = 2, value = 0 } }, "periodic"
 left = { value = 0 }
 right = { value = 0 }
 """
@@ -31,11 +30,13 @@ tolerance = 1e-6              # relative to the largest |u|; or fix both of:
 
 [output]
 # times = [0.01, 0.1, 1]      # any times from 0 to t_end
+# x = [0.25, 0.5]             # probes
 """
 
 
 def template(name: str) -> str:
     cls = lookup("problem", name)
+    common = common_keys(cls)
     manual, arguments = inspect.cleandoc(cls.__doc__ or name), example_arguments(cls)
     lines = [f"# {manual.splitlines()[0]}", "# Solve it with: fdeframe run THIS_FILE --plot u.png", ""]
     lines += [
@@ -44,10 +45,8 @@ def template(name: str) -> str:
         "",
     ]
     lines += ["[problem]", f"type = {_toml(name)}"]
-    optional = {key: each.default for key, each in problem_keys(cls).items() if key not in (*arguments, *COMMON_FIELDS)}
-    for key in [key for key in problem_keys(cls) if key not in COMMON_FIELDS] + [
-        key for key in arguments if key in COMMON_FIELDS
-    ]:
+    optional = {key: each.default for key, each in problem_keys(cls).items() if key not in (*arguments, *common)}
+    for key in [key for key in problem_keys(cls) if key not in common] + [key for key in arguments if key in common]:
         is_plain = key in arguments or isinstance(optional[key], int | float | str | tuple)
         line = (
             f"{key} = {_toml(arguments[key])}"

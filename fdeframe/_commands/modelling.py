@@ -1,6 +1,7 @@
 """The commands that answer a modeller's question: run, fit and sweep."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ from .._registry.registry import lookup
 from .._results.canvas import PICTURES, check_plot
 from .._results.solution import Solution
 from .._results.storage import SUFFIXES
-from .._support.arrays import spread
+from .._support.arrays import Array, spread
 from .._support.errors import InputError
 from .._support.progress import progress_bar
 from .._support.text_table import Table
@@ -29,6 +30,8 @@ from .options import (
     split_assignment,
     split_values,
 )
+
+_MOST_PROBES = 6  # in the printed table; the JSON has them all
 
 
 def run(
@@ -72,7 +75,14 @@ def _summary(solution: Solution, seconds: float) -> dict[str, Any]:
         "min": values.min(axis=1).tolist(),
         "max": values.max(axis=1).tolist(),
         "integral": solution.integral().tolist(),
+        **({"stopped": solution.stopped} if "stop" in solution.case.get("output", {}) else {}),
+        **({"probes": _probes(solution, solution._probes.places)} if solution._probes else {}),
     }
+
+
+def _probes(solution: Solution, places: Mapping[str, Array]) -> list[dict[str, Any]]:
+    by_probe = enumerate(solution(**places).T.tolist())
+    return [{**{axis: float(at[index]) for axis, at in places.items()}, "u": u} for index, u in by_probe]
 
 
 def _report(summary: dict[str, Any]) -> str:
@@ -87,10 +97,19 @@ def _report(summary: dict[str, Any]) -> str:
         lines.append(f"estimated error {summary['error_estimate']:.1e}, relative to the largest |u|")
     if summary["max_error"] is not None:
         lines.append(f"max error {summary['max_error']:.4e}, against the exact solution")
+    if "stopped" in summary:
+        lines.append(f"stopped at t = {summary['t'][-1]:.8g}" if summary["stopped"] else "the stop was never reached")
+    return "\n".join([*lines, "", _table(summary).text()])
+
+
+def _table(summary: dict[str, Any]) -> Table:
+    columns = [("t", summary["t"]), ("min u", summary["min"]), ("max u", summary["max"])]
+    columns += [("integral", summary["integral"])] if np.isfinite(summary["integral"]).all() else []
+    for probe in summary.get("probes", [])[:_MOST_PROBES]:
+        columns.append((f"u({', '.join(f'{probe[axis]:g}' for axis in 'xyz' if axis in probe)})", probe["u"]))
     outputs = len(summary["t"])
-    shown = spread(np.arange(outputs), 6 if outputs > 11 else 11)
-    rows = [[summary[name][index] for name in ("t", "min", "max", "integral")] for index in shown]
-    return "\n".join([*lines, "", Table(("t", "min u", "max u", "integral"), (".6g",) * 4, rows).text()])
+    rows = [[values[index] for _, values in columns] for index in spread(np.arange(outputs), 6 if outputs > 11 else 11)]
+    return Table(tuple(name for name, _ in columns), (".6g",) * len(columns), rows)
 
 
 def fit(

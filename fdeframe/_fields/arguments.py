@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.errors import InputError
+from .curve import Curve
 
 _LIBRARIES = ("numpy", "scipy", "math", "cmath", "builtins", "operator", "_operator", "statistics", "mpmath")
 
@@ -20,10 +21,18 @@ class Binding(NamedTuple):
     is_library: bool = False
 
 
-def bind(key: str, function: Callable[..., Any], variables: Sequence[str], lone: str, only: str = "") -> Binding:
+def bind(
+    key: str,
+    function: Callable[..., Any],
+    variables: Sequence[str],
+    lone: str,
+    only: str = "",
+    by_name: Sequence[str] = (),
+) -> Binding:
     """By name, or else in the order of `variables`. A single argument with another name stands for `lone`.
 
     A library names its argument x whatever it is. Where `only` is all that varies, a library's argument is that.
+    The variables `by_name` go only to an argument that has their name and no default.
     """
     names, takes_any = _positional_names(function, variables)
     is_library = _is_library(function)
@@ -31,7 +40,7 @@ def bind(key: str, function: Callable[..., Any], variables: Sequence[str], lone:
         return Binding((only,))
     if takes_any:
         return Binding(tuple(variables), tuple(variables) if is_library else (), is_library)
-    if set(names) <= set(variables):
+    if set(names) <= {*variables, *by_name}:
         return Binding(names, names if is_library else (), is_library)
     in_order = (lone,) if len(names) == 1 and lone else tuple(variables)
     if len(names) == len(in_order):
@@ -40,7 +49,7 @@ def bind(key: str, function: Callable[..., Any], variables: Sequence[str], lone:
             return Binding(in_order, tuple(meant for name, meant in matched if name != meant), is_library)
     raise InputError(
         f"The function given as {key} takes ({', '.join(names)}). "
-        f"Its arguments must be ({', '.join(variables)}), or some of these by name."
+        f"Its arguments must be ({', '.join(variables)}), or some of {', '.join([*variables, *by_name])} by name."
     )
 
 
@@ -83,7 +92,7 @@ def _is_library(function: Any) -> bool:
         return _is_library(function.pyfunc)
     is_instance = not inspect.isroutine(function) and inspect.isfunction(type(function).__call__)
     module = getattr(type(function).__call__ if is_instance else function, "__module__", None) or ""
-    if isinstance(function, np.ufunc) or module.partition(".")[0] in _LIBRARIES:
+    if isinstance(function, np.ufunc | Curve) or module.partition(".")[0] in _LIBRARIES:
         return True
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     return is_instance and file.startswith((sysconfig.get_path("purelib"), sysconfig.get_path("platlib")))

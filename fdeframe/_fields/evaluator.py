@@ -14,6 +14,17 @@ class Evaluator(abc.ABC):
     def __call__(self, values: Mapping[str, Any]) -> Any: ...
 
 
+class Bound(Evaluator):
+    """Another, with some of its variables at fixed values."""
+
+    def __init__(self, evaluator: Evaluator, fixed: Mapping[str, float]) -> None:
+        self._evaluator, self._fixed = evaluator, fixed
+        self.variables = tuple(name for name in evaluator.variables if name not in fixed)
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return self._evaluator({**values, **self._fixed})
+
+
 class Restartable:
     """A result that can be the start of another problem. Results live far above the problems that they start."""
 

@@ -1,5 +1,6 @@
 """One interface to data given as a number, a formula or a function."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -11,8 +12,9 @@ from .._support.checks import is_real, number
 from .._support.errors import InputError, shown
 from .._support.polynomials import gauss
 from .arguments import bind
-from .evaluator import Evaluator
-from .formulas.formula import Formula
+from .evaluator import Bound, Evaluator
+from .formulas.formula import Formula, Names
+from .limits import with_limits
 from .peaks import may_hide
 from .survey import Survey, survey
 from .user_function import UserFunction
@@ -32,7 +34,7 @@ class Field:
     variables
         The names that the data may depend on, in the order of a function's arguments.
     parameters
-        Named numbers that a formula may use.
+        Named numbers and curves that a formula may use.
     lone
         The variable meant by a function's only argument, if its name does not say.
 
@@ -47,7 +49,7 @@ class Field:
         key: str,
         data: Data,
         variables: Sequence[str],
-        parameters: Mapping[str, float] | None = None,
+        parameters: Names | None = None,
         lone: str = "",
     ) -> None:
         self.key = key
@@ -65,6 +67,7 @@ class Field:
         self.formula = self._evaluator if type(self._evaluator) is Formula else None
         self.is_function = type(self._evaluator) is UserFunction
         self.variables = self._evaluator.variables
+        self._ranges: Mapping[str, tuple[float, float]] = {}
         self._value: Array | None = None
         if not self.variables:
             self._value = np.array(float(data)) if isinstance(data, int | float) else self()
@@ -75,17 +78,35 @@ class Field:
         """The values, broadcast to the shape of the arguments. All must be finite."""
         if self._value is not None:
             return _spread(self._value, values)
-        result = np.asarray(self._evaluator(values), dtype=float)
+        result = self._evaluated(values)
         whole = _spread(result, values)
         if not np.isfinite(result).all():
-            label = f"{self.key} = {shown(self.formula.text)}" if self.formula else self.key
-            where = place({name: values[name] for name in self.variables}, ~np.isfinite(whole))
-            raise InputError(f"{label} is not finite{where}. Data must be finite wherever they are used.")
+            raise InputError(self._lack(values, ~np.isfinite(whole)))
         return whole
 
     def unchecked(self, **values: Any) -> Array:
         """The values, finite or not."""
-        return _spread(np.asarray(self._evaluator(values), dtype=float), values)
+        return _spread(self._evaluated(values), values)
+
+    def _evaluated(self, values: Mapping[str, Any]) -> Array:
+        result = np.asarray(self._evaluator(values), dtype=float)
+        if self._ranges and np.isnan(result).any():
+            return with_limits(self._evaluator, {name: values[name] for name in self.variables}, result, self._ranges)
+        return result
+
+    def _lack(self, values: Mapping[str, Any], mask: Array) -> str:
+        """The message for the first point where `mask` holds."""
+        label = f"{self.key} = {shown(self.formula.text)}" if self.formula else self.key
+        there = {name: np.broadcast_to(values[name], mask.shape).flat[np.argmax(mask)] for name in self.variables}
+        where = place(there, np.array(True))
+        for name, argument in self.formula.curve_calls() if self.formula else ():
+            curve, at = self.formula.curves[name], argument(there)  # type: ignore[union-attr]
+            if np.isnan(curve(at)) and not np.isnan(at):
+                return (
+                    f"{label} needs {name}({at:.6g}){where}, but that curve runs only from {curve.points[0]:.12g} "
+                    f'to {curve.points[-1]:.12g}. Add points, or set outside = "hold".'
+                )
+        return f"{label} is not finite{where}. Data must be finite wherever they are used."
 
     def survey(
         self, variable: str, ends: tuple[float, float], others: Mapping[str, Any], closely: bool = False
@@ -94,21 +115,37 @@ class Field:
 
         if variable not in self.variables:
             return Survey.smooth(*ends)
-        functions = [self._evaluator, *(self.formula.switches if self.formula else [])]
+        switches = [each for each in self.formula.switches if variable in each.variables] if self.formula else []
 
         def sample(points: Array) -> list[Array]:
             values = {**others, variable: points.reshape(-1, 1)}
-            parts = (np.asarray(each(values), dtype=float) for each in functions if variable in each.variables)
+            parts = [self._evaluated(values), *(np.asarray(each(values), dtype=float) for each in switches)]
             return [_by_panel(part, points) for part in parts]
 
         if self.formula:
-            return survey(sample, ends, may_hide=functools.partial(may_hide, self.formula, variable, others=others))
+            knots = np.concatenate([np.empty(0), *(knots for knots, _ in self.formula.knots(variable))])
+            hides = functools.partial(may_hide, self.formula, variable, others=others)
+            return survey(sample, ends, may_hide=hides, knots=knots)
         return survey(sample, ends, closely=closely)
 
     def quadrature(self, variable: str, start: float, stop: float) -> tuple[Array, Array]:
         """Points and weights that integrate these data, jumps and peaks included, times a smooth function."""
         edges = np.union1d(self.survey(variable, (start, stop), {}).edges, np.linspace(start, stop, 17))
         return gauss(edges, 8)
+
+
+def taking_limits(field: Field, ranges: Mapping[str, tuple[float, float]]) -> Field:
+    """The field that takes its limit where it reads 0 / 0 at an end of one of these ranges."""
+    if field.variables:
+        field = copy.copy(field)
+        field._ranges = {name: ends for name, ends in ranges.items() if name in field.variables}
+    return field
+
+
+def bound(field: Field, **values: float) -> Field:
+    """The field with some of its variables at fixed values."""
+    evaluator = field.formula.at(values) if field.formula else Bound(field._evaluator, values)
+    return taking_limits(Field(field.key, evaluator, ()), field._ranges)
 
 
 @functools.lru_cache(64)
@@ -131,3 +168,6 @@ def place(values: Mapping[str, Any], mask: Array) -> str:
     first = np.argmax(mask)
     listed = [f"{name} = {np.broadcast_to(value, mask.shape).flat[first]:.6g}" for name, value in values.items()]
     return " at " + ", ".join(listed) if listed else ""
+
+
+ZERO = Field("", 0, ())

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import binom
 
 from .._support.arrays import Array, quietly, spread
-from .formulas.formula import OPERATIONS, Formula
-from .formulas.intervals import BOUNDS, Interval, point
+from .formulas.formula import Formula
+from .formulas.intervals import Interval, bounds_of, point
 from .survey import PLACES
 
 _SLACK = 0.02  # of a value: what bounds overstate where a variable appears twice, which splitting cures only slowly
@@ -39,8 +39,8 @@ def _tracked(formula: Formula, variables: Mapping[str, _Tracked], to_hull: Array
     """`to_hull` turns the samples of a polynomial into numbers that bound it, however often its variable appears."""
 
     def operation(name: str, *arguments: _Tracked) -> _Tracked:
-        samples = OPERATIONS[name](*(each.samples for each in arguments))
-        bounds, degree = BOUNDS[name](*(each.bounds for each in arguments)), _degree(name, arguments)
+        samples = formula.operations[name](*(each.samples for each in arguments))
+        bounds, degree = bounds_of(formula, name)(*(each.bounds for each in arguments)), _degree(name, arguments)
         if to_hull is not None and degree < len(to_hull) and sum(each.degree > 0 for each in arguments) > 1:
             hull = np.tensordot(to_hull, samples, 1)
             bounds = Interval(np.fmax(bounds.low, hull.min(axis=0)), np.fmin(bounds.high, hull.max(axis=0)))

@@ -46,6 +46,7 @@ class Survey:
     narrow: Array = attrs.field(factory=_no_panels)  # the rough panels of peaks and waves, clear of any break or kink
     breaks: Array = attrs.field(factory=_no_points)  # where the data jump, or a formula changes branch
     kinks: Array = attrs.field(factory=_no_points)  # where else a slope jumps, to within about _FIT of the range
+    knots: Array = attrs.field(factory=_no_points)  # the points of its curves
     is_whole: bool = True  # unless there were too many features to follow
 
     @classmethod
@@ -55,9 +56,17 @@ class Survey:
     @classmethod
     def merged(cls, surveys: Iterable["Survey"]) -> "Survey":
         *lists, is_whole = zip(*(attrs.astuple(each) for each in surveys), strict=True)
-        edges, rough, narrow, breaks, kinks = map(np.concatenate, lists)
-        breaks = _distinct(breaks, edges.min(), edges.max())
-        return cls(np.unique(edges), rough, narrow, breaks, np.unique(kinks), all(is_whole))
+        edges, rough, narrow, breaks, kinks, knots = map(np.concatenate, lists)
+        breaks = distinct_breaks(breaks, edges.min(), edges.max())
+        return cls(
+            np.unique(edges),
+            rough,
+            narrow,
+            breaks,
+            np.unique(kinks),
+            distinct_breaks(knots, edges.min(), edges.max()),
+            all(is_whole),
+        )
 
 
 def blur(positions: Array | float, length: float) -> Array:
@@ -67,19 +76,25 @@ def blur(positions: Array | float, length: float) -> Array:
 
 @quietly
 def survey(
-    sample: Sample, ends: tuple[float, float], closely: bool = False, may_hide: Callable[[Array], Array] | None = None
+    sample: Sample,
+    ends: tuple[float, float],
+    closely: bool = False,
+    may_hide: Callable[[Array], Array] | None = None,
+    knots: Array | None = None,
 ) -> Survey:
     """Survey the functions that `sample` returns. A panel is also split if it `may_hide` a peak from its points."""
     (start, stop), panels = ends, _CLOSE_PANELS if closely else _PANELS
     length = stop - start
     early = start + length / panels * 2.0 ** -np.arange(1, 40)  # short transients live near the start
     edges = np.union1d(np.linspace(start, stop, panels + 1), early[early - start > 1e3 * blur(start, length)])
-    low, high = edges[:-1], edges[1:]
+    knots = _no_points() if knots is None else distinct_breaks(knots[(knots > start) & (knots < stop)], start, stop)
+    edges = np.union1d(edges, knots)
+    low, high = _first_panels(edges, knots)
     was_rough = np.zeros(len(low), dtype=bool)  # whether a polynomial failed on the panel that each came from
     found, rough, breaks = [edges], [_no_panels()], [_no_points()]
     fitted: list[Array] = []  # panels that wait for `may_hide`, which is best asked of many at once
     fit = _Fit(sample, length)
-    while 0 < len(low) <= (_MOST_FORMULA_PANELS if may_hide else _MOST_PANELS):
+    while 0 < len(low) <= (_MOST_FORMULA_PANELS + len(knots) if may_hide else _MOST_PANELS):
         points = np.minimum(low[:, None] + (high - low)[:, None] * PLACES, high[:, None])
         points[:, -1] = high
         is_rough, is_slight = fit.misfits(points)
@@ -102,7 +117,16 @@ def survey(
     if start == 0 and (located < _SAME_BREAK * blur(0, length)).any():  # t**-0.9 keeps weight far below 1e-20
         found.append(length * np.geomspace(1e-200, 1e-14, 400))
     edges = np.unique(np.concatenate(found))
-    return _classified(edges, np.concatenate(rough), _distinct(located, start, stop), is_whole=not len(low))
+    return _classified(
+        edges, np.concatenate(rough), distinct_breaks(located, start, stop), knots, is_whole=not len(low)
+    )
+
+
+def _first_panels(edges: Array, knots: Array) -> tuple[Array, Array]:
+    """They stop just short of each knot, where a curve may jump."""
+    margins = np.isin(edges, knots) * blur(edges, edges[-1] - edges[0])
+    low, high = (edges + margins)[:-1], (edges - margins)[1:]
+    return low[low < high], high[low < high]
 
 
 class _Fit:
@@ -152,13 +176,13 @@ def _roundest(near: Iterable[float]) -> float:
     return min(near, key=lambda number: len(repr(number)))
 
 
-def _classified(edges: Array, rough: Array, breaks: Array, is_whole: bool) -> Survey:
+def _classified(edges: Array, rough: Array, breaks: Array, knots: Array, is_whole: bool) -> Survey:
     """Tells the rough panels that close in on a single point from those of a feature with a width of its own."""
     if not len(rough):
-        return Survey(edges, breaks=breaks, is_whole=is_whole)
-    singular = np.concatenate([edges[:1], breaks, edges[-1:]])
+        return Survey(edges, breaks=breaks, knots=knots, is_whole=is_whole)
+    singular = np.concatenate([edges[:1], np.union1d(breaks, knots), edges[-1:]])
     kinks = _kinks(rough, _clear_of(singular, rough))
-    return Survey(edges, rough, _clear_of(np.union1d(singular, kinks), rough), breaks, kinks, is_whole)
+    return Survey(edges, rough, _clear_of(np.union1d(singular, kinks), rough), breaks, kinks, knots, is_whole)
 
 
 def _clear_of(points: Array, panels: Array) -> Array:
@@ -178,10 +202,20 @@ def _kinks(rough: Array, candidates: Array) -> Array:
     return np.asarray(kinks[is_new])
 
 
-def _distinct(breaks: Array, start: float, stop: float) -> Array:
+def with_places(breaks: Array, places: Array, length: float) -> Array:
+    """The breaks and some exact places, which replace those that differ from them by rounding."""
+    if not len(places) or not len(breaks):
+        return np.union1d(breaks, places)
+    is_apart = np.abs(breaks[:, None] - places).min(axis=1) > _SAME_BREAK * blur(breaks, length)
+    return np.union1d(breaks[is_apart], places)
+
+
+def distinct_breaks(breaks: Array, start: float, stop: float) -> Array:
     """One break for each cluster, and none at the ends."""
     breaks = np.sort(breaks)
     margin = _SAME_BREAK * blur(breaks, stop - start)
-    clusters = np.split(breaks, np.flatnonzero(np.diff(breaks, prepend=start) > margin))[1:]
-    distinct = np.array([_roundest(cluster[::-1].tolist()) for cluster in clusters])
+    firsts = np.flatnonzero(np.diff(breaks, prepend=start) > margin)
+    distinct, sizes = breaks[firsts], np.diff(firsts, append=len(breaks))
+    for cluster in np.flatnonzero(sizes > 1):
+        distinct[cluster] = _roundest(breaks[firsts[cluster] :][: sizes[cluster]][::-1].tolist())
     return np.asarray(distinct[stop - distinct > _SAME_BREAK * blur(distinct, stop - start)])

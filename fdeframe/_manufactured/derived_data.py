@@ -8,7 +8,8 @@ import numpy as np
 
 from .._fields.evaluator import Evaluator
 from .._fields.field import Field
-from .._model.boundary import SIDES, Condition
+from .._model.boundary import Condition
+from .._model.domain import SIDES
 from .._model.features.samples import samples
 from .._model.model import Model
 from .._support.errors import InputError, warn

@@ -77,8 +77,8 @@ def to_sympy(field: Field) -> Any:
     def operation(name: str, *arguments: Any) -> Any:
         if all(isinstance(each, float) for each in arguments):
             with np.errstate(all="ignore"):
-                return float(OPERATIONS[name](*arguments))
-        if name in _NOT_SMOOTH or not (name in _SYMBOLIC or name.isidentifier()):
+                return float(formula.operations[name](*arguments))
+        if name in (*_NOT_SMOOTH, *formula.curves) or not (name in _SYMBOLIC or name.isidentifier()):
             raise InputError(
                 f"manufactured = true differentiates {field.key} = {shown(formula.text)}, "
                 f"so it must be smooth. Write it without {name!r}."
@@ -87,7 +87,7 @@ def to_sympy(field: Field) -> Any:
         return function(*(sympy.Float(each) if isinstance(each, float) else each for each in arguments))
 
     result = formula.interpret(
-        {**formula.constants, **SYMBOLS}, {name: functools.partial(operation, name) for name in OPERATIONS}
+        {**formula.constants, **SYMBOLS}, {name: functools.partial(operation, name) for name in formula.operations}
     )
     return sympy.Float(result) if isinstance(result, float) else result
 

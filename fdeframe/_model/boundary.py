@@ -1,55 +1,88 @@
 """Boundary conditions, read from the tables that users write."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
 
-from .._fields.field import Field
-from .._fields.formulas.formula import constant
+from .._fields.field import ZERO, Field
 from .._support.checks import table
 from .._support.errors import InputError, check_names, shown
+from .domain import SIDES, Domain
 from .reader import DataReader
 
-SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
-_FORMS = '{ value = ... }, { derivative = ... }, { robin = { a = ..., b = ..., value = ... } } or "periodic"'
+_KINDS = ("value", "derivative", "flux", "robin")
+_FORMS = '{ value = g }, { derivative = g }, { flux = g }, { robin = { a = a, b = b, value = g } } or "periodic"'
 
 WallKind: TypeAlias = Literal["value", "derivative", "periodic"]
 
 
 @attrs.frozen(eq=False)
 class Condition:
-    """a u + b du/dn = value, along the outward normal. A periodic side has a = b = 0."""
+    """a u + b du/dn = value + feedback, along the outward normal. A periodic side has a = b = 0.
+
+    On a flux wall, the inflow stands in the place of b du/dn, and b is that inflow over the flux without its memory.
+    """
 
     a: float
     b: float
     value: Field
+    feedback: Field = ZERO  # the part of the datum that depends on u
+    is_flux: bool = False
 
     @property
     def kind(self) -> WallKind:
         return "derivative" if self.b else "value" if self.a else "periodic"
 
 
+class Side(NamedTuple):
+    axis: str
+    number: int  # of the axis
+    end: int  # 0 or -1
+    at: float
+    condition: Condition
+
+    @property
+    def name(self) -> str:
+        return SIDES[self.axis][self.end]
+
+    @property
+    def outward(self) -> int:
+        return 1 if self.end else -1
+
+    @property
+    def of_a_stack(self) -> tuple[slice, ...]:
+        """Picks it from arrays with a leading axis, and keeps every axis."""
+        return (*[slice(None)] * (self.number + 1), slice(self.end, self.end + 1 or None))
+
+
 def read_boundary(
-    given: object, axes: Sequence[str], reader: DataReader, has_centre: bool
+    given: object, domain: Domain, curvature: int, reader: DataReader
 ) -> tuple[tuple[Condition, Condition], ...]:
     """The conditions on the low and the high side of each axis."""
-    boundary = table("boundary", given, "{ left = { value = 1 } }")
-    sides = [side for axis in axes for side in SIDES[axis]]
-    check_names("boundary side", boundary, [*sides, "all"])
+    boundary, axes = table("boundary", given, "{ left = { value = 1 } }"), tuple(domain)
+    check_names("boundary side", boundary, [*(side for axis in axes for side in SIDES[axis]), "all"])
 
-    def read(axis: str, side: str) -> Condition:
-        default = {"derivative": 0} if has_centre and side == "left" else boundary.get("all", {"value": 0})
-        return _condition(f"boundary.{side}", boundary.get(side, default), axes, axis, reader)
+    def read(axis: str, side: str, at: float) -> Condition:
+        key, is_centre = f"boundary.{side}", curvature > 0 and at == 0
+        if not is_centre and math.isfinite(at):
+            return _condition(key, boundary.get(side, boundary.get("all", {"value": 0})), axes, axis, reader)
+        stated = _condition(key, boundary.get(side, {"derivative": 0}), axes, axis, reader)
+        if stated.a or not stated.b or not (stated.value.is_zero and stated.feedback.is_zero):
+            what = "the centre (x = 0)" if is_centre else "at infinity, where u keeps the far value of its start"
+            raise InputError(f"{key} is {what}, which takes no condition. Leave it out.")
+        return attrs.evolve(stated, is_flux=False)
 
-    pairs = tuple((read(axis, SIDES[axis][0]), read(axis, SIDES[axis][1])) for axis in axes)
-    for axis, (low, high) in zip(axes, pairs, strict=True):
+    pairs = []
+    for axis, ends in domain.items():
+        low, high = (read(axis, side, at) for side, at in zip(SIDES[axis], ends, strict=True))
         if (low.kind == "periodic") != (high.kind == "periodic"):
             raise InputError('boundary.{} and boundary.{} must both be "periodic", or neither.'.format(*SIDES[axis]))
-    centre = pairs[0][0]
-    if has_centre and (centre.a or not centre.b or not centre.value.is_zero):
-        raise InputError("boundary.left is the centre (x = 0), which takes no condition. Leave it out.")
-    return pairs
+        if curvature and low.kind == "periodic":
+            raise InputError('boundary = "periodic" needs geometry = "cartesian".')
+        pairs.append((low, high))
+    return tuple(pairs)
 
 
 def _condition(key: str, given: Any, axes: Sequence[str], across: str, reader: DataReader) -> Condition:
@@ -57,20 +90,30 @@ def _condition(key: str, given: Any, axes: Sequence[str], across: str, reader: D
         return Condition(0, 0, Field(key, 0, ()))
     if not isinstance(given, Mapping) or len(given) != 1:
         raise InputError(f"{key} = {shown(given)} must be one of {_FORMS}.")
-    check_names(f"condition under {key}", given, ("value", "derivative", "robin"))
-    ((kind, value),) = given.items()
+    check_names(f"condition under {key}", given, _KINDS)
+    ((kind, data),) = given.items()
     key = f"{key}.{kind}"
-    a, b = float(kind == "value"), float(kind == "derivative")
+    a, b = float(kind == "value"), float(kind != "value")
     if kind == "robin":
-        robin = table(key, value, "{ a = 1, b = 2, value = 0 }")
-        check_names(f"key under {key}", robin, ("a", "b", "value"))
-        if "a" not in robin or "b" not in robin:
-            raise InputError(f"{key} needs both a and b, for a u + b du/dn = value.")
-        a, b = (constant(f"{key}.{name}", robin[name], reader.parameters) for name in "ab")
-        if not a and not b:
-            raise InputError(f"{key} has a = b = 0, which is no condition. Make one of them non-zero.")
-        key, value = f"{key}.value", robin.get("value", 0)
+        a, b = _robin_weights(key, data, reader)
+        key, data = f"{key}.value", data.get("value", 0)
     varying = [*(axis for axis in axes if axis != across), "t"]
     meanings = [*varying, "u"] if b else varying
     only = "t" if len(varying) == 1 else ""
-    return Condition(a, b, reader.field(key, value, (*axes, "t"), meanings, lone="t", only=only))
+    datum = reader.field(key, data, (*axes, "t"), meanings, lone="t", only=only, by_name=["u"])
+    if "u" not in datum.variables:
+        return Condition(a, b, datum, is_flux=kind == "flux")
+    if not b:
+        raise InputError(f"{key} sets u, so it cannot depend on u. For an exchange with the outside, use flux.")
+    return Condition(a, b, Field(key, 0, ()), datum, is_flux=kind == "flux")
+
+
+def _robin_weights(key: str, given: object, reader: DataReader) -> tuple[float, float]:
+    robin = table(key, given, "{ a = 1, b = 2, value = 0 }")
+    check_names(f"key under {key}", robin, ("a", "b", "value"))
+    if "a" not in robin or "b" not in robin:
+        raise InputError(f"{key} needs both a and b, for a u + b du/dn = value.")
+    a, b = (reader.constant(f"{key}.{name}", robin[name]) for name in "ab")
+    if not a and not b:
+        raise InputError(f"{key} has a = b = 0, which is no condition. Make one of them non-zero.")
+    return a, b

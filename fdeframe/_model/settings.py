@@ -10,11 +10,12 @@ from .._support.arrays import Array
 from .._support.checks import count, is_list, number
 from .._support.errors import InputError, check_names, shown
 from .model import Model
+from .output import Stop, read_probes, read_stop
 
 KEYS = {
     "scheme": ("space", "time", "closure", "start", "history"),
     "grid": ("cells", "steps", "tolerance", "spacing", "nodes", "grading", "memory_gb"),
-    "output": ("times",),
+    "output": ("times", "x", "y", "z", "stop"),
 }
 DEFAULT_TOLERANCE = 1e-6
 _CHOICES = {"start": ("corrected", "plain"), "history": ("fast", "direct"), "spacing": ("uniform", "log")}
@@ -36,17 +37,26 @@ class Settings:
     memory_gb: float | None
     times: Array | None  # increasing; None for the default and for every level
     all_times: bool
+    probes: Mapping[str, Array]
+    stop: Stop | None
 
 
 def read_settings(model: Model, arguments: Mapping[str, Any]) -> Settings:
     check_names("setting", arguments, [key for keys in KEYS.values() for key in keys])
     given = {key: value for key, value in arguments.items() if value is not None}
-    given |= {key: np.asarray(given[key]) for key in ("times", "nodes") if hasattr(given.get(key), "__array__")}
+    given |= {
+        key: np.asarray(given[key]) for key in ("times", "nodes", *model.axes) if hasattr(given.get(key), "__array__")
+    }
     for key, choices in _CHOICES.items():
         check_names(key, [given.setdefault(key, choices[0])], choices)
     log = given["spacing"] == "log"
     if log and model.domain["x"][0] <= 0:
         raise InputError(f'spacing = "log" needs x to start above 0, not at {model.domain["x"][0]:g}.')
+    if np.isinf(model.domain["x"]).any() and ({"cells", "nodes"} & set(given) or isinstance(model.initial, np.ndarray)):
+        raise InputError(
+            "An infinite end is cut where the tolerance allows, so the cells cannot be fixed. Give a tolerance in "
+            "place of cells, nodes or an array for initial, or give the domain a finite end."
+        )
     nodes = _nodes(model, given["nodes"]) if "nodes" in given else None
     if nodes and log:
         raise InputError('Give either nodes or spacing = "log", not both.')
@@ -77,6 +87,8 @@ def read_settings(model: Model, arguments: Mapping[str, Any]) -> Settings:
         memory_gb=number("memory_gb", given["memory_gb"], 0, open_low=True) if "memory_gb" in given else None,
         times=_times(given["times"], model.t_end) if "times" in given and not all_times else None,
         all_times=all_times,
+        probes=read_probes(model, given),
+        stop=read_stop(model, given["stop"]) if "stop" in given else None,
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import attrs
 
-from .._bases.problem import Problem
+from .._bases.own_names import YIELDING, is_computed, own_arguments
+from .._bases.problem import COMMON_FIELDS, Problem
 from .._support.signatures import check_arguments, construct, keywords, required
 
 
@@ -17,16 +18,29 @@ def _declared(cls: type) -> dict[str, Any]:
     return {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
 
 
+def _is_problems(field: "attrs.Attribute[Any]") -> bool:
+    """Whether no subclass has declared the field anew."""
+    return field.default is getattr(vars(Problem)["__attrs_attrs__"], field.name).default
+
+
 @functools.lru_cache(256)
 def problem_keys(cls: type) -> Mapping[str, inspect.Parameter]:
     """Its arguments, the common fields, and the attributes that a plain class declares with a type."""
     fields, kind, absent = attrs.fields_dict(cls), inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+    in_fields = {name for name, field in fields.items() if not (name in YIELDING and _is_problems(field))}
     plain = {
         name: inspect.Parameter(name, kind, default=getattr(cls, name, absent), annotation=annotation)
         for name, annotation in _declared(cls).items()
-        if name not in fields and not name.startswith("_") and "ClassVar" not in str(annotation)
+        if name not in in_fields and not name.startswith("_") and "ClassVar" not in str(annotation)
     }
-    return {**plain, **keywords(Problem), **keywords(cls)}
+    keys = {**plain, **keywords(Problem), **keywords(cls)}
+    keys |= {name: plain[name] for name in YIELDING if name in plain and keys[name] is keywords(Problem)[name]}
+    return {name: each for name, each in keys.items() if not is_computed(cls, name)}
+
+
+def common_keys(cls: type) -> list[str]:
+    """Those that have Problem's meaning in a case of this class."""
+    return [name for name in COMMON_FIELDS if name not in own_arguments(cls, Problem)]
 
 
 def make_problem(cls: type, arguments: Mapping[str, Any]) -> Problem:
@@ -34,7 +48,7 @@ def make_problem(cls: type, arguments: Mapping[str, Any]) -> Problem:
     check_arguments(problem_keys(cls), arguments, "key")
     problem: Problem = construct(cls, {key: value for key, value in arguments.items() if key in keywords(cls)}, "key")
     for key, value in arguments.items():
-        if key not in keywords(cls) or (key in keywords(Problem) and not hasattr(problem, key)):
+        if key not in keywords(cls) or (key in common_keys(cls) and not hasattr(problem, key)):
             object.__setattr__(problem, key, value)
     return problem
 

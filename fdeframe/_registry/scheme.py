@@ -6,7 +6,7 @@ import attrs
 
 from .._bases.closure import BoundaryClosure
 from .._bases.runge_kutta import RungeKuttaWeights
-from .._bases.spatial import SpatialOperator
+from .._bases.spatial import SpatialOperator, has_flux_form
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
 
 
@@ -24,6 +24,10 @@ class Scheme:
     @property
     def is_spectral(self) -> bool:
         return math.isinf(self.space.order)
+
+    @property
+    def has_flux_form(self) -> bool:
+        return has_flux_form(self.space)
 
     @property
     def has_stages(self) -> bool:

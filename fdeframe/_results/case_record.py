@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._bases.problem import Problem, fields_of
+from .._bases.own_names import YIELDING, is_computed
+from .._bases.problem import Problem, common_fields, fields_of, is_default
+from .._fields.curve import Curve, as_table
 from .._model.settings import KEYS
 from .._registry.problem_factory import problem_keys
 from .._registry.registry import KINDS, name_of
@@ -17,8 +19,12 @@ def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     cls: type = type(problem)
     accepted = problem_keys(cls)
     fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
+    for key in YIELDING:
+        if is_computed(cls, key) or (key in common_fields(cls) and is_default(key, fields[key])):
+            fields.pop(key, None)
     tables = {
         "parameters": fields.pop("parameters", None) or {},
+        "curves": fields.pop("curves", {}) if "curves" in common_fields(cls) else {},
         "problem": {"type": name_of(problem), **fields},
         **{table: {key: settings.get(key) for key in keys} for table, keys in KEYS.items()},
     }
@@ -28,6 +34,8 @@ def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
+    if isinstance(value, Curve):
+        return as_table(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items() if entry is not None}
     if hasattr(value, "__array__") and np.asarray(value).dtype.kind in "biuf":

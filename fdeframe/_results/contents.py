@@ -1,16 +1,25 @@
 """What a result holds, and the values that follow from that. Its files and plots are made from this."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from .._fields.evaluator import Evaluator, Restartable
-from .._space.grid import Grid, regridded
+from .._model.domain import SIDES
+from .._model.settings import DEFAULT_TOLERANCE
+from .._space.grid import Grid, integral, regridded
 from .._support.arrays import Array, along
+from .._support.errors import InputError, check_names
 from .interpolation import interpolate
 from .last_state import LastState
+
+
+class Probes(NamedTuple):
+    places: Mapping[str, Array]  # a coordinate of each, by axis
+    t: Array  # many times, for a smooth curve
+    u: Array  # a column for each
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -36,7 +45,12 @@ class Contents(Restartable):
     case: Mapping[str, Any]
     """The problem and the settings, in the shape of a case file."""
 
+    stopped: bool = False
+    """Whether ``stop`` was reached. It then ended the run at ``t[-1]``."""
+
     _grids: Mapping[str, Grid]
+    _inflows: Mapping[str, Array] = attrs.field(factory=dict)  # by side: time first, and then the axes along it
+    _probes: Probes | None = None
 
     @property
     def x(self) -> Array:
@@ -69,22 +83,61 @@ class Contents(Restartable):
         The arguments broadcast against each other. One that is left out keeps its whole axis: time in
         front, and space behind. A time that is not an output time is refused.
         """
-        given = {name: value for name, value in {"t": t, "x": x, "y": y, "z": z}.items() if value is not None}
-        return interpolate(self.t, self._grids, self.u, given)
+        return interpolate(self.t, self._grids, self.u, _given(t=t, x=x, y=y, z=z))
+
+    def gradient(self, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None, axis: str = "x") -> Any:
+        """The derivative of u along an `axis`, with the arguments that a call takes.
+
+        Where it jumps, it is taken from the side of the larger coordinate.
+        """
+        check_names("axis", [axis], self._grids)
+        given, index = _given(t=t, x=x, y=y, z=z), list(self._grids).index(axis) + 1
+        if axis in given:
+            return interpolate(self.t, self._grids, self.u, given, slope=axis)
+        return interpolate(self.t, self._grids, along(self._grids[axis].differentiation(), self.u, index), given)
+
+    def inflow(self, side: str, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None) -> Any:
+        """What comes in through a unit area of a `side`, as a ``flux`` wall defines it, memory included.
+
+        In a box it takes a place along the side, as a call does. At t = 0 it is NaN where the equation has a
+        Riemann-Liouville term, unless the wall states it.
+        """
+        across = {name: axis for axis in self._grids for name in SIDES[axis]}
+        check_names("side", [side], across)
+        if side not in self._inflows:
+            raise InputError("This result is in format 1, which holds no inflows. Solve its case again.")
+        given, grids = _given(t=t, x=x, y=y, z=z), dict(self._grids)
+        at = grids.pop(across[side]).reach[SIDES[across[side]].index(side)]
+        if not np.allclose(given.pop(across[side], at), at, rtol=1e-12, atol=0):
+            raise InputError(f"The {side} side lies at {across[side]} = {at:g}. Leave {across[side]} out.")
+        return interpolate(self.t, grids, self._inflows[side], given)
 
     def _last_state(self) -> Evaluator:
         return LastState(self._grids, self.u[-1])
 
     def integral(self) -> Array:
-        """The integral of u over the domain at each output time, for a unit length of a cylinder."""
-        total = self.u
-        for grid in self._grids.values():
-            total = along(grid.quadrature()[None], total, 1)[:, 0]
-        return total
+        """The integral of u over the domain at each output time, for a unit length of a cylinder.
+
+        It is infinite where an infinite end has a far value that is not 0.
+        """
+        total, far = integral(self._grids.values(), self.u), self._far_values()
+        negligible = self.case.get("grid", {}).get("tolerance", DEFAULT_TOLERANCE) * np.abs(self.u).max()
+        with np.errstate(invalid="ignore"):
+            return np.asarray(total + np.where(np.abs(far) > negligible, np.copysign(np.inf, far), 0).sum(axis=1))
 
     def mean(self) -> Array:
-        """The mean of u over the domain's volume at each output time."""
+        """The mean of u over the domain's volume at each output time. On an infinite one, that is the far value."""
+        if (far := self._far_values()).size:
+            return np.asarray(far.mean(axis=1))
         return np.asarray(self.integral() / np.prod([grid.quadrature().sum() for grid in self._grids.values()]))
+
+    def _far_values(self) -> Array:
+        """A column for each infinite end."""
+        return np.asarray(self.u.reshape(len(self.t), -1)[:, [0, -1]][:, list(self._grids["x"].open_ends)])
+
+
+def _given(**coordinates: Any) -> dict[str, Any]:
+    return {name: value for name, value in coordinates.items() if value is not None}
 
 
 def on_nodes_of(target: Contents, source: Contents) -> Array:

@@ -9,9 +9,11 @@ import numpy as np
 from .._space.grid import Grid
 from .._support.arrays import Array
 from .._support.errors import InputError, shown
+from .._support.polynomials import lagrange_slopes
 
 
-def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mapping[str, Any]) -> Any:
+def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mapping[str, Any], slope: str = "") -> Any:
+    """u, or its derivative along the axis `slope`, which must be among those given."""
     names = ["t", *grids]
     if extra := [name for name in given if name not in names]:
         raise InputError(
@@ -27,7 +29,9 @@ def interpolate(times: Array, grids: Mapping[str, Grid], u: Array, given: Mappin
     if not given:
         return u
     stencils = [
-        _time_stencils(times, array.ravel()) if name == "t" else space_stencils(name, grids[name], array.ravel())
+        _time_stencils(times, array.ravel())
+        if name == "t"
+        else space_stencils(name, grids[name], array.ravel(), name == slope)
         for name, array in zip(given, arrays, strict=True)
     ]
     values = np.moveaxis(u, [names.index(name) for name in given], range(len(given)))
@@ -64,10 +68,13 @@ def _time_stencils(times: Array, wanted: Array) -> tuple[Array, Array]:
     return nearest[:, None], np.ones((len(wanted), 1))
 
 
-def space_stencils(axis: str, grid: Grid, points: Array) -> tuple[Array, Array]:
-    start, stop = grid.nodes[[0, -1]]
-    slack = 1e-12 * max(abs(start), abs(stop))
+def space_stencils(axis: str, grid: Grid, points: Array, is_slope: bool = False) -> tuple[Array, Array]:
+    (start, stop), cuts = grid.reach, grid.nodes[[0, -1]]
+    slack = 1e-12 * np.abs(cuts).max()
     outside = ~((points >= start - slack) & (points <= stop + slack))
     if outside.any():
         raise InputError(f"{axis} = {points[outside][0]:.12g} is outside the domain, [{start:.12g}, {stop:.12g}].")
-    return grid.stencils(np.clip(points, start, stop))
+    if not is_slope:
+        return grid.stencils(points.clip(*cuts))
+    indices, weights = grid.stencils(points.clip(*cuts), lagrange_slopes)
+    return indices, weights * (np.abs(points - points.clip(*cuts)) <= slack)[:, None]

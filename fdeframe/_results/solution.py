@@ -40,7 +40,7 @@ class Solution(Contents):
         return dataset["u"].assign_attrs(dataset.attrs)
 
     def save(self, path: PathLike) -> None:
-        """Write NetCDF (``.nc``), which holds everything, or a CSV table of t, position and u."""
+        """Write NetCDF (``.nc``), which holds everything, or a CSV table of u at the probes or the nodes."""
         save(self, path)
 
     @staticmethod

@@ -15,9 +15,12 @@ from .._support.arrays import Array, spread
 from .._support.errors import InputError, check_names
 from .._support.files import PathLike, as_path, check_writable, replacing
 from .canvas import axis_scale, check_plot, finish, new_figure
-from .contents import Contents
+from .contents import Contents, Probes
 
 _MOST_CURVES = 7
+_MOST_MARKERS = 30
+_MARK: Any = {"color": "0.5", "linestyle": ":", "linewidth": 1}  # of a probe or the stop
+_INVISIBLE = 1e-3  # of the range of u
 _MOST_FRAMES = 100
 _FRAME_SETTINGS: Any = {"savefig.bbox": None, "savefig.transparent": False}  # each frame is as large, and opaque
 _Limits = tuple[float, float] | None
@@ -58,28 +61,41 @@ def _profiles(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limi
     x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
     times = np.atleast_1d(at.get("t", spread(solution.t, _MOST_CURVES)))
     for t, colour in zip(times, _colours(len(times)), strict=True):
-        ax.plot(x, solution(x=x, t=t, **fixed), color=colour, label=f"t = {t:.4g}")
+        label = f"t = {t:.4g}" + " (stop)" * (solution.stopped and t == solution.t[-1])
+        ax.plot(x, solution(x=x, t=t, **fixed), color=colour, label=label)
+    for probe in solution._probes.places["x"] if solution._probes and not fixed else ():
+        ax.axvline(probe, **_MARK)
     ax.set(xlabel="x", ylabel="u", xscale=axis_scale(solution.x), ylim=limits, title=_title(fixed))
     ax.legend(loc="upper right" if limits else "best")
 
 
 def _series(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
-    fixed = _fixed(solution, at, "x")
-    spaced = np.geomspace if axis_scale(solution.x) == "log" else np.linspace
-    places = np.atleast_1d(at.get("x", spaced(solution.x[0], solution.x[-1], 5)))
     shown = _shown_times(solution)
-    for x, colour in zip(places, _colours(len(places)), strict=True):
-        marker = "o" if len(solution.t) <= 30 else ""
-        ax.plot(
-            solution.t[shown],
-            solution(x=x, **fixed)[shown],
-            marker=marker,
-            ms=3,
-            color=colour,
-            label=f"x = {x:.4g}",
-        )
-    ax.set(xlabel="t", ylabel="u", xscale=axis_scale(solution.t[shown]), title=_title(fixed))
+    times = solution.t[shown]
+    if solution._probes and not at.keys() & solution._grids.keys():
+        _at_probes(solution, solution._probes, ax, shown)
+    else:
+        fixed, marker = _fixed(solution, at, "x"), "o" * (len(solution.t) <= _MOST_MARKERS)
+        spaced = np.geomspace if axis_scale(solution.x) == "log" else np.linspace
+        places = np.atleast_1d(at.get("x", spaced(solution.x[0], solution.x[-1], 5)))
+        for x, colour in zip(places, _colours(len(places)), strict=True):
+            ax.plot(times, solution(x=x, **fixed)[shown], marker=marker, ms=3, color=colour, label=f"x = {x:.4g}")
+        ax.set_title(_title(fixed))
+    if solution.stopped:
+        ax.axvline(times[-1], **_MARK, label=f"stop, t = {times[-1]:.4g}")
+    ax.set(xlabel="t", ylabel="u", xscale=axis_scale(times))
     ax.legend()
+
+
+def _at_probes(solution: Contents, probes: Probes, ax: Axes, shown: Array) -> None:
+    """A curve through all their times, with a dot at each output time."""
+    times, at_outputs = solution.t[shown], solution(**probes.places)[shown]
+    is_drawn = probes.t >= (times[0] if axis_scale(times) == "log" else 0)
+    for index, colour in enumerate(_colours(probes.u.shape[1])):
+        label = _title({axis: places[index] for axis, places in probes.places.items()})
+        ax.plot(probes.t[is_drawn], probes.u[is_drawn, index], color=colour, label=label)
+        if len(times) <= _MOST_MARKERS:
+            ax.scatter(times, at_outputs[:, index], s=9, color=colour)
 
 
 def _space_time(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
@@ -114,7 +130,10 @@ def _plane(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits,
     ax.set(xlabel=across, ylabel=up, title=_title(fixed))
     if 0.2 <= np.ptp(rows) / np.ptp(columns) <= 5:
         ax.set_aspect("equal")
-    return _image(ax, columns, rows, values, limits)
+    image = _image(ax, columns, rows, values, limits)
+    if solution._probes and len(grids) == 2:
+        ax.scatter(solution._probes.places[across], solution._probes.places[up], marker="o", fc="white", ec="black")
+    return image
 
 
 def _image(ax: Axes, columns: Array, rows: Array, values: Array, limits: _Limits) -> QuadMesh:
@@ -134,6 +153,8 @@ def _fixed(solution: Contents, at: Mapping[str, Any], *free: str) -> dict[str, f
 def _dense(solution: Contents, axis: str) -> Array:
     """Points that follow the nodes, and enough of them to draw a smooth curve."""
     nodes = solution._grids[axis].nodes
+    if any(solution._grids[axis].open_ends):
+        nodes = _worth_seeing(solution)
     if len(nodes) > 200:
         return spread(nodes, 2000 if len(solution._grids) == 1 else 400)
     return np.interp(
@@ -141,6 +162,14 @@ def _dense(solution: Contents, axis: str) -> Array:
         np.arange(len(nodes)),
         nodes,
     )
+
+
+def _worth_seeing(solution: Contents) -> Array:
+    """The nodes of a line, less those towards an infinite end where u cannot be told from its far value."""
+    u, (low, high) = solution.u, solution._grids["x"].open_ends
+    first, last = (np.flatnonzero(np.abs(u - u[:, [end]]).max(axis=0) > _INVISIBLE * np.ptp(u)) for end in (0, -1))
+    start, stop = first[0] - 1 if low and len(first) else 0, last[-1] + 2 if high and len(last) else None
+    return solution.x[start:stop]
 
 
 def _shown_times(solution: Contents) -> Array:

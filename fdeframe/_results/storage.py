@@ -1,23 +1,24 @@
 """Saved results: NetCDF, which holds a whole Solution, and CSV, which holds its values."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from .._model.domain import SIDES
 from .._space.grid import Grid
 from .._support.errors import InputError
 from .._support.files import PathLike, as_path, check_writable, replacing
 from .._support.version import __version__
-from .contents import Contents
+from .contents import Contents, Probes
 
 if TYPE_CHECKING:
     import xarray
 
 _Result = TypeVar("_Result", bound=Contents)
 
-FORMAT = 1
+FORMAT = 2  # every earlier one is a part of it
 SUFFIXES = (".nc", ".csv")
 _SCHEME = ("space", "time", "closure", "start", "history")
 _ERRORS = ("max_error", "error_estimate")
@@ -34,21 +35,31 @@ def to_dataset(solution: Contents) -> "xarray.Dataset":
 
     grids = solution._grids
     layout = {
-        axis: {"cuts": grid.cuts.tolist(), "width": grid.width, "curvature": grid.curvature}
+        axis: {"cuts": grid.cuts.tolist(), "width": grid.width, "curvature": grid.curvature, "open": grid.open_ends}
         for axis, grid in grids.items()
     }
     volumes = {f"{axis}_volumes": (axis, grid.volumes) for axis, grid in grids.items() if grid.volumes is not None}
+    along = {side: ("t", *(other for other in grids if other != axis)) for axis in grids for side in SIDES[axis]}
+    inflows = {f"inflow_{side}": (along[side], values) for side, values in solution._inflows.items()}
     return xarray.Dataset(
-        {"u": (("t", *grids), solution.u), **volumes},
+        {"u": (("t", *grids), solution.u), **volumes, **inflows, **_probe_variables(solution._probes)},
         coords={"t": solution.t, **{axis: grid.nodes for axis, grid in grids.items()}},
         attrs={
             **stamp(solution.case),
             "layout": json.dumps(layout),
             "steps": solution.steps,
+            "stopped": int(solution.stopped),
             **solution.scheme,
             **{name: np.float64(error) for name in _ERRORS if (error := getattr(solution, name)) is not None},
         },
     )
+
+
+def _probe_variables(probes: Probes | None) -> dict[str, Any]:
+    if probes is None:
+        return {}
+    places = {f"probe_{axis}": ("probe", values) for axis, values in probes.places.items()}
+    return {**places, "probe_t": ("probe_t", probes.t), "probe_u": (("probe_t", "probe"), probes.u)}
 
 
 def write_netcdf(dataset: "xarray.Dataset", path: PathLike) -> None:
@@ -61,11 +72,15 @@ def save(solution: Contents, path: PathLike) -> None:
     if check_writable(path, SUFFIXES).suffix.lower() == ".nc":
         write_netcdf(to_dataset(solution), path)
         return
-    position = [each.ravel() for each in np.meshgrid(*(grid.nodes for grid in solution._grids.values()), indexing="ij")]
+    if solution._probes:
+        position, rows = list(solution._probes.places.values()), solution(**solution._probes.places)
+    else:
+        nodes = np.meshgrid(*(grid.nodes for grid in solution._grids.values()), indexing="ij")
+        position, rows = [each.ravel() for each in nodes], solution.u
     places = [",".join(map(repr, row)) for row in np.column_stack(position).tolist()]
     with replacing(path) as draft, draft.open("w", encoding="ascii") as file:
         file.write(",".join(["t", *solution._grids, "u"]) + "\n")
-        for t, values in zip(solution.t.tolist(), solution.u, strict=True):
+        for t, values in zip(solution.t.tolist(), rows, strict=True):
             file.writelines(f"{t!r},{place},{u!r}\n" for place, u in zip(places, values.ravel().tolist(), strict=True))
 
 
@@ -85,9 +100,14 @@ def read_netcdf(path: PathLike) -> "xarray.Dataset":
     found = dataset.attrs.get("fdeframe_format")
     if found is None:
         raise InputError(f"{path} was not written by fdeframe: it has no format number.")
-    if found != FORMAT:
-        raise InputError(f"{path} has format {found}, and this version reads format {FORMAT}. Upgrade fdeframe.")
+    if found not in range(1, FORMAT + 1):
+        raise InputError(f"{path} has format {found}, and this version reads up to format {FORMAT}. Upgrade fdeframe.")
     return dataset
+
+
+def _read_probes(dataset: "xarray.Dataset", axes: Iterable[str]) -> Probes:
+    places = {axis: dataset[f"probe_{axis}"].to_numpy() for axis in axes}
+    return Probes(places, dataset["probe_t"].to_numpy(), dataset["probe_u"].to_numpy())
 
 
 def read(path: PathLike, kind: type[_Result]) -> _Result:
@@ -101,9 +121,11 @@ def read(path: PathLike, kind: type[_Result]) -> _Result:
                 layout["width"],
                 layout["curvature"],
                 dataset[f"{axis}_volumes"].to_numpy() if f"{axis}_volumes" in dataset else None,
+                tuple(layout.get("open", (False, False))),
             )
             for axis, layout in json.loads(stored["layout"]).items()
         }
+        sides = [side for axis in grids for side in SIDES[axis]]
         errors = [float(stored[name]) if name in stored else None for name in _ERRORS]
         return kind(
             t=dataset["t"].to_numpy(),
@@ -114,6 +136,9 @@ def read(path: PathLike, kind: type[_Result]) -> _Result:
             max_error=errors[0],
             error_estimate=errors[1],
             case=json.loads(stored["case"]),
+            stopped=bool(stored.get("stopped", 0)),
+            inflows={side: dataset[f"inflow_{side}"].to_numpy() for side in sides if f"inflow_{side}" in dataset},
+            probes=_read_probes(dataset, grids) if "probe_u" in dataset else None,
         )
     except (KeyError, ValueError) as error:
         raise InputError(f"{path} does not hold a single solution. Open it with xarray.open_dataset.") from error

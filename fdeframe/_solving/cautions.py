@@ -1,15 +1,14 @@
 """Warnings for combinations that run, but may give less than the scheme promises."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._bases.stencil import StencilOperator
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
-from .._fields.field import place
 from .._model.features.profiles import profiles, survey_along
-from .._model.features.samples import advection, sampled_start, samples
+from .._model.features.samples import advection, response_to_a_wall, sampled, sampled_start, samples
 from .._model.model import Model
 from .._model.settings import Settings
 from .._model.terms import operator_sizes
@@ -19,12 +18,11 @@ from .._space.grid import Grid
 from .._space.spectrum import is_unstable_at_walls
 from .._stepping.multistep.stability_region import symbols
 from .._support.arrays import Array
-from .._support.errors import InputError, SolveError, warn
+from .._support.errors import InputError, warn
 
 _ABSURD = 1e10  # times the size of its data: no stable scheme makes u so large unless the equation does
 _NOTABLE_ROUNDING = 1e-7  # of u, on a fixed grid
-_OVERSHOOT = 10  # tolerances by which a result may lie beyond the values that its reaction takes
-_FIXED_OVERSHOOT = 1e-2  # of u, on a fixed grid
+_ORDER_OVER_KNOTS = 2  # that fixed steps keep where the slope of a curve jumps
 
 
 def warn_before(model: Model, settings: Settings, scheme: Scheme) -> None:
@@ -77,13 +75,17 @@ def _warn_of_fixed_cells(model: Model, scheme: Scheme, cells: Sequence[int]) -> 
         )
 
 
-def _jumps_in_time(model: Model) -> Array:
+def _jumps_in_time(model: Model, order: float) -> Array:
     """A quick look, since a fixed grid should cost no more than its steps."""
-    timed = [field for field in (model.source, model.reaction, *model.wall_data) if "t" in field.variables]
+    timed = [field for field in model.data if "t" in field.variables]
     if any(field.formula and field.formula.switches for field in timed):
-        return survey_along(model, "t").breaks
-    found = [np.empty(0)]
+        found, timed = [survey_along(model, "t").breaks], [field for field in timed if field.formula]
+    else:
+        found = [np.empty(0)]
     for field in timed:
+        for knots, curve in field.formula.knots("t") if field.formula else ():
+            if curve.between == "step" or order > _ORDER_OVER_KNOTS:
+                found.append(knots[(knots > 0) & (knots < model.t_end)])
         with contextlib.suppress(InputError):  # it need not take these places, or these values of u
             if field.is_function:
                 found.append(field.survey("t", (0, model.t_end), samples(model, "u", count=3)).breaks)
@@ -95,7 +97,7 @@ def _warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
         warn(f"time = {name_of(scheme.time)!r} {caution}")
     if scheme.is_corrected and scheme.time_order > 1 and _outruns_start(model, model.t_end / steps):
         warn("The reaction changes u(0) within one step, too fast for the corrected start. Take more steps, or 'bdf1'.")
-    if scheme.time.order > 1 and len(breaks := _jumps_in_time(model)):
+    if scheme.time.order > 1 and len(breaks := _jumps_in_time(model, scheme.time.order)):
         warn(
             f"The data jump or change branch at t = {breaks[0]:.6g}, where fixed steps lose their order. "
             "Give a tolerance in place of steps to keep it."
@@ -104,11 +106,11 @@ def _warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
 
 def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | None) -> None:
     """Where nothing anchors the mean of u, rounding in L moves it, by more the longer the run."""
-    if any(side.a for pair in model.boundary for side in pair) or not model.decay.is_zero:
+    if any(side.a for pair in model.boundary for side in pair) or not model.decay.is_zero or model.feedbacks:
         return
-    at, terms = samples(model), model.terms
+    terms = model.terms
     rate = sum(
-        field(**at).max() / np.diff(grid.nodes).mean() ** 2
+        sampled(model, field).max() / np.diff(grid.nodes).mean() ** 2
         for field, grid in zip(model.diffusivity, grids, strict=True)
     )
     storage, diffusion = operator_sizes(terms, model.t_end)
@@ -129,34 +131,19 @@ def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
     largest = max(u.max(), -u.min()) / _ABSURD
     if largest <= np.abs(initial).max():
         return
-    at, length = samples(model, "t"), max(stop - start for start, stop in model.domain.values())
+    if model.points or model.feedbacks:  # their sizes are not known
+        return
+    at = samples(model, "t")
     storage = operator_sizes(model.terms, model.t_end)[0]
     sizes = [model.source.unchecked(**at) / storage, model.reaction.unchecked(u=0.0, **at) / storage]
-    sides = [side for pair in model.boundary for side in pair if not side.value.is_zero]
+    sides = [side for side in model.sides if not side.condition.value.is_zero]
     with contextlib.suppress(InputError):  # a side's datum need not exist off its side
-        sizes += [side.value(**at) / (abs(side.a) + abs(side.b) / length) for side in sides]
+        sizes += [side.condition.value(**at) * response_to_a_wall(model, side) for side in sides]
         if np.abs(sizes).max() < largest and not _has_peaks(model):
             warn(
                 f"u has grown to {largest * _ABSURD:.1e}, far beyond its data. Unless the equation makes it grow "
                 "so, the scheme is unstable: see `fdeframe stability`."
             )
-
-
-def check_reaction_has_values(
-    model: Model, times: Array, position: Mapping[str, Array], u: Array, tolerance: float | None
-) -> None:
-    """Stages that overshoot take the nearest value that the reaction has. A u that truly goes there has no equation."""
-    if model.reaction.is_zero:
-        return
-    at = {"t": times.reshape(-1, *[1] * len(position)), **position}
-    slack = (_OVERSHOOT * tolerance if tolerance else _FIXED_OVERSHOOT) * np.abs(u).max()
-    lacks = np.all([np.isnan(model.reaction.unchecked(u=u + shift, **at)) for shift in (-slack, 0, slack)], axis=0)
-    lacks &= at["t"] > 0
-    if lacks.any():
-        raise SolveError(
-            f"The reaction has no value for u = {u[lacks][0]:.6g}, which the solution has reached{place(at, lacks)}. "
-            "Define it there, as with max(u, 0)."
-        )
 
 
 def review_closure(model: Model, scheme: Scheme, u: Array) -> None:

@@ -4,15 +4,18 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._bases.closure import BoundaryClosure
 from .._bases.runge_kutta import RungeKuttaWeights
-from .._bases.spatial import SpatialOperator
+from .._bases.spatial import SpatialOperator, has_flux_form
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
+from .._model.domain import GEOMETRIES
 from .._model.features.profiles import has_curved_interface
 from .._model.features.samples import advection
-from .._model.model import GEOMETRIES, Model
+from .._model.model import Model, varies
+from .._model.normal_form import contrast, is_nonlinear
 from .._model.settings import Settings
 from .._registry.registry import name_of, registered, resolve
 from .._registry.scheme import Scheme
@@ -22,6 +25,7 @@ from .cautions import time_caution
 
 _STEPS_AN_ORDER = 4  # with fewer, a lower order is the more accurate
 _ROOM = 1.5  # times its fewest cells, for a wide stencil to beat a narrower one
+_SHARP_CONTRAST = 1e3
 _SPECTRAL_PECLET = 4  # for each cell, up to which one polynomial follows a boundary layer
 
 
@@ -42,8 +46,8 @@ def choose_scheme(model: Model, settings: Settings) -> Scheme:
         settings.time,
         lambda each: _time_objection(each, model, settings),
         lambda each: _is_safe(each, model, settings),
-        # Stages serve adaptive steps. Fixed steps take them only where no other scheme can.
-        lambda each: isinstance(each, RungeKuttaWeights) != bool(settings.steps),
+        # Stages serve adaptive steps, and coefficients that vary, where a corrected start loses its order.
+        lambda each: isinstance(each, RungeKuttaWeights) == (not settings.steps or bool(model.varying)),
     )
 
     def scheme_with(space: SpatialOperator) -> Scheme:
@@ -58,6 +62,13 @@ def choose_scheme(model: Model, settings: Settings) -> Scheme:
         lambda each: _suits(scheme_with(each), model, settings),
     )
     return scheme_with(space)
+
+
+def adaptive_scheme(model: Model, settings: Settings, scheme: Scheme) -> Scheme:
+    """That one if its steps can adapt, and otherwise the same with the rule that would have been picked for them."""
+    if scheme.has_stages and not settings.steps:
+        return scheme
+    return attrs.evolve(scheme, time=choose_scheme(model, attrs.evolve(settings, time=None, steps=None)).time)
 
 
 def _choose(
@@ -92,12 +103,16 @@ def _ranked(kind: str, classes: tuple[Any, ...]) -> list[Any]:
 
 
 def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -> str | None:
+    if not has_flux_form(space) and (need := _need_of_a_flux_form(model)):
+        return f"cannot take {need}"
     if not space.variable_coefficients:
         if model.curvature:
             return f"cannot take a {GEOMETRIES[model.curvature]} geometry"
-        for field in (*model.diffusivity, *model.velocity):
-            if field.variables:
+        for field in (model.storage, *model.diffusivity, *model.velocity):
+            if set(field.variables) - {"t"}:
                 return f"needs a constant {field.key}, and this one varies"
+        if any(field.is_zero for field in model.diffusivity):
+            return "needs a diffusivity above 0"
     if settings.nodes and not space.any_nodes:
         own = [space.nodes(nodes[0], nodes[-1], len(nodes) - 1) for nodes in settings.nodes]
         if any(np.abs(a - b).max() > 1e-12 * np.ptp(b) for a, b in zip(own, settings.nodes, strict=True)):
@@ -109,22 +124,51 @@ def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -
     return None
 
 
+def _need_of_a_flux_form(model: Model) -> str | None:
+    if model.interfaces or model.points:
+        return "an interface" if model.interfaces else "a point"
+    if any(field.variables or (model.curvature and not field.is_zero) for field in model.drift):
+        return "a drift that varies, or one in a cylinder or a sphere"
+    if model.feedbacks:
+        return f"this dependence of {model.feedbacks[0].key} on u"
+    is_scaled = len(set(model.diffusivity)) == 1 and model.diffusivity[0].variables == ("t",)
+    for field in filter(varies, model.coefficients):
+        if not (is_scaled and field is model.diffusivity[0]):
+            return f"a {field.key} that depends on {' and '.join(field.variables)}"
+    fluxes = [side.condition for side in model.sides if side.condition.is_flux]
+    if is_scaled and fluxes and (model.has_advection or any(condition.a for condition in fluxes)):
+        return "a diffusivity in t together with a flux wall that depends on u or has a velocity"
+    return None
+
+
 def _suits(scheme: Scheme, model: Model, settings: Settings) -> bool:
     """A spectral scheme is best where it may place the nodes. Wide stencils need room, and a gentle velocity."""
     if not settings.cells:
-        return scheme.is_spectral != has_curved_interface(model)
+        return scheme.is_spectral != (has_curved_interface(model) or _has_fronts(model))
     if min(settings.cells) < _ROOM * scheme.space.fewest_cells:
         return False
     if not scheme.is_spectral:
         return not is_unstable_at_walls(model, scheme, settings.cells)
     (speed, steepness), (start, stop) = advection(model), model.domain["x"]
     keeps_nodes = isinstance(model.initial, np.ndarray) or settings.log or len(model.axes) > 1
-    return not keeps_nodes and steepness * (stop - start) <= _SPECTRAL_PECLET * speed * settings.cells[0]
+    return (
+        not keeps_nodes
+        and not _has_fronts(model)
+        and steepness * (stop - start) <= _SPECTRAL_PECLET * speed * settings.cells[0]
+    )
+
+
+def _has_fronts(model: Model) -> bool:
+    """Where a diffusivity falls to about 0 with u, the profile has a moving corner, which no polynomial follows."""
+    return any("u" in field.variables for field in model.diffusivity) and contrast(model) > _SHARP_CONTRAST
 
 
 def _time_objection(time: TemporalWeights, model: Model, settings: Settings) -> str | None:
     if time.caputo_only and not model.terms.is_caputo:
         return "is for Caputo equations, and this one has a Riemann-Liouville term"
+    is_corrected = settings.start == "corrected" and isinstance(time, ConvolutionWeights) and time.order > 1
+    if is_corrected and is_nonlinear(model):  # u swings far out of its range in the first steps
+        return 'takes coefficients and walls that are nonlinear in u only with start = "plain"'
     if settings.grading != 1 and isinstance(time, ConvolutionWeights):
         return f"needs uniform steps, not grading = {settings.grading:g}"
     return None

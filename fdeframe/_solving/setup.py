@@ -10,14 +10,18 @@ from .._accuracy.first_meshes import first_mesh, fixed_mesh
 from .._accuracy.plan import Plan, check_size
 from .._accuracy.schedule import default_count, fixed_runs, output_times
 from .._bases.problem import Problem, model_of
+from .._model.features.far_field import cut_off
 from .._model.features.profiles import jumps_along
 from .._model.model import Model
+from .._model.normal_form import normal_form, with_range_of_u
 from .._model.settings import Settings, read_settings
 from .._registry.scheme import Scheme
 from .._stepping.control.data_limits import borders_until
 from .._stepping.run import ChosenRun
+from .._support.arrays import Array
 from .._support.errors import InputError, shown
 from .choice import choose_scheme
+from .validity import check_before
 
 _SMOOTH_PRECISION = 1e-13  # of Newton's method and the history, so that differences see the parameters and not them
 
@@ -29,24 +33,39 @@ class Setup:
     model: Model
     settings: Settings
     scheme: Scheme
+    stated: Model  # as the user wrote it
+    reach: float  # of the margins at infinite ends, over those that the data foretell
+
+    def with_reach(self, reach: float) -> "Setup":
+        return attrs.evolve(self, model=_prepared(self.stated, self.settings, reach), reach=reach)
+
+    def with_times(self, times: Array) -> "Setup":
+        return attrs.evolve(self, settings=attrs.evolve(self.settings, times=times, all_times=False))
 
 
-def set_up(problem: Problem, arguments: Mapping[str, Any]) -> Setup:
+def set_up(problem: Problem, arguments: Mapping[str, Any], reach: float = 1) -> Setup:
     if not isinstance(problem, Problem):
         raise InputError(f"problem = {shown(problem)} must be an instance of fdeframe.Problem.")
-    model = model_of(problem)
-    if model.manufactured:
-        from .._manufactured.derived_data import manufacture
-
-        model = manufacture(model)
-    settings = read_settings(model, arguments)
+    stated = model_of(problem)
+    settings = read_settings(stated, arguments)
+    model = _prepared(stated, settings, reach)
+    check_before(model, model.t_end if settings.times is None else settings.times[-1])
     scheme = choose_scheme(model, settings)
     steps = settings.steps or 1
     outputs = (
         steps + 1 if settings.all_times else default_count(model) if settings.times is None else len(settings.times)
     )
     check_size(scheme, [cells + 1 for cells in settings.cells or [1] * len(model.axes)], steps, outputs)
-    return Setup(model, settings, scheme)
+    return Setup(model, settings, scheme, stated, reach)
+
+
+def _prepared(stated: Model, settings: Settings, reach: float) -> Model:
+    model = normal_form(cut_off(stated, settings.tolerance or 0, reach))
+    if model.manufactured:
+        from .._manufactured.derived_data import manufacture
+
+        model = manufacture(model)
+    return with_range_of_u(model)
 
 
 def first_plan(setup: Setup) -> Plan:
@@ -56,7 +75,7 @@ def first_plan(setup: Setup) -> Plan:
     meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
     times = output_times(model, settings)
     runs = fixed_runs(model, scheme, settings.steps, times) if settings.steps else []
-    return Plan(scheme, meshes, times, tuple(runs))
+    return Plan(scheme, meshes, times, tuple(runs), setup.reach)
 
 
 def moved_plan(setup: Setup, plan: Plan) -> Plan:

@@ -6,22 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from .._accuracy.plan import Plan, Runner
+from .._accuracy.plan import Plan
 from .._bases.problem import Problem, model_of
 from .._fields.field import Field
 from .._model.model import Model
+from .._model.normal_form import normal_form
 from .._registry.registry import name_of
 from .._registry.scheme import Scheme
 from .._results.case_record import describe
+from .._results.contents import Probes
+from .._results.interpolation import interpolate
 from .._results.solution import Solution
-from .._stepping.budget import Budget
-from .._support.arrays import Array
+from .._space.inflow import inflows
+from .._support.arrays import Array, spread
 from .._support.progress import progress_bar
 from .._support.threads import one_thread
-from .cautions import check_reaction_has_values, review_closure, warn_before, warn_of_growth, warn_of_rounding
+from .cautions import review_closure, warn_before, warn_of_growth, warn_of_rounding
 from .consistency import check_consistency
-from .setup import first_plan, moved_plan, set_up
-from .tolerance import meet_tolerance
+from .far_ends import with_far_ends
+from .outcome import Outcome, carry_out
+from .setup import set_up
+from .stopping import until_stop
+from .validity import check_after, fields_to_check
+
+_MOST_PROBE_TIMES = 20_000  # twenty for each of a thousand periods
 
 
 def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solution:
@@ -54,6 +62,11 @@ def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solut
         Level n is at ``t_end * (n / steps) ** grading``.
     times : list of float or "all", optional
         The output times. By default, up to 21 from 0 to ``t_end`` (5 in two and three dimensions).
+    x, y, z : float or list of float, optional
+        Probes: the places of the CSV file and of series plots, at which u is also kept between the output times.
+    stop : dict, optional
+        End the run where u first reaches a value, as in ``{"x": 0, "reaches": 70}``. ``"observe"`` may give another
+        formula in ``u``, ``mean`` and ``t``.
     memory_gb : float, optional
         Refuse a run that needs more. By default, the memory of the machine.
     progress
@@ -84,40 +97,51 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     With `like`, that discretisation is used again, unrefined and unchecked, so that the result is a smooth
     function of the problem's parameters.
     """
-    setup = set_up(problem, arguments)
-    model, settings = setup.model, setup.settings
-    plan = moved_plan(setup, like) if like else first_plan(setup)
-    for plugin in (plan.scheme.space, plan.scheme.time):
-        check_consistency(plugin, settings.tolerance)
-    runner = Runner(model, plan.scheme, plan.meshes, carefully=bool(settings.tolerance) or plan.scheme.has_stages)
-    estimate = None
+    setup, stopped = set_up(problem, arguments, like.reach if like else 1), False
+    for plugin in (setup.scheme.space, setup.scheme.time):
+        check_consistency(plugin, setup.settings.tolerance)
     if not like:
-        warn_before(model, settings, plan.scheme)
-    if settings.tolerance and not like:
-        attempt = meet_tolerance(setup, runner, plan)
-        plan, u, estimate = attempt.plan, attempt.u, attempt.total
-    elif settings.tolerance and not plan.runs:
-        plan, u = runner.adapt(plan, settings.tolerance, Budget())
-    else:
-        u = runner.execute(plan, Budget())
-        warn_of_growth(model, runner.initial(plan.meshes), u)
-    system, position = runner.system(plan.meshes), runner.position(plan.meshes)
+        warn_before(setup.model, setup.settings, setup.scheme)
+    if setup.settings.stop:
+        setup, stopped = until_stop(setup)
+    outcome = carry_out(setup, like) if like else with_far_ends(setup)
+    _review(outcome, is_checked=not like)
+    return _solution(outcome, describe(problem, arguments), stopped), outcome.plan
+
+
+def _review(outcome: Outcome, is_checked: bool) -> None:
+    model, tolerance, plan, u = outcome.setup.model, outcome.setup.settings.tolerance, outcome.plan, outcome.u
+    system, position = outcome.runner.system(plan.meshes), outcome.runner.position(plan.meshes)
+    if not (tolerance and is_checked):
+        warn_of_growth(model, outcome.runner.initial(plan.meshes), u)
     review_closure(model, plan.scheme, u)
     if not system.is_careful:
-        warn_of_rounding(model, system.grids, settings.tolerance)
-    if plan.scheme.has_stages:
-        check_reaction_has_values(model, plan.times, position, u, settings.tolerance)
-    solution = Solution(
+        warn_of_rounding(model, system.grids, tolerance)
+    check_after(
+        model, fields_to_check(model, plan.scheme.has_stages), position, (plan.times, u), tolerance, outcome.trace
+    )
+
+
+def _solution(outcome: Outcome, case: Mapping[str, Any], stopped: bool) -> Solution:
+    model, settings, plan, grids = outcome.setup.model, outcome.setup.settings, outcome.plan, outcome.grids
+    probes = None
+    if settings.probes:
+        times, u = outcome.trace(plan.times[-1]) if plan.times[-1] else (plan.times, outcome.u)
+        kept = spread(np.arange(len(times)), _MOST_PROBE_TIMES)
+        probes = Probes(settings.probes, times[kept], interpolate(times[kept], grids, u[kept], settings.probes))
+    return Solution(
         t=plan.times,
-        u=u,
-        grids=dict(zip(model.axes, system.grids, strict=True)),
+        u=outcome.u,
+        grids=grids,
         steps=plan.runs[-1].steps if settings.steps and plan.runs else plan.steps,
         scheme=_names(model, plan.scheme),
-        max_error=_max_error(model, plan.times, position, u),
-        error_estimate=estimate,
-        case=describe(problem, arguments),
+        max_error=_max_error(model, plan.times, outcome.runner.position(plan.meshes), outcome.u),
+        error_estimate=outcome.estimate,
+        case=case,
+        stopped=stopped,
+        inflows=inflows(model, list(grids.values()), plan.times, outcome.u, outcome.fluxes),
+        probes=probes,
     )
-    return solution, plan
 
 
 def _names(model: Model, scheme: Scheme) -> dict[str, str]:
@@ -142,7 +166,7 @@ def manufactured_source(problem: Problem) -> Field:
     """
     from .._manufactured.derived_data import derived_source
 
-    return derived_source(model_of(problem))
+    return derived_source(normal_form(model_of(problem)))
 
 
 def _max_error(model: Model, times: Array, position: Mapping[str, Array], u: Array) -> float | None:

@@ -11,25 +11,26 @@ from .._accuracy.plan import Plan, Runner
 from .._accuracy.refinement import Refinement
 from .._model.features.profiles import survey_along
 from .._model.features.tears import REACH
+from .._model.model import Model
 from .._space.grid import regridded
 from .._stepping.budget import Budget
 from .._support.errors import warn
-from .choice import choose_scheme
+from .choice import adaptive_scheme, choose_scheme
 from .setup import Setup, first_plan
 
 _BUDGET = 2.5e10  # some 25 seconds, of which a failure spends two thirds or so before it foresees the rest
+_KNOT_BUDGET = 1e7  # for each point of a curve in time, so that a long log is never refused for its length
 _FREE_PORTION = 0.25  # of the tolerance, for a solve that only serves to check fixed cells
 
 
 def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
     model, settings = setup.model, setup.settings
     assert settings.tolerance
-    estimator = Estimator(runner, Budget(_BUDGET), fixed_cells=bool(settings.cells))
+    estimator = Estimator(runner, _budget(model), fixed_cells=bool(settings.cells))
     if plan.scheme.has_stages and not settings.steps:
         attempt = Refinement(estimator, settings.tolerance).converge(plan)
     else:
-        time = choose_scheme(model, attrs.evolve(settings, time=None, steps=None)).time
-        adaptive = Plan(attrs.evolve(plan.scheme, time=time), plan.meshes, plan.times)
+        adaptive = attrs.evolve(plan, scheme=adaptive_scheme(model, settings, plan.scheme), runs=())
         judged = with_fixed_steps if settings.steps else with_named_scheme
         attempt = judged(estimator, plan, adaptive, settings.tolerance)
     if settings.cells and not isinstance(model.initial, np.ndarray):
@@ -43,6 +44,10 @@ def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
     return attempt
 
 
+def _budget(model: Model) -> Budget:
+    return Budget(_BUDGET + _KNOT_BUDGET * len(survey_along(model, "t").knots))
+
+
 def _against_free_cells(setup: Setup, estimator: Estimator, attempt: Attempt) -> Attempt:
     """Fixed cells and their halves can both miss a narrow feature, and agree. Cells that are free follow it."""
     model, tolerance, meshes = setup.model, setup.settings.tolerance, attempt.plan.meshes
@@ -52,9 +57,9 @@ def _against_free_cells(setup: Setup, estimator: Estimator, attempt: Attempt) ->
     settings = attrs.evolve(
         setup.settings, space=None, time=None, cells=None, nodes=None, tolerance=_FREE_PORTION * tolerance
     )
-    plan = first_plan(Setup(model, settings, choose_scheme(model, settings)))
+    plan = first_plan(attrs.evolve(setup, settings=settings, scheme=choose_scheme(model, settings)))
     runner = Runner(model, plan.scheme, plan.meshes, carefully=True)
-    free = Refinement(Estimator(runner, Budget(_BUDGET), fixed_cells=False), _FREE_PORTION * tolerance).converge(plan)
+    free = Refinement(Estimator(runner, _budget(model), fixed_cells=False), _FREE_PORTION * tolerance).converge(plan)
     expected = regridded(free.u, runner.system(free.plan.meshes).grids, estimator.runner.system(meshes).grids)
     later = plan.times > 0  # at 0 the nodes hold the data themselves
     distance = estimator.distance(meshes, attempt.u[later], expected[later])

@@ -6,18 +6,23 @@ import itertools
 import math
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 import scipy.sparse
 
+from .._fields.field import ZERO
 from .._fields.survey import blur
+from .._model.boundary import Side
 from .._model.model import Model
+from .._model.normal_form import contrast, fixed_part
 from .._model.terms import operator_sizes
 from .._registry.scheme import Scheme
-from .._support.arrays import Array, Matrix, entries, joined
+from .._support.arrays import Matrix, entries, joined
 from .._support.memory import check_memory
 from .axis import Axis, close_axis
-from .lines import Section, line_maker
+from .lines import Coefficients, Section, across_nodes
 from .mesh import Mesh
+from .storage import nodal_storage
 from .systems.careful import CarefulSystem
 from .systems.eigenbasis import diagonalise
 from .systems.modal import ModalSystem
@@ -25,6 +30,7 @@ from .systems.system import System, kronecker, kronecker_sum
 
 _HARMLESS_LEAK = 1e-10  # of u: up to here, the plain system is accurate enough, and several times as fast
 _PIECE_FILL = 0.7  # measured, for pieces of 12 to 27 cells a side
+_MOST_CONTRAST = 50  # of a diffusivity that varies, up to which iterating in the eigenbasis beats factoring
 _WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the sparse solve takes over
 
 
@@ -36,32 +42,64 @@ def separate_axes(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> list[
 
 
 def _closed(model: Model, scheme: Scheme, meshes: Sequence[Mesh], index: int, section: Section) -> Axis:
-    return close_axis(meshes[index], scheme, model.boundary[index], line_maker(model, index, section))
+    return close_axis(meshes[index], scheme, Coefficients(model, index, section, scheme.has_flux_form))
 
 
 def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh], carefully: bool = False) -> System:
     """`carefully` trades speed for less rounding, where that is notable."""
+    system = _system(model, scheme, meshes, carefully)
+    if model.varying and not scheme.has_flux_form and system.is_nodal:  # a diffusivity in t scales this part alone
+        still = (ZERO,) * len(model.axes)
+        pure = attrs.evolve(model, velocity=still, drift=still, decay=ZERO)
+        system.diffusion = _system(pure, scheme, meshes, may_be_modal=False).stiffness
+    return system
+
+
+def _system(
+    model: Model, scheme: Scheme, meshes: Sequence[Mesh], carefully: bool = False, may_be_modal: bool = True
+) -> System:
+    whole, model = model, fixed_part(model)
     axes = separate_axes(model, scheme, meshes)
+    storage = nodal_storage(model, [axis.grid for axis in axes], averaged=scheme.space.order <= 2)
+    remembered = [] if scheme.has_flux_form else _remembered_walls(model)
     if len(axes) == 1:
-        kind = CarefulSystem if carefully and _leak(model, axes[0]) > _HARMLESS_LEAK else System
-        return kind(axes, axes[0].stiffness, 2 * _row_width(axes[0]) * meshes[0].size)
-    if model.is_separable:
+        fill = 2 * _row_width(axes[0]) * meshes[0].size
+        if carefully and whole.has_fixed_matrices and not remembered and _leak(model, axes[0]) > _HARMLESS_LEAK:
+            return CarefulSystem(axes, axes[0].stiffness, fill, storage)
+        return System(axes, axes[0].stiffness, fill, storage, remembered)
+    if may_be_modal and model.is_separable and storage is None and not remembered and _can_iterate(whole, scheme):
         with contextlib.suppress(np.linalg.LinAlgError):  # there may be no eigenbasis at all
             modes = [diagonalise(axis) for axis in axes]
             if math.prod(each.condition for each in modes) < _WORST_BASIS:
                 return ModalSystem(modes, has_wall_data=not all(data.is_zero for data in model.wall_data))
     fill = _fill(axes, scheme.is_spectral)
     check_memory(24 * fill, scheme.memory_gb, "its sparse factorisation")
-    if model.is_separable:
-        return System(axes, kronecker_sum(axes), fill)
+    stiffness = kronecker_sum(axes) if model.is_separable else _unseparated(model, scheme, meshes, axes)
+    return System(axes, stiffness, fill, storage, remembered)
+
+
+def _remembered_walls(model: Model) -> list[Side]:
+    """The flux walls whose datum is the flux with its memory, so that the flux itself is an unknown."""
+    sides = [] if model.terms.is_caputo else model.sides
+    return [side for side in sides if side.condition.is_flux and not side.condition.value.is_zero]
+
+
+def _can_iterate(model: Model, scheme: Scheme) -> bool:
+    """Whether the eigenbasis of the fixed part serves for what varies too."""
+    if not model.varying:
+        return True
+    if not scheme.has_flux_form:
+        return not model.has_advection and model.decay.is_zero
+    return contrast(model) <= _MOST_CONTRAST
+
+
+def _unseparated(model: Model, scheme: Scheme, meshes: Sequence[Mesh], axes: Sequence[Axis]) -> Matrix:
     terms = []
     for index in range(len(axes)):
-        stiffnesses = [
-            _closed(model, scheme, meshes, index, section).stiffness
-            for section in _sections(model, scheme, axes, index)
-        ]
+        sections = _sections(model, scheme, axes, index)
+        stiffnesses = [_closed(model, scheme, meshes, index, section).stiffness for section in sections]
         terms.append(_line_by_line(axes, index, stiffnesses))
-    return System(axes, sum(terms[1:], terms[0]), fill)
+    return sum(terms[1:], terms[0])
 
 
 def _leak(model: Model, axis: Axis) -> float:
@@ -75,7 +113,7 @@ def _leak(model: Model, axis: Axis) -> float:
 
 
 def _row_width(axis: Axis) -> float:
-    return int((axis.stiffness != 0).sum()) / int(axis.stiffness.shape[0] - 2)
+    return max(int((axis.stiffness != 0).sum()) / int(axis.stiffness.shape[0] - 2), 1)
 
 
 def _fill(axes: Sequence[Axis], is_spectral: bool) -> float:
@@ -91,21 +129,14 @@ def _fill(axes: Sequence[Axis], is_spectral: bool) -> float:
 def _sections(model: Model, scheme: Scheme, axes: Sequence[Axis], index: int) -> list[Section]:
     """The cross-section of every line of nodes along one axis."""
     names = [name for name in model.axes if name != model.axes[index]]
-    rules = [_across_nodes(axis.grid.nodes, scheme.space.order <= 2) for axis in axes if axis is not axes[index]]
+    others = [axis.grid.nodes for axis in axes if axis is not axes[index]]
+    rules = [zip(*across_nodes(nodes, scheme.space.order <= 2), strict=True) for nodes in others]
     sections = []
     for chosen in itertools.product(*rules):
         points = np.meshgrid(*(points for points, _ in chosen), indexing="ij")
         weights = functools.reduce(np.multiply.outer, (weights for _, weights in chosen))
         sections.append(Section(dict(zip(names, map(np.ravel, points), strict=True)), weights.ravel()))
     return sections
-
-
-def _across_nodes(nodes: Array, averaged: bool) -> list[tuple[Array, Array]]:
-    """Points and weights for each node. Averaging over its two half cells keeps layers in parallel right."""
-    if not averaged:
-        return [(node, np.ones(1)) for node in nodes[:, None]]
-    gaps = np.column_stack([np.diff(nodes, prepend=nodes[0]), np.diff(nodes, append=nodes[-1])])
-    return list(zip(nodes[:, None] + gaps * [-0.25, 0.25], gaps / gaps.sum(axis=1, keepdims=True), strict=True))
 
 
 def _line_by_line(axes: Sequence[Axis], index: int, stiffnesses: Sequence[Matrix]) -> Matrix:

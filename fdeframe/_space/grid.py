@@ -1,26 +1,39 @@
 """The nodes of one axis, and what can be computed from values on them."""
 
+import functools
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import attrs
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Matrix, along, assemble
-from .._support.polynomials import gauss, lagrange, nearest_stencil
+from .._model.domain import area_at
+from .._support.arrays import Array, Matrix, along, assemble, dense
+from .._support.polynomials import gauss, lagrange, lagrange_slopes, nearest_stencil
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Grid:
     nodes: Array
     cuts: Array  # interfaces and the edges of pieces: interpolation never reaches across one
     width: int  # nodes in an interpolation stencil
     curvature: int = 0
     volumes: Array | None = None  # the scheme's own quadrature
+    open_ends: tuple[bool, bool] = (False, False)  # beyond which u keeps its last value for ever
 
-    def stencils(self, points: Array) -> tuple[Array, Array]:
-        """Node indices and weights that interpolate at each point."""
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The ends of the domain."""
+        return (-np.inf if self.open_ends[0] else self.nodes[0], np.inf if self.open_ends[1] else self.nodes[-1])
+
+    @functools.cached_property
+    def slopes_at_ends(self) -> Array:
+        """A row of weights on the nodes for each."""
+        return dense(self._matrix(*self.stencils(self.nodes[[0, -1]], lagrange_slopes)))
+
+    def stencils(self, points: Array, rule: Callable[..., Array] = lagrange) -> tuple[Array, Array]:
+        """Node indices and weights that interpolate at each point, or differentiate."""
         edges = np.concatenate([self.nodes[:1], self.cuts, self.nodes[-1:]])
         lows, highs = np.searchsorted(self.nodes, edges[:-1]), np.searchsorted(self.nodes, edges[1:], "right")
         widest = max(2, min(self.width, int((highs - lows).max())))
@@ -33,17 +46,22 @@ class Grid:
                 low, high, width = 0, len(self.nodes), 2
             first = low + nearest_stencil(self.nodes[low:high], points[here], width)
             indices[here, :width] = first[:, None] + np.arange(width)
-            weights[here, :width] = lagrange(self.nodes, points[here], first, width)
+            weights[here, :width] = rule(self.nodes, points[here], first, width)
         return indices, weights
 
     def interpolation(self, points: Array) -> Matrix:
-        indices, weights = self.stencils(points)
-        rows = np.repeat(np.arange(len(points)), indices.shape[1])
-        return assemble(rows, indices.ravel(), weights.ravel(), (len(points), len(self.nodes)))
+        return self._matrix(*self.stencils(points))
+
+    def differentiation(self) -> Matrix:
+        return self._matrix(*self.stencils(self.nodes, lagrange_slopes))
+
+    def _matrix(self, indices: Array, weights: Array) -> Matrix:
+        rows = np.repeat(np.arange(len(indices)), indices.shape[1])
+        return assemble(rows, indices.ravel(), weights.ravel(), (len(indices), len(self.nodes)))
 
     def quadrature(self) -> Array:
         """Weights for the integral over the length, the disc or the ball."""
-        angle = (1, 2 * np.pi, 4 * np.pi)[self.curvature]
+        angle = area_at(1, self.curvature)
         if self.volumes is not None:
             return angle * self.volumes
         edges, total = np.union1d(self.nodes, self.cuts), np.zeros(len(self.nodes))
@@ -51,6 +69,13 @@ class Grid:
             points, weights = gauss(edges[start : stop + 1], 8)
             total += (weights * points**self.curvature) @ scipy.sparse.csr_array(self.interpolation(points))
         return angle * total
+
+
+def integral(grids: Iterable[Grid], u: Array) -> Array:
+    """Of values with an axis for time and one for each of the grids."""
+    for grid in grids:
+        u = along(grid.quadrature()[None], u, 1)[:, 0]
+    return u
 
 
 def regridded(u: Array, sources: Iterable[Grid], targets: Iterable[Grid]) -> Array:

@@ -1,17 +1,19 @@
 """The coefficients of a problem along lines parallel to one axis."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
 from .._bases.spatial import Line
-from .._fields.field import Field, place
+from .._fields.field import ZERO, Field, place
 from .._model.boundary import WallKind
 from .._model.model import Model
 from .._support.arrays import Array
 from .._support.errors import InputError
+
+_ROUNDING = 1e-14  # of the largest diffusivity: one that reaches 0 may pass it by this much
 
 
 @attrs.frozen(eq=False)
@@ -22,26 +24,53 @@ class Section:
     weights: Array = attrs.field(factory=lambda: np.ones(1))
 
 
-def line_maker(model: Model, index: int, section: Section) -> Callable[[Array, tuple[WallKind, WallKind]], Line]:
-    """A function that gives the `Line` on any nodes of one axis."""
-    axis = model.axes[index]
-    diffusivity, velocity = model.diffusivity[index], model.velocity[index]
-    decay = model.decay if index == 0 else Field("decay", 0, ())
-    fields = [field for field in (diffusivity, velocity, decay) if axis in field.variables]
-    found = [field.survey(axis, model.domain[axis], section.points).breaks for field in fields]
-    breaks = np.unique(np.concatenate(found)) if found else np.empty(0)
+def across_nodes(nodes: Array, averaged: bool) -> tuple[Array, Array]:
+    """A row of points and of weights for each node. Averaging over its two half cells keeps layers right."""
+    if not averaged:
+        return nodes[:, None], np.ones((len(nodes), 1))
+    gaps = np.column_stack([np.diff(nodes, prepend=nodes[0]), np.diff(nodes, append=nodes[-1])])
+    return nodes[:, None] + gaps * [-0.25, 0.25], gaps / gaps.sum(axis=1, keepdims=True)
 
-    def evaluate(field: Field, x: Array) -> Array:
+
+class Coefficients:
+    """Along one line. An operator with no flux form is given the drift, which is then constant, as a velocity."""
+
+    def __init__(self, model: Model, index: int, section: Section, has_flux_form: bool) -> None:
+        self._axis, self._section, self._curvature = model.axes[index], section, model.curvature
+        self._diffusivity, self._decay = model.diffusivity[index], model.decay if index == 0 else ZERO
+        self._velocities, self._drift = [model.velocity[index]], model.drift[index]
+        if not has_flux_form:
+            self._velocities, self._drift = [model.velocity[index], self._drift], ZERO
+        self.has_drift = not self._drift.is_zero
+        self.sides, self.interfaces = model.boundary[index], model.interfaces
+        fields = [each for each in (self._diffusivity, *self._velocities, self._decay) if self._axis in each.variables]
+        surveys = [field.survey(self._axis, model.domain[self._axis], section.points) for field in fields]
+        self._breaks = np.unique([at for survey in surveys for at in (*survey.breaks, *survey.knots)])
+
+    def line(self, nodes: Array, ends: tuple[WallKind, WallKind]) -> Line:
+        decay = functools.partial(self._along, self._decay)
+        return Line(nodes, self.diffusivity, self.velocity, decay, self._curvature, ends, self._breaks)
+
+    def diffusivity(self, x: Array) -> Array:
+        return self._along(self._diffusivity, x)
+
+    def velocity(self, x: Array) -> Array:
+        return np.sum([self._along(field, x) for field in self._velocities], axis=0)  # type: ignore[no-any-return]
+
+    def drift(self, x: Array) -> Array:
+        return self._along(self._drift, x)
+
+    def _along(self, field: Field, x: Array) -> Array:
         if not field.variables:
             return np.full(len(x), field())
-        position = {axis: x[:, None], **section.points}
+        position = {self._axis: x[:, None], **self._section.points}
         values = field(**position)
-        if field is diffusivity and values.min() <= 0:
-            raise InputError(f"diffusivity must be greater than 0, and is not{place(position, values <= 0)}.")
-        return np.asarray(values @ section.weights if section.points else values[:, 0])
+        if field is self._diffusivity:
+            values = not_negative(values, position)
+        return np.asarray(values @ self._section.weights if self._section.points else values[:, 0])
 
-    def line_on(nodes: Array, ends: tuple[WallKind, WallKind]) -> Line:
-        d, v, k = (functools.partial(evaluate, field) for field in (diffusivity, velocity, decay))
-        return Line(nodes, d, v, k, model.curvature, ends, breaks)
 
-    return line_on
+def not_negative(diffusivity: Array, at: Mapping[str, Array]) -> Array:
+    if (is_negative := diffusivity < -_ROUNDING * diffusivity.max()).any():
+        raise InputError(f"diffusivity must be equal to or greater than 0, and is not{place(at, is_negative)}.")
+    return np.maximum(diffusivity, 0)

@@ -7,14 +7,15 @@ import attrs
 import numpy as np
 
 from .._bases.stencil import StencilOperator
-from .._fields.field import Field
+from .._fields.field import ZERO
 from .._model.model import Model
+from .._model.normal_form import fixed_part
 from .._registry.scheme import Scheme
 from .._support.arrays import Array, Matrix, dense
 from .._support.errors import InputError
 from .assembly import build_system, separate_axes
 from .axis import close_axis
-from .lines import Section, line_maker
+from .lines import Coefficients, Section
 from .mesh import Mesh
 
 _MOST_UNKNOWNS = 3000
@@ -25,11 +26,12 @@ _ROUNDING = 1e-11  # relative to the largest eigenvalue
 def spectrum(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> Array:
     """On a separable box they are all the sums of one eigenvalue from each axis."""
     sizes = [mesh.size for mesh in meshes]
-    if (largest := max(sizes) if model.is_separable else np.prod(sizes)) > _MOST_UNKNOWNS:
+    is_separable = model.is_separable and not model.storage.variables
+    if (largest := max(sizes) if is_separable else np.prod(sizes)) > _MOST_UNKNOWNS:
         raise InputError(
             f"The spectrum of {largest} nodes is too costly; the limit is {_MOST_UNKNOWNS}. Use fewer cells."
         )
-    if model.is_separable:
+    if is_separable:
         by_axis = [_eigenvalues(axis.mass, axis.stiffness) for axis in separate_axes(model, scheme, meshes)]
         return np.asarray(functools.reduce(np.add.outer, by_axis).ravel())
     system = build_system(model, scheme, meshes)
@@ -59,14 +61,14 @@ def is_unstable_at_walls(model: Model, scheme: Scheme, cells: Sequence[int]) -> 
     Such modes cling to a wall, so a short line with the same spacing shows them.
     """
     space = scheme.space
-    if not isinstance(space, StencilOperator) or all(field.is_zero for field in model.velocity):
+    if not isinstance(space, StencilOperator) or not model.has_advection:
         return False
-    pure = attrs.evolve(model, decay=Field("decay", 0, ()))
+    pure = attrs.evolve(fixed_part(model), decay=ZERO)
     for index, ((start, stop), count) in enumerate(zip(model.domain.values(), cells, strict=True)):
         spacing, short = (stop - start) / count, min(count, _SHORT_LINE)
-        if abs(model.velocity[index]()) * spacing > model.diffusivity[index]():
+        if abs(pure.velocity[index]() + pure.drift[index]()) * spacing > pure.diffusivity[index]():
             mesh = Mesh((start, start + short * spacing), (short,))
-            axis = close_axis(mesh, scheme, model.boundary[index], line_maker(pure, index, Section()))
+            axis = close_axis(mesh, scheme, Coefficients(pure, index, Section(), scheme.has_flux_form))
             if is_growing(_eigenvalues(axis.mass, axis.stiffness)).any():
                 return True
     return False

@@ -5,6 +5,7 @@ import numpy as np
 
 from .._bases.runge_kutta import RungeKuttaWeights
 from .._model.model import Model
+from .._model.terms import Pairs, Terms
 from .._registry.scheme import Scheme
 from .._space.systems.system import System
 from .._support.arrays import Array, quietly
@@ -15,17 +16,20 @@ from .control.error_limits import ErrorLimits
 from .control.given_clock import GivenClock
 from .control.local_error import LocalError
 from .control.stalls import StallWatch
+from .gauge import Gauge
 from .loads import Loads, coordinates
 from .multistep.advance import advance_by_levels
-from .run import FULL_PRECISION, ChosenRun, Run, time_mesh
+from .run import FULL_PRECISION, ChosenRun, Marched, Run, time_mesh
 from .stages.forcing import StageForcing
 from .stages.history import StageHistory
+from .stages.kernel import StageKernel
 from .stages.linear_stages import LinearStages
 from .stages.newton_stages import NewtonStages
 from .stages.outputs import StageOutputs
 from .stages.step import Step
 from .stages.tableau import Tableau, tableau_of
-from .stepper import Clock, march
+from .stepper import Clock, Recorder, march
+from .terms.remembered import Reading, RememberedTerms
 
 _PRECISION = 0.005  # of the tolerance, for the history and for Newton's method
 _SPARE_STEPS = 200  # that chosen steps may gain on another mesh or problem, beyond as many again as they are
@@ -34,7 +38,7 @@ _SPARE_STEPS = 200  # that chosen steps may gain on another mesh or problem, bey
 @quietly  # whatever overflows is reported with its time
 def advance(
     model: Model, scheme: Scheme, system: System, initial: Array, run: Run | ChosenRun, budget: Budget
-) -> Array:
+) -> Marched:
     """u at the times of a run whose steps are given."""
     if not isinstance(scheme.time, RungeKuttaWeights):
         assert isinstance(run, Run)
@@ -58,7 +62,7 @@ def adapt(
     tolerance: float,
     faintest: float,
     budget: Budget,
-) -> tuple[Array, ChosenRun]:
+) -> tuple[Marched, ChosenRun]:
     """u at the times, from steps that aim at the tolerance, and those steps. No u below `faintest` is followed."""
     assert isinstance(scheme.time, RungeKuttaWeights)
     tableau, borders = tableau_of(scheme.time), borders_until(model, times)
@@ -69,8 +73,8 @@ def adapt(
     watch = StallWatch(model, coordinates(model, system), initial, run.horizon)
     local_error = LocalError(system, tableau, driven_size(model), faintest)
     clock = AdaptiveClock(borders, stages.implicit, stages.outputs, local_error, errors, data, watch)
-    u = stages.march(clock)
-    return u, attrs.evolve(run, levels=tuple(map(np.array, clock.levels)))
+    marched = stages.march(clock)
+    return marched, attrs.evolve(run, levels=tuple(map(np.array, clock.levels)))
 
 
 class _Stages:
@@ -86,14 +90,30 @@ class _Stages:
         boldness: float,
         budget: Budget,
     ) -> None:
-        self._system = system
+        self._system, self._tableau, self._run = system, tableau, run
         self._forcing = StageForcing(Loads(model, system), system, tableau.places)
         self.start = self._forcing.first_state(initial)
         self._history = StageHistory(model.terms, tableau, run.horizon, run.precision, self.start)
+        self._others = None if model.has_fixed_matrices else RememberedTerms(model, system, self._kernel)
         parts = (model, system, tableau, self._history, boldness, budget)
-        self.implicit = LinearStages(*parts) if model.reaction.is_zero else NewtonStages(*parts, run.precision)
-        self.outputs = StageOutputs(tableau, run.borders, np.array(run.times), system.size)
+        is_linear = model.reaction.is_zero and not self._others
+        self.implicit = LinearStages(*parts) if is_linear else NewtonStages(*parts, run.precision, self._others)
+        self.outputs = self._outputs()
+        self._gauge = None
+        if not model.terms.is_caputo:
+            self._gauge = Gauge(model, system, StageKernel(self._history, tableau), self._kernel, self._outputs())
 
-    def march(self, clock: Clock[Step]) -> Array:
-        march(self._system, clock, self._forcing, self._history, self.implicit, self.outputs)
-        return self._system.nodal(self.outputs.states)
+    def _outputs(self) -> StageOutputs:
+        return StageOutputs(self._tableau, self._run.borders, np.array(self._run.times))
+
+    def _kernel(self, pairs: Pairs, _: Reading, size: int) -> StageKernel:
+        """Any start gives the same sums, since a Riemann-Liouville derivative sees the jump to it."""
+        run, terms = self._run, Terms([(1, 1)], pairs)
+        return StageKernel(
+            StageHistory(terms, self._tableau, run.horizon, run.precision, np.zeros(size)), self._tableau
+        )
+
+    def march(self, clock: Clock[Step]) -> Marched:
+        recorders: list[Recorder[Step]] = [each for each in (self.outputs, self._others, self._gauge) if each]
+        march(self._system, clock, self._forcing, self._history, self.implicit, recorders)
+        return Marched(self._system.nodal(self.outputs.values()), self._gauge.readings() if self._gauge else None)

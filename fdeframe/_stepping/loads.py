@@ -1,10 +1,14 @@
-"""A problem's data as the system takes them: the start, the source and the wall data."""
+"""A problem's data as the system takes them: the start, the sources and the wall data."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from .._fields.field import Field
+from .._model.boundary import Side
+from .._model.domain import area_at
 from .._model.model import Model
+from .._model.normal_form import diffusivity_scale
 from .._space.systems.system import System
 from .._support.arrays import Array
 
@@ -14,45 +18,83 @@ def coordinates(model: Model, system: System) -> dict[str, Array]:
     return dict(zip(model.axes, np.ix_(*(grid.nodes for grid in system.grids)), strict=True))
 
 
+def with_releases(model: Model, system: System, initial: Array) -> Array:
+    """u(0), with the amount of each point on its nodes."""
+    released = sum(point.amount * _delta(model, system, point.x) for point in model.points if point.amount)
+    return np.asarray(initial + released / (model.storage_scale * system.storage)) if model.points else initial
+
+
+def _delta(model: Model, system: System, x: float) -> Array:
+    """Nodal values with an integral of 1, on the node at a wall or the two at a junction."""
+    nodes, weights = system.grids[0].nodes, system.axes[0].faces().weights
+    after = nodes.searchsorted(x)
+    is_there = np.isin(np.arange(len(nodes)), [after] if nodes[after] == x else [after - 1, after])
+    return np.asarray(is_there / (weights[is_there].sum() * area_at(x, model.curvature)))
+
+
 class Loads:
-    """Each method has a row for every time. `watch` sees the data, signed so that a positive value raises u."""
+    """Each method has a row for every time. `watch` sees the data, signed so that a positive value raises u.
+
+    The memory of L acts on the wall data in the state. So where there is one, an inflow comes in as a source.
+    """
 
     def __init__(self, model: Model, system: System, watch: Callable[[Array], None] | None = None) -> None:
-        self._source, self._system, self._watch = model.source, system, watch
+        self._model, self._system, self._watch = model, system, watch
         self._position = coordinates(model, system)
-        self.has_source, self.source_varies = not model.source.is_zero, "t" in model.source.variables
-        self.has_walls = not all(data.is_zero for data in model.wall_data)
-        self.walls_vary = any("t" in data.variables for data in model.wall_data)
-        sides = [(index, end, pair[end]) for index, pair in enumerate(model.boundary) for end in (0, -1)]
+        with_data = [side for side in model.sides if not side.condition.value.is_zero]
+        self._inflows = [side for side in with_data if side.condition.is_flux and not model.terms.is_caputo]
+        self._rates = [(each.rate, _delta(model, system, each.x)) for each in model.points if not each.rate.is_zero]
         # At an edge that two sides share, a value wins over a derivative, and x over y over z.
-        self._sides = sorted(sides, key=lambda each: (each[2].kind == "value", -each[0]))
-        self._faces = {
-            (index, end): {**self._position, axis: np.take(self._position[axis], [end], index)}
-            for index, axis in enumerate(model.axes if self.has_walls else ())
-            for end in (0, -1)
-        }
+        sides = [side for side in model.sides if side not in self._inflows]
+        self._sides = sorted(sides, key=lambda side: (side.condition.kind == "value", -side.number))
+        self._is_scaled = bool(model.varying) and not system.has_faces
+
+        sources = [model.source, *(side.condition.value for side in self._inflows), *(rate for rate, _ in self._rates)]
+        self.has_source, self.source_varies = _presence(sources)
+        self.has_walls, self.walls_vary = _presence([side.condition.value for side in sides])
+        self.walls_vary |= self.has_walls and self._is_scaled
 
     def source(self, times: Array) -> Array:
-        values = self._source(**self._position, t=self._in_time(times))
+        system, t = self._system, self._in_time(times)
+        values = self._model.source(**self._position, t=t)
+        for rate, delta in self._rates:
+            values = values + rate(t=t) * delta
+        inflows = [(side, self._datum(side, t)) for side in self._inflows]
+        for side, inflow in inflows if system.has_faces else ():
+            values = values.copy()
+            values[side.of_a_stack] += inflow / system.axes[side.number].faces().weights[side.end]
         if self._watch:
             self._watch(values)
-        return self._system.project(values)
+        loads = system.project(values)
+        if system.remembered:
+            loads[:, system.fluxes] = system.framed(inflows[::-1])[:, system.fluxes]
+        return loads
 
     def walls(self, times: Array) -> Array:
         """The wall entries of the state."""
-        faces, t = [], self._in_time(times)
-        for index, end, side in self._sides:
-            data = side.value(**self._faces[index, end], t=t)
-            faces.append((index, end, data))
-            if self._watch:
-                self._watch((side.b or side.a) * data)
-        return self._system.wall_states(faces)
+        t = self._in_time(times)
+        faces = [(side, self._datum(side, t)) for side in self._sides]
+        if self._is_scaled:  # the scale of the diffusivity will multiply a flux too
+            scale = diffusivity_scale(self._model, t)
+            faces = [(side, data / scale if side.condition.is_flux else data) for side, data in faces]
+        return self._system.wall_states([*((side, self._nothing(side, t)) for side in self._inflows), *faces])
 
-    def state(self, u: Array, walls: Array | float) -> Array:
-        """The state with these wall entries that has the same mass as the nodal values `u`."""
-        right = self._system.project(u)
-        right[self._system.walls] = walls
-        return self._system.pencil()(1, 0)(right)
+    def _datum(self, side: Side, t: Array) -> Array:
+        data = side.condition.value(**self._on(side), t=t)
+        if self._watch:
+            self._watch((side.condition.b or side.condition.a) * data)
+        return data
+
+    def _nothing(self, side: Side, t: Array) -> Array:
+        return np.zeros(np.broadcast(t, *self._on(side).values()).shape)
+
+    def _on(self, side: Side) -> dict[str, Array]:
+        return {**self._position, side.axis: self._position[side.axis][side.of_a_stack[1:]]}
 
     def _in_time(self, times: Array) -> Array:
         return times.reshape(-1, *[1] * len(self._position))
+
+
+def _presence(fields: list[Field]) -> tuple[bool, bool]:
+    """Whether any is not zero, and whether any varies in time."""
+    return not all(field.is_zero for field in fields), any("t" in field.variables for field in fields)

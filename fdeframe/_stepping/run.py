@@ -1,5 +1,7 @@
 """The steps of one run: a number of them, or those that were chosen from the error."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -8,6 +10,13 @@ from .._support.errors import InputError
 
 FULL_PRECISION = 1e-15
 _SMALLEST_STEP = 1e-150  # of the horizon: its square is still a number
+
+
+class Marched(NamedTuple):
+    """A row for each output time."""
+
+    u: Array
+    fluxes: Array | None = None  # through the walls, under a Riemann-Liouville memory if there is one
 
 
 @attrs.frozen
@@ -51,6 +60,12 @@ class ChosenRun:
     def step(self) -> float:
         """The longest."""
         return float(np.max(np.diff(self.borders) * [np.diff(levels).max() for levels in self.levels]))
+
+    def subdivided(self, parts: int) -> Array:
+        """The times that split each step evenly."""
+        pairs = zip(self.borders, np.diff(self.borders), self.levels, strict=False)
+        ends = np.concatenate([[0], *(start + length * levels[1:] for start, length, levels in pairs)])
+        return np.asarray(np.interp(np.arange(parts * self.steps + 1) / parts, np.arange(len(ends)), ends))
 
     def halved(self) -> "ChosenRun":
         """With each step in two, and more precision too, so that a comparison shows every kind of error."""

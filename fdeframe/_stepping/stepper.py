@@ -8,7 +8,7 @@ The last increment is the unknown, and the history has the rest of both sums. Wh
 load, sum and increment has a row for every stage.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol, TypeVar
 
 from .._space.systems.system import System
@@ -46,7 +46,9 @@ class Implicit(Protocol[_Step]):
     def increment(self, step: _Step, load: Array, state: Array, /) -> Array: ...
 
 
-class Outputs(Protocol[_Step]):
+class Recorder(Protocol[_Step]):
+    """Sees each step that is accepted, as the outputs do."""
+
     def record(self, step: _Step, state: Array, increment: Array, /) -> None: ...
 
 
@@ -56,7 +58,7 @@ def march(
     forcing: Forcing[Step],
     history: History[Step],
     implicit: Implicit[Step],
-    outputs: Outputs[Step],
+    recorders: Sequence[Recorder[Step]],
 ) -> None:
     for step in clock:
         load = forcing.load(step) + system.couple(history.sums(step))
@@ -66,5 +68,6 @@ def march(
             clock.shorten(step, failure)
             continue
         if clock.accepts(step, history.state, increment):
-            outputs.record(step, history.state, increment)
+            for recorder in recorders:
+                recorder.record(step, history.state, increment)
             history.append(step, increment)

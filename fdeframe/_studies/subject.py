@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
-from .._bases.problem import Problem
+from .._bases.problem import Problem, curves_of
+from .._fields.formulas.formula import Names
 from .._support.errors import InputError, shown
 
 
@@ -31,9 +32,18 @@ def as_case(given: object) -> LoadedCase:
     return given
 
 
+def names_in(case: LoadedCase) -> Names:
+    return {**case.parameters, **curves_of(case.problem)}
+
+
+def without_probes(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """And without a stop, for a study that chooses its own times and places."""
+    return {key: value for key, value in settings.items() if key not in ("x", "y", "z", "stop")}
+
+
 def unpack(subject: Problem | LoadedCase, settings: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """The problem, and the case's settings with the given ones over them."""
     if isinstance(subject, Problem):
-        return subject, dict(settings)
+        return subject, without_probes(settings)
     case = as_case(subject)
-    return case.problem, {**case.settings, **settings}
+    return case.problem, without_probes({**case.settings, **settings})

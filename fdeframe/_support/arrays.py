@@ -70,6 +70,14 @@ def dense(matrix: Matrix) -> Array:
     return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
 
 
+def scaled_rows(factors: Array, matrix: Matrix) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return factors.reshape(-1, 1) * matrix
+    rows = matrix.tocsr()
+    values = rows.data * factors.ravel().repeat(np.diff(rows.indptr))
+    return scipy.sparse.csr_array((values, rows.indices, rows.indptr), shape=rows.shape)
+
+
 def spread(values: Array, most: int) -> Array:
     """At most so many of the values, evenly spaced from the first to the last."""
     return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])

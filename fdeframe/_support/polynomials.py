@@ -6,6 +6,8 @@ import numpy as np
 
 from .arrays import Array
 
+_NEXT_TO_A_NODE = 1e-100  # of a stencil's length: a point that stands in for the node itself
+
 
 def _barycentric(nodes: Array) -> Array:
     gaps = nodes[..., :, None] - nodes[..., None, :]
@@ -24,6 +26,21 @@ def lagrange(nodes: Array, points: Array, first: Array, width: int) -> Array:
     terms = _barycentric(stencils)[stencil] / np.where(on_node, 1, distance)
     terms = np.where(on_node.any(axis=1, keepdims=True), on_node, terms)
     return np.asarray(terms / terms.sum(axis=1, keepdims=True))
+
+
+def lagrange_slopes(nodes: Array, points: Array, first: Array, width: int) -> Array:
+    """The same for the derivative."""
+    starts, stencil = np.unique(first, return_inverse=True)
+    stencils = nodes[starts[:, None] + np.arange(width)]
+    lengths = np.ptp(stencils, axis=1)[stencil, None]
+    distance = (points[:, None] - stencils[stencil]) / lengths
+    distance[np.abs(distance) < _NEXT_TO_A_NODE] = _NEXT_TO_A_NODE
+    terms = _barycentric(stencils)[stencil] / distance
+    slopes = terms / terms.sum(axis=1, keepdims=True) * ((1 / distance).sum(axis=1, keepdims=True) - 1 / distance)
+    nearest = (np.arange(len(points)), np.abs(distance).argmin(axis=1))  # whose own slope has lost its digits
+    slopes[nearest] = 0
+    slopes[nearest] = -slopes.sum(axis=1)
+    return np.asarray(slopes / lengths)
 
 
 def nearest_stencil(nodes: Array, points: Array, width: int) -> Array:

@@ -82,7 +82,7 @@ def test_xarray_opens_a_saved_result_and_its_case_runs_again(tmp_path):
     solution.save(tmp_path / "u.nc")
     with xarray.open_dataset(tmp_path / "u.nc") as dataset:
         assert dataset["u"].dims == ("t", "x", "y")
-        assert (dataset.attrs["fdeframe_version"], dataset.attrs["fdeframe_format"]) == (fdeframe.__version__, 1)
+        assert (dataset.attrs["fdeframe_version"], dataset.attrs["fdeframe_format"]) == (fdeframe.__version__, 2)
         np.testing.assert_array_equal(fdeframe.load(json.loads(dataset.attrs["case"])).solve().u, solution.to_xarray())
 
 

@@ -5,18 +5,22 @@ import itertools
 import math
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.special
 
+from ..._support.arrays import Array, quietly
 from ..._support.checks import number
 from ..._support.errors import InputError, shown, unknown
+from ..curve import Curve, piece_of
 from ..evaluator import Evaluator
+from .affine import OTHER_VARIABLE, VARIABLE, Affine, combined, fixed
 from .parser import COMPARISONS, Call, Instruction, parse
 
 Operations = Mapping[str, Callable[..., Any]]
 Program = tuple[Instruction, ...]
+Names: TypeAlias = Mapping[str, float | Curve]  # that the user has given to numbers and to curves
 
 CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi, "e": math.e}
 
@@ -76,37 +80,48 @@ _SWITCHES: Mapping[str, tuple[Instruction, ...]] = {
 _TAME = ("+", "-", "*", "unary -", "where", "and", "or", "==", "!=")
 # Two steep steps can make a peak between them. 1 / cosh of the argument has a peak at each, which gives them away.
 _SMOOTH_STEPS = ("tanh", "erf", "erfc", "atan", "arctan", "exp")
+PIECE = "piece of "  # before a curve's name, it names the switch of that curve
 _LOW_POWERS = ((2.0,), (3.0,), (4.0,))
 
 
 class Formula(Evaluator):
     """A parsed formula in `variables`, whose other names are `parameters` or built in."""
 
-    def __init__(self, key: str, text: str, variables: Collection[str], parameters: Mapping[str, float]) -> None:
+    def __init__(self, key: str, text: str, variables: Collection[str], parameters: Names) -> None:
         named = {unicodedata.normalize("NFC", name): value for name, value in parameters.items()}
-        known = {name: value for name, value in {**CONSTANTS, **named}.items() if name not in variables}
+        curves = {name: value for name, value in named.items() if isinstance(value, Curve)}
+        numbers = {name: value for name, value in named.items() if not isinstance(value, Curve)}
+        known = {name: value for name, value in {**CONSTANTS, **numbers}.items() if name not in (*variables, *curves)}
         self.text = text
         try:
             program = parse(text)
             for instruction in program:
                 if isinstance(instruction, Call):
-                    _check_call(instruction, named)
+                    _check_call(instruction, numbers, curves)
+                elif instruction in curves:
+                    raise InputError(f"{instruction!r} is a curve, so it needs an argument, as in {instruction}(t).")
                 elif isinstance(instruction, str) and instruction not in (*variables, *known):
                     raise unknown("name", instruction, [*variables, *known])
         except InputError as error:
             raise InputError(f"{key} = {shown(text)}: {error}") from None
-        self._adopt(program, variables, known)
+        self._adopt(program, variables, known, curves)
 
-    def _adopt(self, program: Program, variables: Collection[str], known: Mapping[str, float]) -> None:
+    def _adopt(
+        self, program: Program, variables: Collection[str], known: Mapping[str, float], curves: Mapping[str, Curve]
+    ) -> None:
         names = {instruction for instruction in program if isinstance(instruction, str)}
+        called = {instruction.name for instruction in program if isinstance(instruction, Call)}
         self.program = program
         self.variables = tuple(name for name in variables if name in names)
         self.constants = {name: float(known[name]) for name in names if name in known}
-        self.operations = {instruction.name for instruction in program if isinstance(instruction, Call)}
+        self.curves = {name: curve for name, curve in curves.items() if {name, PIECE + name} & called}
+        pieces = {PIECE + name: functools.partial(piece_of, curve) for name, curve in self.curves.items()}
+        own: Operations = {**self.curves, **pieces}
+        self.operations = {name: own.get(name) or OPERATIONS[name] for name in called}
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         with np.errstate(all="ignore"):  # the branch of `where` that is not taken may be anything
-            return self.interpret({**self.constants, **values}, OPERATIONS)
+            return self.interpret({**self.constants, **values}, self.operations)
 
     def interpret(
         self, values: Mapping[str, Any], operations: Operations, literal: Callable[[float], Any] = float
@@ -121,12 +136,44 @@ class Formula(Evaluator):
                 stack.append(values[instruction] if isinstance(instruction, str) else literal(instruction))
         return stack[0]
 
+    def at(self, values: Mapping[str, float]) -> "Formula":
+        """With some of its variables at fixed values."""
+        return self._part(tuple(float(values[each]) if each in values else each for each in self.program))  # type: ignore[index]
+
+    @quietly
+    def as_line(self, variable: str) -> Affine:
+        values = {name: fixed(value) for name, value in self.constants.items()}
+        values |= {name: VARIABLE if name == variable else OTHER_VARIABLE for name in self.variables}
+        operations = {name: functools.partial(combined, name, each) for name, each in self.operations.items()}
+        return self.interpret(values, operations, fixed)  # type: ignore[no-any-return]
+
+    def curve_calls(self) -> Iterator[tuple[str, "Formula"]]:
+        """The name and the argument of each."""
+        for call, arguments in self._calls() if self.curves else ():
+            if call.name in self.curves:
+                yield call.name, self._part(arguments[0])
+
+    def knots(self, variable: str) -> Iterator[tuple[Array, Curve]]:
+        """Where the points of its curves lie along a variable. Those that cannot be worked out have switches."""
+        for name, argument in self.curve_calls():
+            if argument.variables == (variable,) and self._has_plain_knots(name, argument):
+                slope, offset = argument.as_line(variable)
+                yield (self.curves[name].points - offset) / slope, self.curves[name]
+
+    def _has_plain_knots(self, name: str, argument: "Formula") -> bool:
+        """An offset moves a knot by more than its own rounding, which matters to a jump."""
+        slope, offset = argument.as_line(argument.variables[0]) if len(argument.variables) == 1 else (0, 0)
+        return 0 < abs(slope) < math.inf and not (offset and self.curves[name].between == "step")
+
     @functools.cached_property
     def switches(self) -> list["Formula"]:
         """Step functions that jump wherever this formula changes branch."""
-        programs = (
+        programs = [
             sum(arguments, ()) + _SWITCHES[call.name] for call, arguments in self._calls() if call.name in _SWITCHES
-        )
+        ]
+        for name, argument in self.curve_calls():
+            if not self._has_plain_knots(name, argument):
+                programs.append((*argument.program, Call(PIECE + name, 1)))
         return self._parts(programs)
 
     @functools.cached_property
@@ -135,7 +182,8 @@ class Formula(Evaluator):
 
         def is_tame(call: Call, last: Program) -> bool:
             is_scaling = call.name == "/" and not set(last) & set(self.variables)
-            return call.name in _TAME or is_scaling or (call.name == "^" and last in _LOW_POWERS)
+            is_known = call.name in self.curves and self._has_plain_knots(call.name, self._part(last))
+            return call.name in _TAME or is_known or is_scaling or (call.name == "^" and last in _LOW_POWERS)
 
         programs = []
         for call, arguments in self._calls():
@@ -157,26 +205,26 @@ class Formula(Evaluator):
                 starts.append(position)
 
     def _parts(self, programs: Iterable[Program]) -> list["Formula"]:
-        parts = []
-        for program in dict.fromkeys(programs):
-            part = Formula.__new__(Formula)
-            part.text = self.text
-            part._adopt(program, self.variables, self.constants)
-            parts.append(part)
-        return [part for part in parts if part.variables]
+        return [part for part in map(self._part, dict.fromkeys(programs)) if part.variables]
+
+    def _part(self, program: Program) -> "Formula":
+        part = Formula.__new__(Formula)
+        part.text = self.text
+        part._adopt(program, self.variables, self.constants, self.curves)
+        return part
 
 
-def _check_call(call: Call, parameters: Collection[str]) -> None:
+def _check_call(call: Call, parameters: Collection[str], curves: Collection[str]) -> None:
     if call.name in parameters:
         raise InputError(f"{call.name!r} is a parameter here, not a function. Write {call.name}*(...).")
-    if call.name not in OPERATIONS:
-        raise unknown("function", call.name, sorted(_FUNCTIONS))
-    wanted = 3 if call.name == "where" else getattr(OPERATIONS[call.name], "nin", 2)
+    if call.name not in OPERATIONS and call.name not in curves:
+        raise unknown("function", call.name, [*curves, *sorted(_FUNCTIONS)])
+    wanted = 1 if call.name in curves else 3 if call.name == "where" else getattr(OPERATIONS[call.name], "nin", 2)
     if call.arguments != wanted:
         raise InputError(f"{call.name} takes {wanted} argument{'s' * (wanted > 1)}, not {call.arguments}.")
 
 
-def constant(key: str, value: object, parameters: Mapping[str, float]) -> float:
+def constant(key: str, value: object, parameters: Names) -> float:
     """A number, given as one or as a formula in the parameters."""
     if isinstance(value, str):
         value = float(Formula(key, value, (), parameters)({}))

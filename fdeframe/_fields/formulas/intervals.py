@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .formula import OPERATIONS
+from ..curve import extremes
+from .formula import OPERATIONS, Formula
 
 _GAMMA_MINIMUM = 1.4616321449683623  # where the gamma function turns
 _MONOTONE = "exp expm1 sinh tanh asinh atan erf erfc erfcx floor ceil sign"
@@ -144,3 +145,10 @@ _BOUNDS: dict[str, Callable[..., Interval]] = {
     "where": _where,
 }
 BOUNDS = {name: _BOUNDS[name.replace("arc", "a")] for name in OPERATIONS}
+
+
+def bounds_of(formula: Formula, name: str) -> Callable[..., Interval]:
+    """Of one of its operations."""
+    if name in formula.curves:
+        return lambda x: Interval(*extremes(formula.curves[name], *x))
+    return BOUNDS.get(name) or (lambda x: Interval(*map(formula.operations[name], x)))  # a curve's switch rises

@@ -1,6 +1,5 @@
 """Where a problem's data jump or vary sharply, in time and along each axis."""
 
-import contextlib
 import functools
 import itertools
 from collections.abc import Iterable, Mapping
@@ -11,7 +10,7 @@ import numpy as np
 
 from ..._fields.field import Field
 from ..._fields.peaks import peaks
-from ..._fields.survey import Survey
+from ..._fields.survey import Survey, distinct_breaks, with_places
 from ..._support.arrays import Array, spread
 from ..._support.errors import InputError
 from ..model import Model
@@ -19,6 +18,7 @@ from .samples import ranges, samples
 
 _MOST_LAYERS = 200  # along a line
 _MOST_PLANES = 8  # of interfaces across one axis of a box
+_MOST_KNOTS, _MOST_KNOTS_IN_A_BOX = 2000, 32  # of curves along an axis. More are left to the refinement.
 _FUNCTION_SAMPLES = 129  # a function shows no comparisons, so it gets a closer look than a formula
 _MOST_SPOTS = 12  # along each variable, since every combination of them becomes a sample
 _UNBOUNDED = 10  # growth over five decades of nearness, which no smooth datum has
@@ -41,24 +41,32 @@ def survey_along(model: Model, variable: str) -> Survey:
 
 def profiles(model: Model, variable: str) -> list[Profile]:
     """The data that vary along t or along an axis."""
-    fields = [*model.coefficients, model.source, model.initial]
-    placed = [(field, None) for field in fields if isinstance(field, Field)] + [
-        (side.value, (axis, end))
-        for axis, pair in zip(model.axes, model.boundary, strict=True)
-        for side, end in zip(pair, model.domain[axis], strict=True)
-        if axis != variable
-    ]
-    found = [_profiles(model, field, side)[variable] for field, side in placed if variable in field.variables]
-    if variable in model.reaction.variables:
-        with contextlib.suppress(InputError):  # a function need not take the values of u that are tried
-            found.append(_profiles(model, model.reaction, None)[variable])
+    on_sides = {
+        field: (side.axis, side.at) for side in model.sides for field in (side.condition.value, side.condition.feedback)
+    }
+    found = []
+    for field in model.data:
+        side = on_sides.get(field)
+        if variable in field.variables and not (side and side[0] == variable):
+            try:
+                found.append(_profiles(model, field, side)[variable])
+            except InputError:
+                if "u" not in field.variables:  # a function need not take the values of u that are tried
+                    raise
     return found
 
 
 def jumps_along(model: Model, axis: str) -> Array:
-    """The breaks that are worth a piece. A curved interface gives one for each sample, and none of those is."""
-    breaks = survey_along(model, axis).breaks
-    return breaks if len(breaks) <= (_MOST_LAYERS if len(model.axes) == 1 else _MOST_PLANES) else np.empty(0)
+    """The places that are worth a piece. A curved interface gives a break for each sample, and none of those is."""
+    survey, is_line, (start, stop) = survey_along(model, axis), len(model.axes) == 1, model.domain[axis]
+    breaks = survey.breaks if len(survey.breaks) <= (_MOST_LAYERS if is_line else _MOST_PLANES) else np.empty(0)
+    knots = survey.knots if len(survey.knots) <= (_MOST_KNOTS if is_line else _MOST_KNOTS_IN_A_BOX) else np.empty(0)
+    return with_places(distinct_breaks(np.append(breaks, knots), start, stop), junctions(model), stop - start)
+
+
+def junctions(model: Model) -> Array:
+    """The places of the interfaces, and of the points that are not on a wall."""
+    return np.setdiff1d([*(each.x for each in model.interfaces), *(each.x for each in model.points)], model.domain["x"])
 
 
 def unbounded_data(model: Model, time: float) -> list[str]:
@@ -73,8 +81,10 @@ def unbounded_data(model: Model, time: float) -> list[str]:
 
 def has_curved_interface(model: Model) -> bool:
     """Whether a coefficient jumps at more places than a few planes would explain."""
-    surveyed = (profile for field in model.coefficients for profile in _profiles(model, field, None).values())
-    return not model.is_separable and any(len(profile.survey.breaks) > _MOST_PLANES for profile in surveyed)
+    fields = [model.storage, *model.coefficients] if len(model.axes) > 1 else []
+    surveyed = (_profiles(model, field, None).get(axis) for field in fields for axis in model.axes)
+    is_separable = model.is_separable and not model.storage.variables
+    return not is_separable and any(profile and len(profile.survey.breaks) > _MOST_PLANES for profile in surveyed)
 
 
 @functools.lru_cache(32)
@@ -93,7 +103,7 @@ def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dic
         return Profile(field, others, Survey.merged(surveys))
 
     found = {name: profile(name, at) for name in at if name != "u"}
-    spots = {name: _spots(each.survey) for name, each in found.items()}
+    spots = {name: np.append(_spots(each.survey), _crests(field, name, each.survey)) for name, each in found.items()}
     joint = []  # peaks in several variables at once
     for points in _peaks(model, field, fixed) if len(found) > 1 else ():
         if len(points) > 1:
@@ -124,6 +134,15 @@ def _with_aims(at: Mapping[str, Array], aims: Iterable[Mapping[str, Array]], var
             count = max(count, len(at[variable]))
         blocks.append({name: np.resize(points.get(name, values), count) for name, values in at.items()})
     return {name: np.concatenate([block[name] for block in blocks]) for name in at}
+
+
+def _crests(field: Field, variable: str, survey: Survey) -> list[float]:
+    """Where each of its curves is largest, which may be at one reading among thousands."""
+    crests = []
+    for knots, curve in field.formula.knots(variable) if field.formula else ():
+        is_inside = (knots >= survey.edges[0]) & (knots <= survey.edges[-1])
+        crests += knots[is_inside][np.abs(curve.values[is_inside]).argsort()[-1:]].tolist()
+    return crests
 
 
 def _spots(survey: Survey) -> Array:

@@ -1,23 +1,40 @@
 """Cheap looks at a problem's data, at a few points spread through its domain."""
 
+import contextlib
+
 import numpy as np
 
+from ..._fields.field import Field
 from ..._support.arrays import Array
+from ..._support.errors import InputError
+from ..boundary import Side
 from ..model import Model
 from ..terms import operator_sizes
 
 _COUNT = 33
 _STRIDES = {"x": 0.6180339887, "y": 0.4142135624, "z": 0.7320508076, "t": 0.2360679775, "u": 0.6457513111}
+_SLIVER = 1e-6  # of a u that the data hold at one value: the range that it is given
 
 
 def ranges(model: Model) -> dict[str, tuple[float, float]]:
-    return {**model.domain, "t": (0, model.t_end), "u": (0, 1)}
+    return {**model.domain, "t": (0, model.t_end), "u": model.u_range}
 
 
 def samples(model: Model, *extra: str, count: int = _COUNT) -> dict[str, Array]:
     """Points spread evenly through the domain, with values of t or u if they are asked for."""
     steps, ends = np.arange(1, count + 1), ranges(model)
     return {name: np.interp(steps * _STRIDES[name] % 1, (0, 1), ends[name]) for name in (*model.axes, *extra)}
+
+
+def sampled(model: Model, field: Field) -> Array:
+    """A coefficient at the samples, of which two have the ends of the range of u. Gaps take its median."""
+    if not field.variables:
+        return np.full(_COUNT, field())
+    at = samples(model, "t", "u")
+    at["u"][:2] = model.u_range
+    values = field.unchecked(**at)
+    has_value = np.isfinite(values)
+    return np.where(has_value, values, np.median(values[has_value]) if has_value.any() else 0)
 
 
 def sampled_start(model: Model) -> Array:
@@ -27,21 +44,39 @@ def sampled_start(model: Model) -> Array:
     return model.initial(**samples(model))
 
 
+def range_of_data(model: Model) -> tuple[float, float]:
+    """From the least to the largest u that the start and the walls give."""
+    values = [sampled_start(model)]
+    for side in model.sides:
+        if side.condition.kind == "value":
+            with contextlib.suppress(InputError):  # it is reported where it is used
+                values.append(side.condition.value(**{**samples(model, "t"), side.axis: side.at}) / side.condition.a)
+    low, high = float(np.min(values)), float(np.max(values))
+    return low, high if high > low else low + (_SLIVER * abs(low) or 1)
+
+
 def advection(model: Model) -> tuple[float, float]:
-    """The largest speed, and the largest velocity^2 / diffusivity."""
-    if all(field.is_zero for field in model.velocity):
+    """The largest speed, and the largest speed^2 / diffusivity."""
+    if not model.has_advection:
         return 0, 0
-    at = samples(model)
-    squares = [field(**at) ** 2 for field in model.velocity]
-    ratios = [
-        square / np.maximum(field(**at), 1e-150) for square, field in zip(squares, model.diffusivity, strict=True)
-    ]
-    return float(np.sqrt(np.sum(squares, axis=0).max())), float(np.sum(ratios, axis=0).max())
+    squares = [(sampled(model, v) + sampled(model, w)) ** 2 for v, w in zip(model.velocity, model.drift, strict=True)]
+    least = [np.maximum(sampled(model, field), 1e-150) for field in model.diffusivity]
+    return float(np.sqrt(np.sum(squares, axis=0).max())), float(np.divide(squares, least).sum(axis=0).max())
+
+
+def longest_side(model: Model) -> float:
+    return max(stop - start for start, stop in model.domain.values())
 
 
 def response_to_a_source(model: Model) -> float:
     """Roughly the u that a source of 1 brings about over the run."""
-    length = max(stop - start for start, stop in model.domain.values())
     storage, diffusion = operator_sizes(model.terms, model.t_end)
-    conductance = max(np.abs(field.unchecked(**samples(model))).mean() for field in model.diffusivity) / length**2
+    conductance = max(np.abs(sampled(model, field)).mean() for field in model.diffusivity) / longest_side(model) ** 2
     return float(1 / (storage + diffusion * conductance))
+
+
+def response_to_a_wall(model: Model, side: Side) -> float:
+    """The same for a wall's datum of 1."""
+    condition, length = side.condition, longest_side(model)
+    resistance = length / response_to_a_source(model) if condition.is_flux else abs(condition.b) / length
+    return 1 / (abs(condition.a) + resistance)

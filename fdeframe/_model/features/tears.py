@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._fields.survey import blur
 from ..._support.arrays import Array
-from ..boundary import Condition
+from ..boundary import Side
 from ..model import Model
 from .profiles import jumps_along
 from .samples import samples
@@ -30,13 +30,8 @@ class Tear(NamedTuple):
 def find_tears(model: Model, times: Array, slack: float) -> list[Tear]:
     """Those where u is off by more than `slack` at any of the times."""
     at = {**samples(model), "t": times[times > 0][:, None]}
-    sides = [
-        _Side(axis, end, outward, condition)
-        for axis, pair in zip(model.axes, model.boundary, strict=True)
-        for end, outward, condition in zip(model.domain[axis], (-1, 1), pair, strict=True)
-    ]
-    values = [side for side in sides if side.condition.kind == "value"]
-    slopes = [side for side in sides if side.condition.kind == "derivative"]
+    values = [side for side in model.sides if side.condition.kind == "value"]
+    slopes = [side for side in model.sides if side.condition.kind == "derivative"]
     tears = []
 
     def reach_at(place: Iterable[str]) -> float:
@@ -48,37 +43,36 @@ def find_tears(model: Model, times: Array, slack: float) -> list[Tear]:
 
     for one, other in [*itertools.combinations(values, 2), *itertools.product(values, slopes)]:
         if one.axis != other.axis:
-            corner = {one.axis: one.end, other.axis: other.end}
-            mismatch = other.mismatch(one, {**at, **corner}, reach_at(corner))
-            consider(corner, f"{one.key} and {other.key} differ", mismatch, is_in_slope=other in slopes)
+            corner = {one.axis: one.at, other.axis: other.at}
+            mismatch = _mismatch(other, one, {**at, **corner}, reach_at(corner))
+            consider(
+                corner,
+                f"{one.condition.value.key} and {other.condition.value.key} differ",
+                mismatch,
+                is_in_slope=other in slopes,
+            )
     for side, along in itertools.product(values, model.axes):
         for jump in jumps_along(model, along).tolist() if along != side.axis else ():
             margin = float(blur(jump, np.ptp(model.domain[along])))
-            before, after = (side.u({**at, along: jump + offset}) for offset in (-margin, margin))
-            consider({side.axis: side.end, along: jump}, f"{side.key} jumps", after - before)
+            before, after = (_u_on(side, {**at, along: jump + offset}) for offset in (-margin, margin))
+            consider({side.axis: side.at, along: jump}, f"{side.condition.value.key} jumps", after - before)
     return tears
 
 
-class _Side(NamedTuple):
-    axis: str
-    end: float
-    outward: int
-    condition: Condition
+def _u_on(side: Side, at: Mapping[str, Any]) -> Array:
+    """On a value side."""
+    return side.condition.value(**{**at, side.axis: side.at}) / side.condition.a
 
-    @property
-    def key(self) -> str:
-        return self.condition.value.key
 
-    def u(self, at: Mapping[str, Any]) -> Array:
-        """On a value side."""
-        return self.condition.value(**{**at, self.axis: self.end}) / self.condition.a
-
-    def mismatch(self, neighbour: "_Side", at: Mapping[str, Any], reach: float) -> Array:
-        """How far the u of a neighbouring value side is from meeting this condition, within `reach` of their corner."""
-        a, b, nudge = self.condition.a, self.condition.b, _NUDGE * reach
-        here, near, far = (neighbour.u({**at, self.axis: self.end - k * self.outward * nudge}) for k in range(3))
-        outward_slope = (3 * here - 4 * near + far) / (2 * nudge)
-        return np.asarray((a * here + b * outward_slope - self.condition.value(**at)) / (abs(a) + abs(b) / reach))
+def _mismatch(side: Side, neighbour: Side, at: Mapping[str, Any], reach: float) -> Array:
+    """How far the u of a neighbouring value side is from meeting a side's condition, within `reach` of their corner."""
+    condition, nudge = side.condition, _NUDGE * reach
+    if condition.is_flux or not condition.feedback.is_zero:  # only the mesh will tell
+        return np.asarray(np.inf)
+    here, near, far = (_u_on(neighbour, {**at, side.axis: side.at - k * side.outward * nudge}) for k in range(3))
+    outward_slope = (3 * here - 4 * near + far) / (2 * nudge)
+    residual = condition.a * here + condition.b * outward_slope - condition.value(**at)
+    return np.asarray(residual / (abs(condition.a) + abs(condition.b) / reach))
 
 
 def clear_of(tears: Sequence[Tear], position: Mapping[str, Array]) -> Array:

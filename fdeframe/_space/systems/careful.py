@@ -24,8 +24,8 @@ _USABLE = 1e-3  # the same, for one that has stopped falling
 class CarefulSystem(System):
     is_careful = True
 
-    def __init__(self, axes: Sequence[Axis], stiffness: Matrix, fill: float) -> None:
-        super().__init__(axes, stiffness, fill)
+    def __init__(self, axes: Sequence[Axis], stiffness: Matrix, fill: float, storage: Array | None) -> None:
+        super().__init__(axes, stiffness, fill, storage)
         every = entries(self.stiffness)
         is_wall = np.isin(every.columns, self.walls)
         rows, columns, values = every.where(~is_wall)
@@ -53,11 +53,12 @@ class CarefulSystem(System):
             return np.array([self.couple(stage) for stage in sums.transpose(1, 0, 2)])
         return np.asarray(self._stiffness_times(sums[-1]) - (self.mass @ sums[0] if len(sums) > 1 else 0))
 
-    def pencil(self, slope: Array | None = None) -> Pencil:
+    def pencil(self, slope: Array | None = None, others: Sequence[Matrix] = ()) -> Pencil:
+        """With no others."""
         rest = self._rest(slope)
         roughly = self._pencil(rest, is_checked=False)
 
-        def factor(storage: complex, diffusion: complex) -> Solve:
+        def factor(storage: complex, diffusion: complex, *_: complex) -> Solve:
             rough_solve = roughly(storage, diffusion)
 
             def solve(right: Array) -> Array:

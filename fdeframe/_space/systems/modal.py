@@ -17,6 +17,8 @@ _DENSE_SPEED = 40  # operations of a dense product that take as long as one of a
 class ModalSystem(System):
     """In this basis the inverse is as sparse as the matrix, so a step is a sparse product."""
 
+    is_nodal = False
+
     def __init__(self, modes: Sequence[Modes], has_wall_data: bool) -> None:
         axes = [each.axis for each in modes]
         stiffness = kronecker_sum(axes)
@@ -40,11 +42,11 @@ class ModalSystem(System):
         inverse = (self._mix @ _diagonal(self._inverse(storage, diffusion)) @ self._unmix).real
         return scipy.sparse.csr_array(inverse + diffusion * (inverse @ self._from_walls)).__matmul__  # type: ignore[no-any-return]
 
-    def pencil(self, slope: Array | None = None) -> Pencil:
-        """For a slope that is :meth:`factorable`."""
+    def pencil(self, slope: Array | None = None, others: Sequence[Matrix] = ()) -> Pencil:
+        """For a slope that is :meth:`factorable`, and no others."""
         level = 0 if slope is None else slope.flat[0]
 
-        def factor(storage: complex, diffusion: complex) -> Solve:
+        def factor(storage: complex, diffusion: complex, *_: complex) -> Solve:
             inverse = self._inverse(storage - level, diffusion)
 
             def solve(right: Array) -> Array:

@@ -1,47 +1,66 @@
 """The semi-discrete system: ``mass @ (time derivatives) = stiffness @ state``, on one to three axes."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse
 
-from ..._support.arrays import Array, Entries, Matrix, along, assemble, dense, entries, joined
+from ..._model.boundary import Side
+from ..._support.arrays import Array, Matrix, along, assemble, dense, entries, joined, scaled_rows
 from ..axis import Axis
 from .factorisation import Solve, factorise_dense, factorise_sparse
 
-Pencil: TypeAlias = Callable[[complex, complex], Solve]
+
+class Pencil(Protocol):
+    def __call__(self, storage: complex, diffusion: complex, /, *others: complex) -> Solve: ...
 
 
 class System:
-    """The state holds the unknowns, framed by the wall data. A wall's equation is "increment = load"."""
+    """The state holds the unknowns, framed by the wall data. A wall's equation is "increment = load".
+
+    But on a `remembered` side, the state holds a flux, and its equation is "diffusion sum = load".
+    """
 
     is_careful = False  # whether its rounding leaves the integral of u alone
+    is_nodal = True  # whether any matrix on the nodes can be factored with it
 
-    def __init__(self, axes: Sequence[Axis], stiffness: Matrix, fill: float) -> None:
-        self.axes = axes
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        stiffness: Matrix,
+        fill: float,
+        storage: Array | None = None,
+        remembered: Sequence[Side] = (),
+    ) -> None:
+        self.axes, self.has_faces, self.remembered = axes, axes[0].has_faces, remembered
         self.grids = [axis.grid for axis in axes]
         self.shape = tuple(axis.mass.shape[0] for axis in axes)
         self.size = math.prod(self.shape)
-        is_wall = np.ones(self.shape, bool)
-        is_wall[(slice(1, -1),) * len(axes)] = False
-        self.walls = np.flatnonzero(is_wall)
+        self.walls, self.fluxes = _frame_entries(self.shape, remembered)
+        self.storage: Array | float = 1.0 if storage is None else storage
         self.fill, self.solves = fill, 1  # the entries that a solve reads, and how many times
         self.factoring = fill**2 / self.size / 4  # the operations of a factorisation
         self.transforming = 2.0 * self.size * len(axes)  # those that turn a state into nodal values
-        self.mass, self.stiffness = kronecker([axis.mass for axis in axes]), stiffness
-        self._wall_rows = assemble(self.walls, self.walls, np.ones(len(self.walls)), (self.size, self.size))
+        self.mass = kronecker([axis.mass for axis in axes]) if storage is None else self.of_nodes(storage)
+        self.stiffness = stiffness - self._identity_on(self.fluxes) if remembered else stiffness
+        self._wall_rows = self._identity_on(self.walls)
         self._products: tuple[Callable[[Array], Array], ...]  # with the diffusion sum alone, and with both
         matrices = (self.mass, self.stiffness, self._wall_rows)
-        if isinstance(stiffness, np.ndarray) or 6 * stiffness.nnz > self.size**2:
+        if isinstance(self.stiffness, np.ndarray) or 6 * self.stiffness.nnz > self.size**2:
             self.mass, self.stiffness, self._wall_rows = map(dense, matrices)
             self._products = (self.stiffness.dot, np.hstack([-self.mass, self.stiffness]).dot)
         else:
             self.mass, self.stiffness, self._wall_rows = map(scipy.sparse.csr_array, matrices)
             both = scipy.sparse.hstack([-self.mass, self.stiffness], format="csr")
             self._products = (self.stiffness.__matmul__, both.__matmul__)
+        self.diffusion = self.stiffness  # or without the velocity and the decay, where that is needed
+
+    def _identity_on(self, rows: Array) -> Matrix:
+        return assemble(rows, rows, np.ones(len(rows)), (self.size, self.size))
 
     def couple(self, sums: Array) -> Array:
         """``stiffness @ sums[1] - mass @ sums[0]``: what the past adds to the right-hand side, of each stage if any."""
@@ -58,25 +77,43 @@ class System:
         """Solves ``storage * mass - diffusion * stiffness``, less a reaction's `slope` at the nodes."""
         return self.pencil(slope)(storage, diffusion)
 
-    def pencil(self, slope: Array | None = None) -> Pencil:
-        """:meth:`factor` for one slope, and any weights."""
-        return self._pencil(self._rest(slope), is_checked=True)
+    def pencil(self, slope: Array | None = None, others: Sequence[Matrix] = ()) -> Pencil:
+        """:meth:`factor` for one slope, and any weights. Each of the `others` is taken off with a weight of its own."""
+        return self._pencil(self._rest(slope), others, is_checked=True)
 
     def _rest(self, slope: Array | None) -> Matrix:
         """The part of a step's matrix that its length does not change."""
         if slope is None:
             return self._wall_rows
-        project, extend = self._whole_maps
-        shift = project @ (extend * slope.reshape(-1, 1))
+        shift = self.of_nodes(slope)
         return self._wall_rows - (dense(shift) if isinstance(self.mass, np.ndarray) else scipy.sparse.csr_array(shift))
 
-    def _pencil(self, rest: Matrix, is_checked: bool) -> Pencil:
-        if isinstance(rest, np.ndarray):
-            return lambda p, q: factorise_dense(p * self.mass - q * self.stiffness + rest, is_checked)
-        (mass, stiffness), others = self._entries, entries(rest)
-        return lambda p, q: factorise_sparse(
-            joined([mass.times(p), stiffness.times(-q), others]), self.size, is_checked
-        )
+    def _pencil(self, rest: Matrix, others: Sequence[Matrix] = (), is_checked: bool = True) -> Pencil:
+        is_dense = isinstance(self.mass, np.ndarray)
+        convert: Callable[[Matrix], Matrix] = dense if is_dense else entries
+        fixed, matrices = convert(rest), [*self._matrices, *map(convert, others)]
+
+        def factor(storage: complex, *weights: complex) -> Solve:
+            terms = zip((storage, *(-weight for weight in weights)), matrices, strict=True)
+            if is_dense:
+                return factorise_dense(sum(weight * matrix for weight, matrix in terms) + fixed, is_checked)
+            listed = [matrix.times(weight) for weight, matrix in terms]
+            return factorise_sparse(joined([*listed, fixed]), self.size, is_checked)
+
+        return factor
+
+    def of_nodes(self, diagonal: Array, others: Matrix | None = None) -> Matrix:
+        """The matrix on states that does what a diagonal does to nodal values, with any other matrix on them."""
+        project, extend = self._whole_maps
+        on_nodes = scaled_rows(diagonal, extend)
+        return project @ (on_nodes if others is None else on_nodes + others @ extend)
+
+    def state_of(self, u: Array, walls: Array | float) -> Array:
+        """The state with these wall entries that stores as much as the nodal values `u`."""
+        right = self.project(self.storage * u)
+        right[self.walls] = walls
+        pencil = self._pencil(self._wall_rows + self._identity_on(self.fluxes)) if self.remembered else self.pencil()
+        return pencil(1, 0)(right)
 
     def rounding_rate(self, state: Array) -> float:
         """The rate at which the rounding of ``stiffness @ state`` changes the integral of u, if that is notable."""
@@ -87,8 +124,9 @@ class System:
         return slope
 
     @functools.cached_property
-    def _entries(self) -> tuple[Entries, Entries]:
-        return entries(self.mass), entries(self.stiffness)
+    def _matrices(self) -> list[Matrix]:
+        """The mass and the stiffness, as the factorisation takes them."""
+        return [each if isinstance(each, np.ndarray) else entries(each) for each in (self.mass, self.stiffness)]
 
     @functools.cached_property
     def _whole_maps(self) -> tuple[Matrix, Matrix]:
@@ -108,20 +146,39 @@ class System:
             values = along(axis.extend, values, index)
         return values
 
-    def wall_states(self, faces: Sequence[tuple[int, int, Array]]) -> Array:
-        """The wall entries of states, from (axis, end, nodal data). Later faces win at shared edges."""
-        if len(self.axes) == 1:
-            ends = {end: data[:, 0] * self.axes[0].wall_scales[end] for _, end, data in faces}
-            return np.column_stack([ends[0], ends[-1]])
-        frame = np.zeros((len(faces[0][2]), *self.shape))
-        for index, end, data in faces:
-            data = data * self.axes[index].wall_scales[end]
-            frame[face(index, end)] = across([axis.restrict() for axis in self.axes], index, data)
+    def framed(self, faces: Sequence[tuple[Side, Array]]) -> Array:
+        """States that hold only nodal data on their sides. Later faces win at shared edges."""
+        frame = np.zeros((len(faces[0][1]), *self.shape))
+        for side, data in faces:
+            restricts = [axis.restrict() for axis in self.axes] if len(self.axes) > 1 else []
+            scaled = data * self.axes[side.number].wall_scales[side.end]
+            frame[side.of_a_stack] = across(restricts, side.number, scaled)
         self._change_basis(frame)
-        return frame.reshape(len(frame), -1)[:, self.walls]
+        return frame.reshape(len(frame), -1)
+
+    def wall_states(self, faces: Sequence[tuple[Side, Array]]) -> Array:
+        """The wall entries of those. On a line, the frame would cost far more than they do."""
+        if len(self.axes) > 1 or self.remembered:
+            return self.framed(faces)[:, self.walls]
+        ends = {side.end: data[:, 0] * self.axes[0].wall_scales[side.end] for side, data in faces}
+        return np.column_stack([ends[0], ends[-1]])
+
+    def wall_datum(self, side: Side, states: Array) -> Array:
+        """At the nodes of that side."""
+        held = states.reshape(-1, *self.shape)[side.of_a_stack] / self.axes[side.number].wall_scales[side.end]
+        return across([axis.extend for axis in self.axes], side.number, held)
 
     def _change_basis(self, frame: Array) -> None:
         """Nothing to do where the state is nodal."""
+
+
+def _frame_entries(shape: tuple[int, ...], remembered: Sequence[Side]) -> tuple[Array, Array]:
+    """Those that hold a datum, and those that hold a flux. A datum wins at a shared edge."""
+    is_datum, is_flux = np.zeros((2, 1, *shape), bool)
+    places = [(side.number, side.end) for side in remembered]
+    for index, end in itertools.product(range(len(shape)), (0, -1)):
+        (is_flux if (index, end) in places else is_datum)[face(index, end)] = True
+    return np.flatnonzero(is_datum), np.flatnonzero(is_flux & ~is_datum)
 
 
 def kronecker(matrices: list[Matrix]) -> Matrix:

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from ..._fields.survey import blur
+from ..._fields.survey import blur, distinct_breaks
 from ..._model.features.profiles import Profile, profiles, survey_along
-from ..._model.features.samples import response_to_a_source
+from ..._model.features.samples import longest_side, response_to_a_source, response_to_a_wall
 from ..._model.model import Model
 from ..._model.terms import operator_sizes
 from ..._support.arrays import Array, spread
@@ -28,7 +28,7 @@ _AVERAGING_POINTS = 500  # for a size that need only be right within a few decad
 def borders_until(model: Model, times: Array) -> Array:
     """0, the places where the data are not smooth, and the last output time."""
     survey, horizon = survey_along(model, "t"), times[-1]
-    borders = survey.breaks
+    borders = distinct_breaks(np.append(survey.breaks, survey.knots), 0, model.t_end)
     for kink in survey.kinks:
         nearest_output = times[np.abs(times - kink).argmin()]
         if np.abs(borders - kink).min(initial=kink) > _SAME_KINK * model.t_end:
@@ -43,6 +43,7 @@ class DataLimits:
         self._rounding_rate = rounding_rate
         self._survey = survey_along(model, "t")
         self._profiles = profiles(model, "t")
+        self._knots = set(self._survey.knots.tolist()) - set(self._survey.breaks.tolist())  # where nothing is singular
         narrow = self._survey.narrow[self._survey.narrow[:, 0].argsort()]
         self._starts, self._stops = narrow[:, 0].copy(), np.maximum.accumulate(narrow[:, 1])
         self._longest = np.maximum(_PANELS_A_STEP * (narrow[:, 1] - narrow[:, 0]), _SHORTEST * narrow[:, 1])
@@ -69,7 +70,7 @@ class DataLimits:
 
     def _integrating(self, stretch: Stretch, span: float) -> float:
         """The longest that integrates the data well enough beside their area over `span`, singular or not."""
-        if not self._profiles:
+        if not self._profiles or stretch.start in self._knots:
             return span
         edges = self._survey.edges
         finest = edges[1] if not stretch.start else float(blur(stretch.start, 0))
@@ -109,13 +110,18 @@ def _beyond(changes: Array) -> float:
 @functools.lru_cache(16)
 def driven_size(model: Model) -> float:
     """Roughly the u that the data which vary in time bring about, on average over the run."""
-    length = max(stop - start for start, stop in model.domain.values())
-    resistances = {side.value: abs(side.a) + abs(side.b) / length for pair in model.boundary for side in pair}
+    responses = {
+        side.condition.value: response_to_a_wall(model, side)
+        for side in model.sides
+        if side.condition.kind != "periodic"
+    }
+    responses |= dict.fromkeys([model.source, model.reaction], response_to_a_source(model))
+    responses |= {point.rate: response_to_a_source(model) / longest_side(model) for point in model.points}
     sizes = [0.0]
-    for profile in profiles(model, "t"):
+    for profile in (each for each in profiles(model, "t") if each.field in responses):
         edges = spread(profile.survey.edges, _AVERAGING_POINTS)
         at_rest = {name: values * (name != "u") for name, values in profile.others.items()}
         values = profile.field.unchecked(**at_rest, t=(edges[:-1, None] + edges[1:, None]) / 2)
         mean = np.diff(edges) @ np.abs(np.nan_to_num(values, posinf=0, neginf=0)).mean(axis=1) / model.t_end
-        sizes.append(mean / resistances.get(profile.field, 1 / response_to_a_source(model)))
+        sizes.append(mean * responses[profile.field])
     return float(max(sizes))

@@ -18,7 +18,7 @@ class LevelForcing:
 
     def __init__(self, loads: Loads, system: System, timeline: Timeline, initial: Array) -> None:
         self._loads, self._system, self._timeline, self._initial = loads, system, timeline, initial
-        self._initial_load = system.project(initial)
+        self._initial_load = system.project(system.storage * initial)
         self._source = self._walls = None
         self._last_walls = np.zeros((1, len(system.walls)))
         if loads.has_source:
@@ -34,7 +34,7 @@ class LevelForcing:
             return np.zeros(self._system.size)
         if self._walls:
             self._last_walls = self._loads.walls(np.zeros(1))
-        return self._loads.state(self._initial, self._last_walls[0])
+        return self._system.state_of(self._initial, self._last_walls[0])
 
     def load(self, n: int) -> Array:
         if (row := next(self._rows, None)) is None:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..._registry.scheme import Scheme
 from ..._support.arrays import Array, Matrix, along, assemble
 from ..._support.errors import SolveError
 from ..._support.polynomials import lagrange, nearest_stencil
 from ..._support.progress import report
 from ..failure import StepFailure
-from .timeline import Timeline
 
 _ON_A_LEVEL = 1e-14  # of a time: its rounding
 
@@ -41,35 +41,44 @@ class LevelClock:
 
 
 class LevelOutputs:
-    def __init__(self, timeline: Timeline, times: Sequence[float], first_state: Array) -> None:
-        levels, self._weights = _output_rule(timeline, np.array(times))
-        self.last_level = int(levels[-1])
-        self._states = np.empty((len(levels), len(first_state)))
+    """Of a quantity that is known at `known[n]` once step n is done, from step `first` on."""
+
+    def __init__(self, scheme: Scheme, known: Array, first: int, times: Sequence[float]) -> None:
+        levels, self._weights = _output_rule(scheme, known, first, np.array(times))
+        self.last_level, self._count = int(levels[-1]), len(levels)
+        self._rows = np.empty(0)
         self._pending = enumerate(map(int, levels))
         self._slot, self._wanted = next(self._pending)
-        self.record(0, first_state, np.zeros(1))
+
+    def is_due(self, n: int) -> bool:
+        return n == self._wanted
 
     def record(self, n: int, state: Array, increment: Array) -> None:
         if n == self._wanted:
-            self._states[self._slot] = state + increment
-            self._slot, self._wanted = next(self._pending, (0, -1))
+            self.take(n, state + increment)
 
-    def states(self) -> Array:
+    def take(self, n: int, values: Array) -> None:
+        if not self._slot:
+            self._rows = np.empty((self._count, values.size))
+        self._rows[self._slot] = values
+        self._slot, self._wanted = next(self._pending, (0, -1))
+
+    def values(self) -> Array:
         """At the output times."""
-        return self._states if self._weights is None else along(self._weights, self._states, 0)
+        return self._rows if self._weights is None else along(self._weights, self._rows, 0)
 
 
-def _output_rule(timeline: Timeline, times: Array) -> tuple[Array, Matrix | None]:
+def _output_rule(scheme: Scheme, known: Array, first: int, times: Array) -> tuple[Array, Matrix | None]:
     """The levels that the output times need, and the weights on them unless each time is a level."""
-    mesh, scheme = timeline.mesh, timeline.scheme
-    nearest = np.searchsorted((mesh[:-1] + mesh[1:]) / 2, times)
-    on_level = np.abs(mesh[nearest] - times) <= _ON_A_LEVEL * times
+    nearest = np.searchsorted((known[:-1] + known[1:]) / 2, times)
+    on_level = np.abs(known[nearest] - times) <= _ON_A_LEVEL * times
     if on_level.all() and np.diff(nearest).all():
         return nearest, None
-    usable = min(scheme.time_order, len(mesh) - 2) if scheme.is_corrected else 0  # the first such levels are not u
-    width = min(scheme.time_order + 2, len(mesh) - usable)
-    first = usable + nearest_stencil(mesh[usable:], times, width)
-    weights = lagrange(mesh, np.where(on_level, mesh[nearest], times), first, width)
+    unsettled = min(scheme.time_order, len(known) - 2) if scheme.is_corrected else 0  # the first such levels are not u
+    usable = max(unsettled, first)
+    width = min(scheme.time_order + 2, len(known) - usable)
+    starts = usable + nearest_stencil(known[usable:], times, width)
+    weights = lagrange(known, np.where(on_level, known[nearest], times), starts, width)
     rows, columns = np.nonzero(weights)
-    levels, slots = np.unique(first[rows] + columns, return_inverse=True)
+    levels, slots = np.unique(starts[rows] + columns, return_inverse=True)
     return levels, assemble(rows, slots, weights[rows, columns], (len(times), len(levels)))

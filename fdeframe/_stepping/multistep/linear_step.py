@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._model.model import Model
+from ..._model.normal_form import fixed_part
 from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..growth import check_growth
@@ -17,7 +18,7 @@ class LinearStep:
         self._system, self._timeline = system, timeline
         self._position = coordinates(model, system)
         self._is_uniform = isinstance(timeline, UniformTimeline)
-        self._growth = np.maximum(-model.decay(**self._position), 0)
+        self._growth = np.maximum(-fixed_part(model).decay(**self._position), 0)
         self._factor(1)
 
     def increment(self, n: int, right: Array, state: Array) -> Array:
@@ -33,5 +34,5 @@ class LinearStep:
     def _check_growth(self, n: int, from_reaction: Array | float) -> None:
         storage, diffusion = self._leading
         growth = from_reaction + diffusion * self._growth
-        if growth.max() > storage:
+        if (growth / self._system.storage).max() > storage:
             check_growth(self._system, self._solve, growth, self._timeline.mesh[n], self._position)

@@ -41,17 +41,23 @@ class NewtonStep(LinearStep):
             self._wasted = np.inf
         system, shares = self._system, self._timeline.initial_share
         offset = float(self._timeline.source_offsets[n - 1])
-        base = self._base = system.nodal(state)  # the reaction is taken at base + offset * (the nodal increment)
-        if n < len(shares):
-            base = base + (1 - (1 - offset) * shares[n - 1] - offset * shares[n]) * self._initial
-        if n <= len(self._correction):
-            right = right + system.project(self._correction[n - 1] * self._finite_reaction(n, self._initial))
+        base, right = self._known(n, right, state, offset)
         if not offset:
             return self._plain(right + system.project(self._finite_reaction(n, base)))
         # The first steps swing, so they begin at u(0). Later ones continue the last changes.
         older, last = self._changes
         guess = self._initial - base if n <= len(shares) else last if n <= _SWINGING else 2 * last - older
         return self._iterate(n, right, base, guess, offset)
+
+    def _known(self, n: int, right: Array, state: Array, offset: float) -> tuple[Array, Array]:
+        """The reaction is taken at base + offset * (the nodal increment). Its start correction joins the load."""
+        shares = self._timeline.initial_share
+        base = self._base = self._system.nodal(state)
+        if n < len(shares):
+            base = base + (1 - (1 - offset) * shares[n - 1] - offset * shares[n]) * self._initial
+        if n <= len(self._correction):
+            right = right + self._system.project(self._correction[n - 1] * self._finite_reaction(n, self._initial))
+        return base, right
 
     def _iterate(self, n: int, right: Array, base: Array, change: Array, offset: float) -> Array:
         system, previous, size_of_u = self._system, np.inf, float(np.abs(base).max())
@@ -87,7 +93,10 @@ class NewtonStep(LinearStep):
 
     def _linearise(self, n: int, slope: Array, offset: float) -> None:
         self._wasted = 0
-        if len(self._system.axes) > 1 and offset * np.abs(slope).max() < _SLOW / 2 * self._leading[0]:
+        if (
+            len(self._system.axes) > 1
+            and offset * np.abs(slope / self._system.storage).max() < _SLOW / 2 * self._leading[0]
+        ):
             self._slope, self._solve = np.zeros(slope.shape), self._plain  # it contracts well, and costs far less
             return
         try:

@@ -15,7 +15,7 @@ class StageForcing:
     """The load's wall entries are the wall data themselves, from which the implicit step takes the state's."""
 
     def __init__(self, loads: Loads, system: System, places: Array) -> None:
-        self._loads, self._walls, self._places = loads, system.walls, places
+        self._loads, self._system, self._walls, self._places = loads, system, system.walls, places
         self._steady = np.zeros((len(places), system.size))
         if loads.has_source and not loads.source_varies:
             self._steady += loads.source(np.zeros(1))
@@ -27,7 +27,7 @@ class StageForcing:
         walls: Array | float = 0.0
         with contextlib.suppress(InputError):
             walls = self._loads.walls(np.zeros(1))[0] if self._loads.has_walls else walls
-        return self._loads.state(initial, walls)
+        return self._system.state_of(initial, walls)
 
     def load(self, step: Step) -> Array:
         loads = self._loads

@@ -1,9 +1,12 @@
 """The implicit part of a step with stages and no reaction: one linear solve."""
 
+import functools
+
 import attrs
 import numpy as np
 
 from ..._model.model import Model
+from ..._model.normal_form import fixed_part
 from ..._model.terms import operator_sizes
 from ..._space.systems.factorisation import Singular, Solve
 from ..._space.systems.system import System
@@ -12,6 +15,7 @@ from ..budget import Budget
 from ..failure import StepFailure
 from ..growth import check_growth
 from ..loads import coordinates
+from ..terms.remembered import Tangent
 from .history import StageHistory
 from .step import Step
 from .tableau import Tableau
@@ -30,6 +34,7 @@ class Factors:
 
     solve: Solve
     slope: Array | None  # of the reaction, as the matrix has it
+    tangent: Tangent | None  # the same of the remembered terms
     wasted: float = 0  # the work of the sweeps that a fresher slope might have saved
 
 
@@ -46,7 +51,7 @@ class LinearStages:
         self._terms, self._system, self._tableau, self._history = model.terms, system, tableau, history
         self._boldness, self._budget = boldness, budget
         self._position = coordinates(model, system)
-        self._growth = np.maximum(-model.decay(**self._position), 0)
+        self._growth = np.maximum(-fixed_part(model).decay(**self._position), 0)
         self._by_size: dict[int, Factors] = {}
         self._most_kept = int(np.clip(_KEPT_ENTRIES / (tableau.systems * (system.fill + system.size)), 1, _MOST_KEPT))
         transforms = 1 if model.reaction.is_zero else 3  # of each stage, to or from the nodes
@@ -68,19 +73,25 @@ class LinearStages:
         self._budget.spend(self._sweep_work)
         return self._by_size[step.size].solve(load)
 
-    def _factor(self, step: Step, slope: Array | None) -> Factors:
+    def _factor(self, step: Step, slope: Array | None, tangent: Tangent | None = None) -> Factors:
         self._budget.spend(self._tableau.systems * self._factor_work)
         self._by_size.pop(step.size, None)
         if len(self._by_size) >= self._most_kept:
             del self._by_size[next(iter(self._by_size))]
-        solve = self._tableau.solver(self._history.weights(step).own, self._system.pencil(slope), self._system.couple)
-        self._by_size[step.size] = Factors(solve, slope)
+        system, weights = self._system, self._history.weights(step).own
+        if tangent:
+            weights = np.array([*(weights + tangent.shifts), *tangent.weights])
+            pencil, couple = system.pencil(slope, tangent.matrices), functools.partial(tangent.couple, system)
+            solve = self._tableau.solver(weights, pencil, couple)
+        else:
+            solve = self._tableau.solver(weights, system.pencil(slope), system.couple)
+        self._by_size[step.size] = Factors(solve, slope, tangent)
         return self._by_size[step.size]
 
     def _check_growth(self, step: Step, slope: Array | None) -> None:
         storage, diffusion = operator_sizes(self._terms, step.length / self._boldness)
         growth = diffusion * self._growth + (0 if slope is None else np.maximum(slope, 0))
-        if growth.max() > storage:
+        if (growth / self._system.storage).max() > storage:
             self._budget.spend(self._factor_work + self._sweep_work)
             try:
                 solve = self._system.factor(storage, diffusion, slope)

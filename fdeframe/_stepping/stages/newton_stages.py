@@ -1,4 +1,4 @@
-"""The implicit part of a step with stages and a reaction: Newton's method, with one slope for all the stages."""
+"""The implicit part of a step with stages, where it is not one linear solve: Newton's method, with one tangent."""
 
 import functools
 from collections.abc import Callable
@@ -12,9 +12,11 @@ from ..._space.systems.factorisation import Singular
 from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..budget import Budget
+from ..iteration import Iteration
 from ..slope import slope_of
+from ..terms.remembered import RememberedTerms, Tangent
+from ..terms.term import middle
 from .history import StageHistory
-from .iteration import Iteration
 from .linear_stages import Factors, LinearStages
 from .reaction import StageReaction
 from .step import Step
@@ -38,7 +40,7 @@ class _Sweep(NamedTuple):
 
 
 class NewtonStages(LinearStages):
-    """A sweep solves the linear problem in which the reaction's departure from its slope is known from the last one."""
+    """A sweep solves the linear problem in which each term's departure from its tangent is known from the last one."""
 
     def __init__(
         self,
@@ -49,11 +51,12 @@ class NewtonStages(LinearStages):
         boldness: float,
         budget: Budget,
         precision: float,
+        others: RememberedTerms[Step] | None,
     ) -> None:
         super().__init__(model, system, tableau, history, boldness, budget)
-        self._reaction = StageReaction(model, self._position)
+        self._reaction, self._others = StageReaction(model, self._position), others
         self._precision = max(_MARGIN * precision, _ROUNDING)
-        self._last: tuple[Step, Array] | None = None  # the last step that was solved, and its nodal increments
+        self._last: tuple[Step, _Sweep] | None = None  # the last step that was solved
         self._peak = 0.0
 
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
@@ -62,23 +65,29 @@ class NewtonStages(LinearStages):
         first_rate = 0.0
         if not step.start:  # what the start does to the reaction may be over by the first stage
             start = np.broadcast_to(base, (len(times), *base.shape))
-            first_rate = float(np.abs(slope_of(reaction, start, reaction(start))).max())
-        sweep = self._iterate(step, load, base, reaction)
+            first_rate = self._rate(slope_of(reaction, start, reaction(start)))
+        sweep = self._iterate(step, load + self._others.past(step) if self._others else load, state, base, reaction)
         slopes = slope_of(reaction, sweep.u, sweep.reaction)
-        self.rate = max(float(np.abs(slopes).max()), first_rate)
+        self.rate = max(self._rate(slopes), first_rate)
         path = np.concatenate([base[None], sweep.u[self._tableau.in_order]])
         self.missed = self._reaction.missed(path, operator_sizes(self._terms, step.length)[0])
         if sweep.change.any():  # a state at rest stays there, however unstable
             self._check_growth(step, slopes.max(axis=0))
-        self._last = step, sweep.change
+        self._last = step, sweep
         return sweep.increment
 
-    def _iterate(self, step: Step, load: Array, base: Array, reaction: Callable[[Array], Array]) -> _Sweep:
-        system, factors = self._system, self._by_size.get(step.size)
+    def _rate(self, slopes: Array) -> float:
+        return float(np.abs(slopes / self._system.storage).max())
+
+    def _iterate(
+        self, step: Step, load: Array, state: Array, base: Array, reaction: Callable[[Array], Array]
+    ) -> _Sweep:
+        system, others, factors = self._system, self._others, self._by_size.get(step.size)
         size_of_u = float(np.abs(base).max())
         self._peak = max(self._peak, size_of_u)
-        change = self._reaction.short_of_poles(base, base, base + self._guess(step, base)) - base
-        is_stale = factors is None or factors.wasted > self._tableau.systems * self._factor_work
+        change, increment = self._guess(step, load, base)
+        change = self._reaction.short_of_poles(base, base, base + change) - base
+        is_stale = factors is None or self._is_stale(factors, step, state + increment)
         iteration = Iteration()
         for sweep in range(_MOST_SWEEPS):
             self._budget.spend(self._sweep_work)
@@ -88,11 +97,14 @@ class NewtonStages(LinearStages):
                 where = ~np.isfinite(values)
                 raise self._failure(step, f"the reaction is not finite for u = {u[where][0]:.6g}", where)
             if is_stale or factors is None:
-                factors = self._linearised(step, slope_of(reaction, u, values))
+                factors = self._linearised(step, slope_of(reaction, u, values), state + increment)
                 iteration.restart()
-            increment = factors.solve(load + system.project(values - factors.slope * change))
+            right = load + system.project(values - factors.slope * change)
+            if others and factors.tangent:
+                right += others.load(step, state + increment) - factors.tangent.load(system, increment)
+            increment = factors.solve(right)
             image = system.nodal(increment)
-            iteration.add(change, image)
+            iteration.add(change, image, increment if others else None)
             if self._has_converged(iteration, max(size_of_u, float(np.abs(image).max()))):
                 factors.wasted += max(sweep + 1 - _USUAL, 0) * self._sweep_work
                 self.is_laboured = sweep > _LABOURED
@@ -100,7 +112,9 @@ class NewtonStages(LinearStages):
             if iteration.idle > _PATIENCE or not np.isfinite(iteration.residual):
                 break
             is_stale = _is_stuck(iteration)
-            change = self._reaction.short_of_poles(base, u, base + iteration.next_iterate()) - base
+            change, companion = iteration.next_iterate()
+            change = self._reaction.short_of_poles(base, u, base + change) - base
+            increment = companion if others else increment
         self._by_size.pop(step.size, None)
         moved = np.abs(image - (u - base))
         raise self._failure(step, "Newton's method does not converge", ~(moved < moved.max()))
@@ -109,24 +123,33 @@ class NewtonStages(LinearStages):
         is_noise = iteration.idle > 1 and iteration.residual <= _NOISE * max(scale, self._peak)
         return iteration.error <= self._precision * scale or iteration.residual <= _ROUNDING * scale or is_noise
 
-    def _linearised(self, step: Step, slopes: Array) -> Factors:
-        middle = (slopes.min(axis=0) + slopes.max(axis=0)) / 2
-        try:
-            return self._factor(step, self._system.factorable(middle))
-        except Singular:
-            raise self._failure(step, "Newton's matrix is singular", middle == middle.max()) from None
+    def _is_stale(self, factors: Factors, step: Step, states: Array) -> bool:
+        if factors.wasted > self._tableau.systems * self._factor_work:
+            return True
+        return bool(self._others and factors.tangent and factors.tangent.overstates(self._others.linears(step, states)))
 
-    def _guess(self, step: Step, base: Array) -> Array:
-        """The last step's polynomial, continued with those of its terms that still shrink out there."""
-        if self._last is None or self._last[0].stretch != step.stretch:
-            return np.zeros((len(self._tableau.places), *base.shape))
-        last, change = self._last
-        width = last.stop - last.start
-        values = _continuation(self._tableau, (step.start - last.start) / width, (step.stop - step.start) / width)
-        coefficients = self._tableau.to_legendre @ change.reshape(len(change), -1)
-        terms = np.abs(values[-1] * np.abs(coefficients).max(axis=1))
-        kept = 1 + int(terms[1:].argmin())
-        return np.reshape(values[:, :kept] @ coefficients[:kept], change.shape)
+    def _linearised(self, step: Step, slopes: Array, states: Array) -> Factors:
+        slope, others = middle(slopes), self._others
+        tangent: Tangent | None = others.tangent(step, others.linears(step, states)) if others else None
+        try:
+            return self._factor(step, self._system.factorable(slope), tangent)
+        except Singular:
+            raise self._failure(step, "Newton's matrix is singular", slope == slope.max()) from None
+
+    def _guess(self, step: Step, load: Array, base: Array) -> tuple[Array, Array]:
+        """Nodal and plain increments from the last step's polynomial, with the terms that still shrink out there."""
+        change, increment = np.zeros((len(load), *base.shape)), np.zeros(load.shape)
+        if self._last and self._last[0].stretch == step.stretch:
+            last, sweep = self._last
+            width = last.stop - last.start
+            values = _continuation(self._tableau, (step.start - last.start) / width, (step.stop - step.start) / width)
+            coefficients = self._tableau.to_legendre @ sweep.change.reshape(len(change), -1)
+            terms = np.abs(values[-1] * np.abs(coefficients).max(axis=1))
+            kept = 1 + int(terms[1:].argmin())
+            change = np.reshape(values[:, :kept] @ coefficients[:kept], change.shape)
+            increment = values[:, :kept] @ self._tableau.to_legendre[:kept] @ sweep.increment
+        increment[:, self._system.walls] = load[:, self._system.walls]
+        return change, increment
 
 
 def _is_stuck(iteration: Iteration) -> bool:

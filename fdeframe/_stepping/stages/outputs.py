@@ -12,14 +12,14 @@ from .tableau import Tableau
 class StageOutputs:
     """An output on a border belongs to the stretch before it."""
 
-    def __init__(self, tableau: Tableau, borders: Array, times: Array, size: int) -> None:
+    def __init__(self, tableau: Tableau, borders: Array, times: Array) -> None:
         self._tableau = tableau
         self._times: list[float] = times.tolist()
         stretch = np.searchsorted(borders[1:-1] * (1 + BORDER_ROUNDING), times)
         shares = np.minimum((times - borders[stretch]) / np.diff(borders)[stretch], 1)
         self._places = list(zip(stretch.tolist(), shares.tolist(), strict=True))
         self._count = 0
-        self.states = np.empty((len(times), size))
+        self._rows: list[Array] = []
 
     def is_due(self, step: Step) -> bool:
         return self._count < len(self._places) and self._places[self._count] <= (step.stretch.number, step.stop)
@@ -30,8 +30,18 @@ class StageOutputs:
 
     def record(self, step: Step, state: Array, increment: Array) -> None:
         if self.is_due(step):
-            due = slice(self._count, bisect.bisect_right(self._places, (step.stretch.number, step.stop)))
-            within = (np.array(self._places[due])[:, 1] - step.start) / (step.stop - step.start)
-            weights = self._tableau.legendre_values(within) @ self._tableau.to_legendre
-            self.states[due] = state + weights @ increment
-            self._count = due.stop
+            weights = self._tableau.legendre_values(self._due(step)) @ self._tableau.to_legendre
+            self._rows.append(state + weights @ increment)
+
+    def take(self, step: Step, values: Array) -> None:
+        """For a quantity that is known only at the stages."""
+        self._rows.append(self._tableau.from_stages(self._due(step)) @ values)
+
+    def values(self) -> Array:
+        return np.concatenate(self._rows)
+
+    def _due(self, step: Step) -> Array:
+        """Where in this step its outputs lie."""
+        due = slice(self._count, bisect.bisect_right(self._places, (step.stretch.number, step.stop)))
+        self._count = due.stop
+        return np.asarray((np.array(self._places[due])[:, 1] - step.start) / (step.stop - step.start))

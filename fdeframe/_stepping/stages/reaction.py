@@ -1,4 +1,4 @@
-"""The reaction at the stages of a step, which may overshoot the true u a little at any length of step."""
+"""The reaction at the stages of a step, with its poles and its peaks."""
 
 import math
 
@@ -8,19 +8,17 @@ from ..._model.features.irregularities import irregularities
 from ..._model.features.reaction_peaks import Peak, reaction_peaks
 from ..._model.model import Model
 from ..._support.arrays import Array
+from ..terms.held_field import HeldField
 
-_HALVINGS = 60  # find the edge of the values of u that the reaction takes, to rounding
 _TOWARDS_A_POLE = 0.5  # the share of the way that one sweep may go
 _CREEP = 1 / 6  # of a peak's width: the longest stride at which u is sure to settle on one that can hold it
 _REACH = 16  # poles and peaks are sought this far beyond the largest u, so that a growing u seldom needs a new search
 
 
 class StageReaction:
-    """Where it has no value, as u^1.5 below 0, it is taken at the nearest u that has one. No value is ever changed."""
-
     def __init__(self, model: Model, position: dict[str, Array]) -> None:
         self._model, self._position = model, position
-        self._edges = (-math.inf, math.inf)
+        self._held = HeldField(model.reaction)
         self._reach = 0.0
         self._poles: set[float] = set()
         self._peaks: set[Peak] = set()
@@ -29,25 +27,10 @@ class StageReaction:
     def __call__(self, times: Array, base: Array, u: Array) -> Array:
         """At the stages' `times` and `u`. It has a value at `base`, the start of the step, or had one nearby."""
         self._times = times.reshape(-1, *[1] * base.ndim)
-        values = self._at(u)
-        if (lacks := np.isnan(values)).any():
-            values = np.where(lacks, self._at(u.clip(*self._edges)), values)
-            if (lacks := np.isnan(values)).any():
-                self._find_edges(base.clip(*self._edges), u, lacks)
-                values = np.where(lacks, self._at(u.clip(*self._edges)), values)
-        return values
+        return self._held(base, u, **self._position, t=self._times)
 
     def _at(self, u: Array) -> Array:
         return self._model.reaction.unchecked(u=u, **self._position, t=self._times)
-
-    def _find_edges(self, base: Array, u: Array, lacks: Array) -> None:
-        good, bad = np.broadcast_to(base, u.shape), np.where(lacks, u, base)
-        for _ in range(_HALVINGS):
-            middle = np.where(np.sign(good) * np.sign(bad) < 0, 0, (good + bad) / 2)  # most edges lie exactly at 0
-            has_value = np.isfinite(self._at(middle))
-            good, bad = np.where(has_value, middle, good), np.where(has_value, bad, middle)
-        low, high = self._edges
-        self._edges = good.max(initial=low, where=lacks & (u < good)), good.min(initial=high, where=lacks & (u > good))
 
     def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
         """The new iterate, held back where it would cross a pole. Beyond that of u / (K + u) lie false solutions."""

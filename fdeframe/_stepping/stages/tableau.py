@@ -11,6 +11,7 @@ from ..._bases.runge_kutta import RungeKuttaWeights, checked_tableau
 from ..._space.systems.factorisation import Solve
 from ..._space.systems.system import Pencil
 from ..._support.arrays import Array, spread
+from ..._support.polynomials import lagrange
 
 _AGREEMENT = 1e-7  # for a condition to count as met, by a tableau that may be given in decimals
 _WORST_BASIS = 1e7  # eigenvectors that are more nearly parallel belong to a repeated eigenvalue
@@ -47,6 +48,13 @@ class Tableau:
         """A row for each place in the step, or beyond it."""
         return np.asarray(legendre.legvander(2 * places - 1, self.degree))
 
+    def from_stages(self, places: Array) -> Array:
+        """Weights on the stages alone, without the start, with a row for each place."""
+        used = np.flatnonzero(self.to_legendre.any(axis=0))
+        weights = np.zeros((len(places), len(self.places)))
+        weights[:, used] = lagrange(self.places[used], places, np.zeros(len(places), dtype=int), len(used))
+        return weights
+
     def _split(self) -> None:
         """In the eigenbasis, one stage of each conjugate pair gives both. Without one, the stages are triangular."""
         values, vectors = np.linalg.eig(self.inverse)
@@ -62,11 +70,11 @@ class Tableau:
         self.systems = len(self._is_real)  # that a solve takes
 
     def solver(self, weights: Array, pencil: Pencil, couple: Callable[[Array], Array]) -> Solve:
-        """Solves for all the stages, given the storage and the diffusion `weights` of each on the others."""
+        """Solves for all the stages, given the `weights` of each on the others, for each matrix of the pencil."""
         modal = self._to_modes @ weights @ self._vectors
         solves: Sequence[Solve] = [
-            _real(pencil(*pair.real)) if is_real else pencil(*pair)
-            for pair, is_real in zip(modal.diagonal(0, 1, 2).T, self._is_real, strict=True)
+            _real(pencil(*own.real)) if is_real else pencil(*own)
+            for own, is_real in zip(modal.diagonal(0, 1, 2).T, self._is_real, strict=True)
         ]
 
         def solve(right: Array) -> Array:

@@ -4,7 +4,8 @@ import contextlib
 
 import numpy as np
 
-from ..._bases.problem import COMMON_FIELDS, fields_of
+from ..._bases.problem import fields_of
+from ..._registry.problem_factory import common_keys
 from ..._support.arrays import Array
 from ..._support.errors import InputError
 from ..subject import LoadedCase
@@ -17,7 +18,7 @@ def with_whole_orders(case: LoadedCase) -> tuple[LoadedCase, list[str]]:
         if whole := _made_whole(case, f"parameters.{name}", case.parameters[name]):
             case, held = whole, [*held, name]
     for name, value in fields_of(case.problem).items():
-        if name not in COMMON_FIELDS and isinstance(value, int | float):
+        if name not in common_keys(type(case.problem)) and isinstance(value, int | float):
             case = _made_whole(case, f"problem.{name}", value) or case
     if _shortfalls(case).any():
         raise InputError("The orders of this equation cannot all be set to 1. Fit a case with ordinary diffusion.")

@@ -12,7 +12,7 @@ from ..._model.settings import DEFAULT_TOLERANCE
 from ..._results.contents import on_nodes_of
 from ..._support.arrays import Array
 from ..._support.errors import InputError, SolveError, warn
-from ..subject import LoadedCase, as_case
+from ..subject import LoadedCase, as_case, names_in
 from .classical import with_whole_orders
 from .fit_settings import read_fit_table
 from .objective import Objective
@@ -51,7 +51,7 @@ def fit(case: LoadedCase, *, compare: bool = False) -> Fit:
     case = as_case(case)
     if "fit" not in case.tables:
         raise InputError("The case has no [fit] table. Add one with vary, and a [[fit.data]] for each file.")
-    table = read_fit_table(case.tables["fit"], case.parameters, tuple(case.problem.domain))
+    table = read_fit_table(case.tables["fit"], names_in(case), tuple(case.problem.domain))
     data = [Observations(source, case) for source in table.sources]
     whole, held = with_whole_orders(case) if compare else (None, [])
     result = _fit(case, table.bounds, data)

@@ -6,12 +6,11 @@ from typing import Any
 
 import attrs
 
-from ..._fields.field import Field
-from ..._fields.formulas.formula import Formula, constant
+from ..._datafiles.columns import FILE_OPTIONS, check_file_options
+from ..._fields.formulas.formula import Formula, Names, constant
+from ..._model.output import observable
 from ..._support.checks import count, is_list, table
 from ..._support.errors import InputError, check_names, shown
-
-_FILE_OPTIONS = ("decimal", "sheet")
 
 
 @attrs.frozen(eq=False)
@@ -32,22 +31,17 @@ class FitTable:
     sources: Sequence[Source]
 
 
-def observable(source: Source, axes: Sequence[str], parameters: Mapping[str, float]) -> Field:
-    variables = [name for name in ("u", "mean", "t", *axes) if name not in parameters]
-    return Field(f"{source.key}.observe", source.observe, variables, parameters)
-
-
-def read_fit_table(given: Mapping[str, Any], parameters: Mapping[str, float], axes: Sequence[str]) -> FitTable:
+def read_fit_table(given: Mapping[str, Any], names: Names, axes: Sequence[str]) -> FitTable:
     check_names("key under [fit]", given, ("vary", "data"))
     vary = table("fit.vary", given.get("vary"), "{ D = [1e-4, 10] }")
-    check_names("parameter in fit.vary", vary, parameters)
+    check_names("parameter in fit.vary", vary, [name for name, each in names.items() if not callable(each)])
     if not vary:
         raise InputError("fit.vary is empty. Name a parameter and its bounds, as in { D = [1e-4, 10] }.")
     if not is_list(given.get("data")) or not len(given["data"]):
         raise InputError("fit.data is missing. Add a [[fit.data]] table, in double brackets, for each file.")
     return FitTable(
         {name: _bounds(f"fit.vary.{name}", ends) for name, ends in vary.items()},
-        [_source(f"fit.data.{i}", entry, parameters, vary, axes) for i, entry in enumerate(given["data"], 1)],
+        [_source(f"fit.data.{i}", entry, names, vary, axes) for i, entry in enumerate(given["data"], 1)],
     )
 
 
@@ -59,15 +53,10 @@ def _bounds(key: str, given: Any) -> tuple[float, float]:
     raise InputError(f"{key} = {shown(given)} must be [lower, upper], with the lower bound first.")
 
 
-def _source(
-    key: str, given: object, parameters: Mapping[str, float], varied: Collection[str], axes: Sequence[str]
-) -> Source:
+def _source(key: str, given: object, parameters: Names, varied: Collection[str], axes: Sequence[str]) -> Source:
     entry, scalars = table(key, given, "[[fit.data]]"), ("t", *axes, "weight", "sigma")
-    check_names(f"key under {key}", entry, ("file", "columns", "observe", *scalars, *_FILE_OPTIONS))
-    for name in ("file", "observe", *_FILE_OPTIONS):
-        if not isinstance(entry.get(name, None if name == "file" else ""), str):
-            raise InputError(f"{key}.{name} = {shown(entry.get(name))} must be text, in quotes.")
-    check_names(f"{key}.decimal", [entry.get("decimal", ".")], (".", ","))
+    check_names(f"key under {key}", entry, ("file", "columns", "observe", *scalars, *FILE_OPTIONS))
+    check_file_options(key, entry)
     listed = table(f"{key}.columns", entry.get("columns"), '{ t = "time", value = 2 }')
     check_names(f"column role under {key}.columns", listed, ("value", *scalars))
     columns = {
@@ -80,7 +69,7 @@ def _source(
         columns,
         fixed,
         entry.get("observe", "u"),
-        {name: entry[name] for name in _FILE_OPTIONS if name in entry},
+        {name: entry[name] for name in FILE_OPTIONS if name in entry},
     )
     for name, value in fixed.items():
         constant(f"{key}.{name}", value, parameters)
@@ -94,7 +83,7 @@ def _source(
             raise InputError(f"{key} gives {name} both as a column and as a value. Keep one.")
     if {"weight", "sigma"} <= {*columns, *fixed}:
         raise InputError(f"{key} gives both weight and sigma. Keep one: weight is 1 / sigma^2.")
-    used = observable(source, axes, parameters).variables
+    used = observable(f"{key}.observe", source.observe, axes, parameters).variables
     for name in ("value", "t", *(axis for axis in axes if "u" in used or axis in used)):
         if name not in columns and name not in fixed:
             raise InputError(

@@ -11,7 +11,7 @@ from ..._results.solution import Solution
 from ..._solving.solve import solve_with_plan
 from ..._support.arrays import Array
 from ..._support.errors import FdeError, InputError, SolveError, ToleranceError, collected_warnings
-from ..subject import LoadedCase
+from ..subject import LoadedCase, without_probes
 from .observations import Observations
 
 _NUDGE = 1e-5
@@ -19,10 +19,11 @@ _NUDGE = 1e-5
 
 def solve_at(case: LoadedCase, times: Array, like: Plan | None = None) -> tuple[Solution, Plan]:
     """u may have decayed into rounding by the first of the times. Then u(0) sets the scale."""
+    settings = without_probes(case.settings)
     try:
-        return solve_with_plan(case.problem, {**case.settings, "times": times}, like)
+        return solve_with_plan(case.problem, {**settings, "times": times}, like)
     except ToleranceError:
-        return solve_with_plan(case.problem, {**case.settings, "times": [0, *times]})
+        return solve_with_plan(case.problem, {**settings, "times": [0, *times]})
 
 
 @attrs.frozen

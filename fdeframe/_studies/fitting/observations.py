@@ -4,18 +4,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._bases.problem import curves_of
 from ..._datafiles.columns import read_columns
 from ..._fields.formulas.formula import constant
+from ..._model.output import observable
 from ..._results.solution import Solution
 from ..._support.arrays import Array
 from ..._support.errors import InputError
 from ..subject import LoadedCase
-from .fit_settings import Source, observable
+from .fit_settings import Source
 
 
 class Observations:
     def __init__(self, source: Source, case: LoadedCase) -> None:
         self.source, self.axes = source, tuple(case.problem.domain)
+        self._curves = curves_of(case.problem)
         self.columns = read_columns(case.folder / source.file, source.columns, **source.options)
         given = self.where(case.parameters)
         self.t, self.values = given["t"], given["value"]
@@ -43,7 +46,9 @@ class Observations:
         """The observed quantity at each measurement, or at other times and places."""
         given = self.where(parameters) if at is None else at
         values = {name: given[name] for name in ("t", *self.axes) if name in given}
-        formula = observable(self.source, self.axes, parameters)
+        formula = observable(
+            f"{self.source.key}.observe", self.source.observe, self.axes, {**parameters, **self._curves}
+        )
         computed = {}
         if "u" in formula.variables:
             computed["u"] = solution(**values)

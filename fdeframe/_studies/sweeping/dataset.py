@@ -39,6 +39,7 @@ def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case:
     def figure(name: str) -> tuple[list[str], Array]:
         return by_run(np.array([getattr(each.solution, name, None) for each in outcomes], dtype=float).tolist())
 
+    stops = [each.solution.t[-1] if each.solution and each.solution.stopped else np.nan for each in outcomes]
     return xarray.Dataset(
         {
             "u": ([*vary, *shared], u.reshape(*shape, *u.shape[1:])),
@@ -46,6 +47,7 @@ def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case:
             "error": by_run([outcome.error for outcome in outcomes]),
             "max_error": figure("max_error"),
             "error_estimate": figure("error_estimate"),
+            **({"stop_time": by_run(stops)} if np.isfinite(stops).any() or "stop" in case.get("output", {}) else {}),
         },
         coords={**{key: _labels(values) for key, values in vary.items()}, **shared},
         attrs=stamp(case),
@@ -73,6 +75,6 @@ def _nodes(solutions: Sequence[Solution], axis: str) -> Array:
 def _place(solution: Solution, shared: Mapping[str, Array], row: Array) -> None:
     values, places = solution.u, [np.searchsorted(shared["t"], solution.t, "right") - 1]
     for index, (axis, grid) in enumerate(solution._grids.items(), 1):
-        places.append(np.flatnonzero((shared[axis] >= grid.nodes[0]) & (shared[axis] <= grid.nodes[-1])))
-        values = along(grid.interpolation(shared[axis][places[-1]]), values, index)
+        places.append(np.flatnonzero((shared[axis] >= grid.reach[0]) & (shared[axis] <= grid.reach[1])))
+        values = along(grid.interpolation(shared[axis][places[-1]].clip(*grid.nodes[[0, -1]])), values, index)
     row[np.ix_(*places)] = values

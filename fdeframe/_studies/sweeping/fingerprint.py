@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._fields.curve import Curve, as_table
 from ..._registry import plugin_files
 from ..._support.version import __version__
 
@@ -30,6 +31,8 @@ class Fingerprints:
 
     def of(self, tables: Mapping[str, Any], classes: Iterable[type]) -> str:
         def plain(value: object) -> object:
+            if isinstance(value, Curve):
+                return as_table(value)
             return value.tolist() if isinstance(value, np.ndarray | np.generic) else uuid.uuid4().hex
 
         packages = {_package(base.__module__) for cls in classes for base in cls.__mro__}

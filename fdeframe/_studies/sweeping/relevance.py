@@ -21,10 +21,12 @@ _FOR_FIXED_STEPS = ("scheme.start", "scheme.history", "grid.grading")
 _TRIAL_CELLS = 16
 
 
-def refuse_fit_keys(keys: Sequence[str]) -> None:
+def refuse_ignored_keys(keys: Sequence[str]) -> None:
     for key in keys:
         if str(key).partition(".")[0] == "fit":
             raise InputError(f"vary: a sweep solves the case and does not fit it, so it would ignore {key}.")
+        if key in ("output.x", "output.y", "output.z"):
+            raise InputError(f"vary: a sweep keeps u everywhere, and not at probes, so it would ignore {key}.")
 
 
 def check_relevance(key: str, cases: Sequence[LoadedCase]) -> None:
@@ -79,7 +81,7 @@ class _Spy(BoundaryClosure):
 
 
 def _takes_ghosts(setup: Setup) -> bool:
-    space, has_velocity = setup.scheme.space, not all(field.is_zero for field in setup.model.velocity)
+    space, has_velocity = setup.scheme.space, setup.model.has_advection
     nodes = space.nodes(0, 1, max(_TRIAL_CELLS, space.fewest_cells))
     velocity = np.ones_like if has_velocity else np.zeros_like
     try:

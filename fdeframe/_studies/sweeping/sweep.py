@@ -20,7 +20,7 @@ from ..subject import LoadedCase, as_case
 from .checkpoints import Checkpoints
 from .executors import Outcomes, on_cluster, on_executor, on_processes
 from .fingerprint import Fingerprints
-from .relevance import check_relevance, refuse_fit_keys
+from .relevance import check_relevance, refuse_ignored_keys
 from .task import Outcome, Task, failed
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ def _checked(given: object, case: LoadedCase, is_saved: bool) -> dict[str, list[
             raise InputError(f"vary: {key} = {shown(values)} must list at least one value, and none twice.")
     if not vary or math.prod(map(len, vary.values())) > _MOST_RUNS:
         raise InputError(f"vary must make from 1 to {_MOST_RUNS:,} runs. Give KEY=V1,V2,... for at least one key.")
-    refuse_fit_keys(list(vary))
+    refuse_ignored_keys(list(vary))
     paths = {key: f"parameters.{key}." if key in case.parameters else f"{key}." for key in vary}
     for key, other in itertools.permutations(vary, 2):
         if paths[key].startswith(paths[other]):

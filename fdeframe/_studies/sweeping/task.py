@@ -12,6 +12,7 @@ from typing import Any
 
 import attrs
 
+from ..._bases.problem import curves_of
 from ..._registry import plugin_files, registry
 from ..._results.solution import Solution
 from ..._solving.setup import set_up
@@ -57,7 +58,12 @@ class Task:
             if each in used and not each.__module__.startswith(plugin_files.MODULE_PREFIX)
         }
         blank = attrs.evolve(case, problem=None, settings={})
-        return cls(blank, dict(plugin_files.loaded), classes, fingerprints.of(case.tables, used))
+        return cls(
+            blank,
+            dict(plugin_files.loaded),
+            classes,
+            fingerprints.of({**case.tables, "curves": curves_of(case.problem)}, used),
+        )
 
     def run(self) -> Outcome:
         threads, memory = _dask_worker()

@@ -26,7 +26,7 @@ class DistributedOrder(fdeframe.Problem):
     density: float | str | Callable[..., Any] = attrs.field(metadata={"example": "2 * order"})
 
     def terms(self) -> fdeframe.Terms:
-        density = fdeframe.Field("density", self.density, ["order"], self.parameters)
+        density = fdeframe.Field("density", self.density, ["order"], {**(self.parameters or {}), **(self.curves or {})})
         orders, weights = density.quadrature("order", 0, 1)
         inside = orders < 1
         masses = weights[inside] * density(order=orders[inside])

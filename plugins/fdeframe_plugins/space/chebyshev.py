@@ -29,18 +29,19 @@ class Chebyshev(fdeframe.SpatialOperator):
     def nodes(self, start: float, stop: float, cells: int) -> NDArray[np.float64]:
         return np.asarray(start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2)
 
-    def discretise(self, line: fdeframe.Line, closure: fdeframe.BoundaryClosure) -> fdeframe.Discretisation:
-        x, cells = line.nodes, len(line.nodes) - 1
-        derivative = fdeframe.differentiation_matrix(self.nodes(0, x[-1] - x[0], cells))
-        flux = line.diffusivity(x)[:, None] * derivative
-        divergence = derivative @ flux
-        if line.curvature:  # m flux / x, which at the centre is m flux'
-            radius = x[:, None]
-            divergence += line.curvature * np.divide(flux, radius, out=divergence.copy(), where=radius > 0)
-        operator = divergence - line.velocity(x)[:, None] * derivative - np.diag(line.decay(x))
+    def flux_form(self, nodes: NDArray[np.float64], curvature: int) -> fdeframe.FluxForm:
+        cells, length, identity = len(nodes) - 1, nodes[-1] - nodes[0], np.eye(len(nodes))
+        derivative = fdeframe.differentiation_matrix(self.nodes(0, length, cells))
+        radius = nodes[:, None]  # m flux / x, which at the centre is m flux'
+        spreading = curvature * np.divide(identity, radius, out=derivative.copy(), where=radius > 0) if curvature else 0
+        weight = length / 2 / (cells**2 - 1 + cells % 2)
+        divergence = weight * (derivative + spreading)
+        divergence[0, 0] += 1
+        divergence[-1, -1] -= 1
+        return fdeframe.FluxForm(nodes, identity, derivative, divergence, weight * identity)
 
-        weight = (x[-1] - x[0]) / 2 / (cells**2 - 1 + cells % 2)
-        stiffness = weight * operator
-        stiffness[0] += flux[0]
-        stiffness[-1] -= flux[-1]
-        return fdeframe.Discretisation(mass=weight * np.eye(cells + 1), stiffness=stiffness)
+    def discretise(self, line: fdeframe.Line, closure: fdeframe.BoundaryClosure) -> fdeframe.Discretisation:
+        x, form = line.nodes, self.flux_form(line.nodes, line.curvature)
+        diffusion = form.divergence @ (line.diffusivity(x)[:, None] * form.gradient)
+        loss = line.velocity(x)[:, None] * form.gradient + np.diag(line.decay(x))
+        return fdeframe.Discretisation(mass=form.gather, stiffness=diffusion - form.gather[0, 0] * loss)

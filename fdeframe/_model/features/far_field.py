@@ -1,0 +1,86 @@
+"""Where to cut off an infinite end: beyond the last feature of the data, by as far as anything spreads in the run."""
+
+import contextlib
+import itertools
+import math
+
+import attrs
+import numpy as np
+
+from ..._fields.field import Field
+from ..._support.arrays import Array
+from ..._support.errors import InputError
+from ..model import Model
+from ..terms import operator_sizes
+from .samples import range_of_data, sampled, samples
+
+CALM_SHARE = 0.2  # of a margin: its outer part, which nothing should reach
+
+_DISTANCES = np.geomspace(1e-12, 1e18, 401)  # at which the data are sampled
+_SHELLS = np.geomspace(1e-12, 1e16, 15)  # and between which they are surveyed
+_SETTLED = 20  # of those samples, the last, in which the data must have stopped changing
+_FLAT = 0.01  # of the tolerance
+_RATES = np.geomspace(1, 1e3, 100)  # values of the Laplace variable, times t_end
+_LEAST_MARGIN = 0.25  # of the stretch that has the features
+
+
+def cut_off(model: Model, tolerance: float, reach: float) -> Model:
+    """With a sealed wall for each infinite end. The margins are `reach` times what the data foretell."""
+    ends = model.domain["x"]
+    if math.isfinite(ends[1] - ends[0]):
+        return model
+    anchor = next(filter(math.isfinite, ends), 0.0)
+    places = [anchor, *(each.x for each in model.interfaces), *(each.x for each in model.points)]
+    for outward in (outward for outward, end in zip((-1, 1), ends, strict=True) if math.isinf(end)):
+        places += [_last_feature(model, field, anchor, outward, tolerance) for field in _shaping(model)]
+    core = attrs.evolve(model, domain={"x": (min(places), max(places))})
+    core = attrs.evolve(core, u_range=range_of_data(core))
+    low, high = (
+        reach * _margin(core, outward, tolerance) if math.isinf(end) else 0
+        for outward, end in zip((-1, 1), ends, strict=True)
+    )
+    return attrs.evolve(model, domain={"x": (min(places) - low, max(places) + high)}, margins=(low, high))
+
+
+def _shaping(model: Model) -> list[Field]:
+    """The data that can disturb a uniform u."""
+    fields = [model.initial, model.source, model.reaction, model.decay, *model.drift, model.storage]
+    return [field for field in fields if isinstance(field, Field) and "x" in field.variables]
+
+
+def _last_feature(model: Model, field: Field, anchor: float, outward: int, tolerance: float) -> float:
+    """A coefficient need not settle, since u may never get there. The result shows whether it has."""
+    others = {name: values for name, values in samples(model, "t", "u").items() if name != "x"}
+
+    def unsettled(distances: Array) -> tuple[Array, int]:
+        values = field.unchecked(x=anchor + outward * distances[:, None], **others)
+        has_value = np.isfinite(values).all(axis=1)
+        distances, values = distances[has_value], values[has_value]
+        departs = np.abs(values - values[-1:]).max(axis=1) > _FLAT * tolerance * np.abs(values).max(initial=0)
+        return distances, int(np.flatnonzero(departs).max(initial=-1)) + 1
+
+    with contextlib.suppress(InputError) if "u" in field.variables else contextlib.nullcontext():
+        distances, count = unsettled(_DISTANCES)
+        if count < len(distances) - _SETTLED:
+            shells = (tuple(sorted(anchor + outward * np.array(pair))) for pair in itertools.pairwise(_SHELLS))
+            edges = [field.survey("x", ends, others).edges for ends in shells if ends[1] - ends[0] > 1e-9 * abs(anchor)]
+            distances, count = unsettled(np.union1d(_DISTANCES, np.abs(np.concatenate(edges) - anchor)))
+            return anchor + outward * float(distances[count]) if count else anchor
+    if field in (model.initial, model.source):
+        field(x=anchor + outward * _DISTANCES[:, None] if field.formula and field.formula.curves else anchor, **others)
+        raise InputError(
+            f"{field.key} does not settle to one value as x goes to {outward * math.inf}, so there is no far value. "
+            "Give the domain a finite end, and a condition there."
+        )
+    return anchor
+
+
+def _margin(core: Model, outward: int, tolerance: float) -> float:
+    """In Laplace's domain a signal falls like exp(s t - x / depth(s)). The best s gives the distance."""
+    diffusivity = max(sampled(core, core.diffusivity[0]).max(), 0)
+    speed = max((outward * (sampled(core, core.velocity[0]) + sampled(core, core.drift[0]))).max(), 0)
+    storage, diffusion = np.array([operator_sizes(core.terms, core.t_end / rate) for rate in _RATES]).T
+    rates = storage / diffusion * min(sampled(core, core.storage).min() or 1, 1 if core.terms.leak else np.inf)
+    depths = (speed + np.sqrt(speed**2 + 4 * diffusivity * np.abs(rates))) / (2 * np.abs(rates))
+    distance = ((_RATES - math.log(_FLAT * tolerance)) * depths).min() / (1 - CALM_SHARE)
+    return float(max(distance, _LEAST_MARGIN * np.ptp(core.domain["x"])) or 1)

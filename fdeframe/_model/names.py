@@ -1,0 +1,64 @@
+"""The names that users give to numbers and to curves, for their formulas."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._fields.curve import Curve
+from .._fields.formulas.formula import OPERATIONS, Names, constant
+from .._support.checks import is_list, number, table
+from .._support.errors import InputError, check_names, shown
+
+VARIABLES = ("x", "y", "z", "t", "u")
+CURVE_OPTIONS = ("between", "outside")
+
+
+def read_parameters(given: object) -> dict[str, float]:
+    parameters = table("parameters", {} if given is None else given, "{ D = 0.3 }")
+    for name in parameters:
+        _check_name("parameter", name)
+    return {name: number(f"parameters.{name}", value) for name, value in parameters.items()}
+
+
+def read_curves(given: object, parameters: Mapping[str, float]) -> dict[str, Curve]:
+    curves = table("curves", {} if given is None else given, '{"wall": fdeframe.Curve([0, 60], [20, 25])}')
+    for name in curves:
+        _check_name("curve", name)
+        if name in parameters or name in OPERATIONS:
+            kind = "parameter" if name in parameters else "built-in function"
+            raise InputError(f"curves: {name!r} is already the name of a {kind}. Rename the curve.")
+    return {name: read_curve(f"curves.{name}", each, parameters) for name, each in curves.items()}
+
+
+def read_curve(key: str, given: object, parameters: Names) -> Curve:
+    """A curve, or the table of its `points`. Any of those numbers may be a formula in the parameters."""
+    if isinstance(given, Curve):
+        return given
+    entry = table(key, given, "{ points = [[0, 20], [60, 25]] }, or an fdeframe.Curve")
+    check_names(f"key under {key}", entry, ("points", *CURVE_OPTIONS))
+    points = _pairs(f"{key}.points", entry.get("points"), parameters)
+    try:
+        return Curve(points[:, 0], points[:, 1], **{name: entry[name] for name in CURVE_OPTIONS if name in entry})
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _pairs(key: str, given: Any, parameters: Names) -> np.ndarray[Any, Any]:
+    if isinstance(given, np.ndarray) and given.shape[1:] == (2,):
+        return given
+    if not is_list(given):
+        raise InputError(f"{key} = {shown(given)} must list [abscissa, value] pairs, such as [[0, 20], [60, 25]].")
+    for count, pair in enumerate(given, 1):
+        if not is_list(pair) or len(pair) != 2:
+            raise InputError(f"{key}: point {count}, {shown(pair)}, must be [abscissa, value], with neither missing.")
+    read = [constant(f"{key}, point {count}", each, parameters) for count, pair in enumerate(given, 1) for each in pair]
+    return np.reshape(read, (-1, 2))
+
+
+def _check_name(kind: str, name: object) -> None:
+    if not isinstance(name, str) or not name.isidentifier() or name in VARIABLES:
+        raise InputError(
+            f"{kind}s: {shown(name)} cannot name a {kind}. "
+            "Use letters, digits and _, and avoid the variables x, y, z, t and u."
+        )

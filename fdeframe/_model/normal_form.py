@@ -1,0 +1,96 @@
+"""Rewrites a problem so that as much of it as can be is linear, with constant matrices."""
+
+import functools
+import math
+
+import attrs
+import numpy as np
+
+from .._fields.field import ZERO, Field, bound, place
+from .._support.arrays import Array
+from .._support.errors import InputError
+from .boundary import Condition
+from .features.samples import range_of_data, sampled, samples
+from .model import Model, varies
+from .terms import Terms
+
+_LEAST_DIFFUSIVITY = 1e-6  # of its largest: the fixed part's, where the true one comes nearer to 0
+
+
+def normal_form(model: Model) -> Model:
+    """The size of the storage goes into the terms, and a wall datum's multiple of u into its condition."""
+    if model.storage.variables or model.storage() != 1:
+        scale, terms = _typical_storage(model), model.terms
+        scaled = Terms([(scale * a, r) for a, r in terms.caputo], terms.diffusion, terms.leak)
+        model = attrs.evolve(model, terms=scaled, storage_scale=scale)
+    if any(side.is_flux or not side.feedback.is_zero for pair in model.boundary for side in pair):
+        walls = tuple((_wall(low, model.terms), _wall(high, model.terms)) for low, high in model.boundary)
+        model = attrs.evolve(model, boundary=walls)
+    return model
+
+
+def with_range_of_u(model: Model) -> Model:
+    has_u = any("u" in field.variables for field in model.varying)
+    return attrs.evolve(model, u_range=range_of_data(model)) if has_u else model
+
+
+def _typical_storage(model: Model) -> float:
+    at = samples(model)
+    if (values := model.storage(**at)).min() <= 0:
+        raise InputError(f"storage must be greater than 0, and is not{place(at, values <= 0)}.")
+    return float(values.mean())
+
+
+def _wall(side: Condition, terms: Terms) -> Condition:
+    if side.is_flux and terms.is_caputo:
+        side = attrs.evolve(side, b=sum(b for b, _ in terms.diffusion))
+    if side.feedback.is_zero or not math.isfinite(slope := _slope(side.feedback)):
+        return side
+    side = attrs.evolve(side, value=bound(side.feedback, u=0), feedback=ZERO)
+    if side.is_flux and not terms.is_caputo:  # a matrix would give it the memory of L
+        return attrs.evolve(side, feedback=Field(side.value.key, f"{slope!r} * u", ["u"]))
+    return attrs.evolve(side, a=side.a - slope)
+
+
+def _slope(field: Field) -> float:
+    return float(field.formula.as_line("u").slope) if field.formula else math.nan
+
+
+def is_nonlinear(model: Model) -> bool:
+    """In anything but its reaction."""
+    in_walls = any(math.isnan(_slope(field)) for field in model.feedbacks)
+    return in_walls or any("u" in field.variables for field in model.coefficients)
+
+
+@functools.lru_cache(16)
+def fixed_part(model: Model) -> Model:
+    """What the matrices hold: about the least of a diffusivity that varies, and nothing of other such coefficients."""
+    if not model.varying:
+        return model
+
+    def least(field: Field) -> Field:
+        values = sampled(model, field)
+        return Field(field.key, float(max(values.min(), _LEAST_DIFFUSIVITY * np.abs(values).max())) or 1e-100, ())
+
+    def steady(field: Field) -> Field:
+        return ZERO if varies(field) else field
+
+    return attrs.evolve(
+        model,
+        diffusivity=tuple(least(field) if varies(field) else field for field in model.diffusivity),
+        velocity=tuple(map(steady, model.velocity)),
+        drift=tuple(map(steady, model.drift)),
+        decay=steady(model.decay),
+    )
+
+
+def diffusivity_scale(model: Model, t: Array) -> Array:
+    """A diffusivity in t alone, over its fixed part."""
+    return np.asarray(model.diffusivity[0](t=t) / fixed_part(model).diffusivity[0]())
+
+
+def contrast(model: Model) -> float:
+    """The most by which a diffusivity that varies differs from place to place. It is infinite if that reaches 0."""
+    fields = [field for field in model.diffusivity if varies(field) and field.variables != ("t",)]
+    ranges = [(values.min(), values.max()) for values in (sampled(model, field) for field in fields)]
+    return max((high / low if low > 0 else math.inf for low, high in ranges), default=1)

@@ -1,0 +1,124 @@
+"""Checks and parses the fields of a problem."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._fields.evaluator import Restartable
+from .._fields.field import Field
+from .._fields.formulas.formula import Names
+from .._support.arrays import Array
+from .._support.checks import is_list, number
+from .._support.errors import InputError, shown
+from .boundary import read_boundary
+from .domain import read_curvature, read_domain
+from .junctions import check_points, read_interfaces, read_points
+from .model import Model
+from .names import VARIABLES, read_curves, read_parameters
+from .reader import DataReader
+from .terms import Terms, has_memory
+
+
+def read_model(terms: Terms, given: Mapping[str, Any], own_numbers: Mapping[str, float]) -> Model:
+    if not isinstance(terms, Terms):
+        raise InputError(f"terms() returned {shown(terms)}; it must return fdeframe.Terms.")
+    for key, example in (("domain", "{ x = [0, 1] }"), ("t_end", "1")):
+        if given[key] is None:
+            raise InputError(f"{key} is missing. Give one, such as {key} = {example}.")
+    if not isinstance(given["manufactured"], bool):
+        raise InputError(f"manufactured = {shown(given['manufactured'])} must be true or false.")
+    parameters = read_parameters(given["parameters"])
+    numbers = {name: value for name, value in own_numbers.items() if name not in VARIABLES} | parameters
+    domain, t_end = read_domain(given["domain"]), number("t_end", given["t_end"], 0, open_low=True)
+    axes, curvature = tuple(domain), read_curvature(given["geometry"], domain)
+    names: Names = {**numbers, **read_curves(given["curves"], parameters)}
+    reader = DataReader(names, {**domain, "t": (0, t_end)})
+    boundary = read_boundary({} if given["boundary"] is None else given["boundary"], domain, curvature, reader)
+    interfaces, points = (
+        read_interfaces(given["interface"], domain, reader),
+        read_points(given["point"], domain, reader),
+    )
+    check_points(points, interfaces, dict(zip(domain["x"], boundary[0], strict=True)), curvature)
+
+    def coefficient(key: str, data: Any) -> Field:
+        return reader.field(key, data, axes, (*axes, "t", "u"), by_name=("t", "u"))
+
+    def in_space_and_time(key: str) -> Field:
+        return reader.field(key, given[key], (*axes, "t"), (*axes, "t"))
+
+    def by_axis(key: str) -> tuple[Field, ...]:
+        if not is_list(given[key]):
+            return (coefficient(key, given[key]),) * len(axes)
+        if len(given[key]) != len(axes):
+            raise InputError(f"{key} = {shown(given[key])} must have one entry for each axis: {len(axes)}.")
+        return tuple(coefficient(key, entry) for entry in given[key])
+
+    diffusivity = by_axis("diffusivity")
+    for field in diffusivity:
+        if not field.variables:
+            number("diffusivity", field(), 0)
+    model = Model(
+        terms=terms,
+        domain=domain,
+        t_end=t_end,
+        curvature=curvature,
+        storage=_storage(coefficient("storage", given["storage"])),
+        diffusivity=diffusivity,
+        velocity=by_axis("velocity"),
+        drift=by_axis("drift"),
+        decay=coefficient("decay", given["decay"]),
+        initial=_initial(given["initial"], axes, terms, reader),
+        source=in_space_and_time("source"),
+        reaction=reader.field("reaction", given["reaction"], ("u", *axes, "t"), ("u", *axes, "t"), lone="u"),
+        boundary=boundary,
+        interfaces=interfaces,
+        points=points,
+        exact=None if given["exact"] is None else in_space_and_time("exact"),
+        manufactured=given["manufactured"],
+        names=names,
+        doubts=tuple(reader.doubts),
+    )
+    if interfaces and model.has_advection:
+        raise InputError(
+            "An interface is not covered together with a velocity or a drift. State it as a thin layer, with a "
+            "diffusivity of its thickness over the resistance, and scale u and the storage by the partition."
+        )
+    return model
+
+
+def _storage(field: Field) -> Field:
+    if not field.variables:
+        number("storage", field(), 0, open_low=True)
+    if {"t", "u"} & set(field.variables):
+        raise InputError(
+            "A storage that depends on t or u is not covered. Solve for the stored amount in place of u: its "
+            "diffusivity may depend on both."
+        )
+    return field
+
+
+def _initial(given: Any, axes: Sequence[str], terms: Terms, reader: DataReader) -> Field | Array:
+    if is_list(given):
+        return _nodal(given)
+    if isinstance(given, Restartable):
+        given = given._last_state()
+        if not set(given.variables) <= set(axes):
+            raise InputError(f"initial is a solution in {', '.join(given.variables)}, which this domain does not have.")
+        if has_memory(terms):
+            reader.doubts.append(
+                "initial is a solution, and only its last values are taken. The memory of a fractional equation is "
+                "dropped, so this run does not continue that one. To continue it, solve again with a later t_end."
+            )
+    return reader.field("initial", given, axes, axes)
+
+
+def _nodal(given: Any) -> Array:
+    try:
+        values = np.asanyarray(given).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"initial = {shown(given)} must be an array of real numbers, one a node.") from None
+    values = values.filled(np.nan) if hasattr(values, "filled") else np.asarray(values)  # a mask marks a gap
+    if not np.isfinite(values).all():
+        raise InputError(f"initial is not finite at index {np.argwhere(~np.isfinite(values))[0].tolist()}.")
+    return values

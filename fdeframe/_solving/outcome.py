@@ -1,0 +1,98 @@
+"""Carries a set-up out, and looks at the result between its output times."""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from .._accuracy.plan import Plan, Runner
+from .._accuracy.schedule import fixed_runs
+from .._space.grid import Grid
+from .._stepping.budget import Budget
+from .._stepping.run import ChosenRun, time_mesh
+from .._support.arrays import Array, spread
+from .choice import adaptive_scheme
+from .setup import Setup, first_plan, moved_plan
+from .tolerance import meet_tolerance
+
+_EARLY = 4.0 ** np.arange(-10, 1)  # shares of a run at which a trace is held to the tolerance, as if they were outputs
+_EVEN_TIMES, _TIMES_A_STEP = 200, 4  # of a trace: enough for a smooth curve
+_TRACE_ENTRIES = 2e7  # of u, that a trace may hold
+
+
+class Trace(NamedTuple):
+    """u at many times, from 0 on. The tolerance is not checked at them."""
+
+    t: Array
+    u: Array
+
+
+@attrs.frozen(eq=False)
+class Discretised:
+    """A problem on its meshes."""
+
+    setup: Setup
+    runner: Runner
+    plan: Plan
+
+    @classmethod
+    def first(cls, setup: Setup, like: Plan | None = None) -> "Discretised":
+        plan = moved_plan(setup, like) if like else first_plan(setup)
+        carefully = bool(setup.settings.tolerance) or plan.scheme.has_stages
+        return cls(setup, Runner(setup.model, plan.scheme, plan.meshes, carefully), plan)
+
+    @property
+    def grids(self) -> dict[str, Grid]:
+        grids = dict(zip(self.setup.model.axes, self.runner.system(self.plan.meshes).grids, strict=True))
+        low, high = map(bool, self.setup.model.margins)
+        return {**grids, "x": attrs.evolve(grids["x"], open_ends=(low, high))} if low or high else grids
+
+    def at(self, times: Array) -> Array:
+        """u from a run of its own, with the user's steps or with adaptive ones."""
+        return self._run(times)[1]
+
+    def trace(self, horizon: float) -> Trace:
+        model, settings = self.setup.model, self.setup.settings
+        most = max(int(_TRACE_ENTRIES / np.prod([mesh.size for mesh in self.plan.meshes])), len(_EARLY))
+        if settings.steps:
+            levels = time_mesh(model.t_end, settings.steps, settings.grading)
+            times = spread(np.append(levels[levels < horizon], horizon), most)
+            return Trace(times, self.at(times))
+        plan = self._run(np.union1d(horizon * _EARLY, self.plan.later_times.clip(max=horizon)))[0]
+        (run,) = plan.runs
+        assert isinstance(run, ChosenRun)
+        times = np.union1d(run.subdivided(_TIMES_A_STEP), np.linspace(0, horizon, _EVEN_TIMES))
+        times = np.append(0, spread(times[(times >= plan.times[0]) & (times <= horizon)], most))
+        dense = attrs.evolve(plan, times=times, runs=(attrs.evolve(run, times=tuple(times[1:].tolist())),))
+        return Trace(times, self.runner.execute(dense, Budget()).u)
+
+    def _run(self, times: Array) -> tuple[Plan, Array]:
+        model, settings = self.setup.model, self.setup.settings
+        plan = attrs.evolve(self.plan, times=times, runs=())
+        if settings.steps:
+            plan = attrs.evolve(plan, runs=tuple(fixed_runs(model, plan.scheme, settings.steps, times)))
+            return plan, self.runner.execute(plan, Budget()).u
+        assert settings.tolerance
+        plan = attrs.evolve(plan, scheme=adaptive_scheme(model, settings, plan.scheme))
+        plan, marched = self.runner.adapt(plan, settings.tolerance, Budget())
+        return plan, marched.u
+
+
+@attrs.frozen(eq=False)
+class Outcome(Discretised):
+    u: Array
+    fluxes: Array | None
+    estimate: float | None = None
+
+
+def carry_out(setup: Setup, like: Plan | None = None) -> Outcome:
+    """With `like`, that discretisation is used again, unrefined and unchecked."""
+    first, tolerance = Discretised.first(setup, like), setup.settings.tolerance
+    runner, plan = first.runner, first.plan
+    if tolerance and not like:
+        attempt = meet_tolerance(setup, runner, plan)
+        return Outcome(setup, runner, attempt.plan, attempt.u, attempt.fluxes, attempt.total)
+    if tolerance and not plan.runs:
+        plan, marched = runner.adapt(plan, tolerance, Budget())
+        return Outcome(setup, runner, plan, *marched)
+    return Outcome(setup, runner, plan, *runner.execute(plan, Budget()))

@@ -1,0 +1,94 @@
+"""Whether the data have a value wherever the solution needs one."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._fields.field import Field, place
+from .._model.features.samples import sampled_start, samples
+from .._model.model import Model
+from .._space.lines import not_negative
+from .._support.arrays import Array
+from .._support.errors import InputError, SolveError
+
+_JUST_AFTER = 1e-9  # of the run, since data need not exist at t = 0 itself
+_OVERSHOOT = 10  # tolerances by which a result may lie beyond the values that a datum takes
+_ROUGH_OVERSHOOT = 0.02  # of u, on a fixed grid and between the output times
+_SETTLED = 1e-3  # of the run: an earlier u may overshoot by more, since no mesh was made for it
+
+
+def check_before(model: Model, horizon: float) -> None:
+    """Curves must cover the domain, the run and u(0), and a diffusivity must not begin below 0."""
+    walls = {field: side for side in model.sides for field in (side.condition.value, side.condition.feedback)}
+    for field in model.data:
+        if not (_has_ends(field) or (field in model.diffusivity and field in model.varying)):
+            continue
+        at: dict[str, Any] = {**samples(model), "t": horizon * np.array([[_JUST_AFTER], [0.37], [1]])}
+        if "u" in field.variables:
+            if field in walls or isinstance(model.initial, np.ndarray):
+                continue
+            at |= {"u": sampled_start(model), "t": _JUST_AFTER * horizon}
+        if field in walls:
+            at[walls[field].axis] = walls[field].at
+        values = field(**at)
+        if field in model.diffusivity:
+            not_negative(values, {name: at[name] for name in field.variables})
+
+
+def _has_ends(field: Field) -> bool:
+    return bool(field.formula and any(curve.outside != "hold" for curve in field.formula.curves.values()))
+
+
+def fields_to_check(model: Model, has_stages: bool) -> list[Field]:
+    """Where u overshoots, these take the nearest value that they have. A u that truly goes there has no equation."""
+    fields = [field for field in model.varying if "u" in field.variables or field in model.diffusivity]
+    return [*fields, model.reaction] if has_stages and not model.reaction.is_zero else fields
+
+
+def check_after(
+    model: Model,
+    fields: list[Field],
+    position: Mapping[str, Array],
+    outputs: tuple[Array, Array],
+    tolerance: float | None,
+    trace: Callable[[float], tuple[Array, Array]],
+) -> None:
+    """At the output times, and for a curve in u between them too."""
+    times, u = outputs
+    for field in fields:
+        _check(model, field, times, position, u, _OVERSHOOT * tolerance if tolerance else _ROUGH_OVERSHOOT)
+    if times[-1] and (with_ends := [field for field in fields if "u" in field.variables and _has_ends(field)]):
+        between, u = trace(times[-1])
+        is_settled = between >= _SETTLED * times[-1]
+        for field in with_ends:
+            _check(model, field, between[is_settled], position, u[is_settled], _ROUGH_OVERSHOOT)
+
+
+def _check(model: Model, field: Field, times: Array, position: Mapping[str, Array], u: Array, share: float) -> None:
+    slack = share * np.abs(u).max()
+    at = {"t": times[times > 0].reshape(-1, *[1] * len(position)), **position, "u": u[times > 0]}
+    for side in (side for side in model.sides if side.condition.feedback is field):
+        at |= {side.axis: np.asarray(side.at), "u": at["u"][side.of_a_stack]}
+    nearby = np.array([field.unchecked(**{**at, "u": at["u"] + shift}) for shift in (-slack, 0, slack)])
+    if (lacks := np.isnan(nearby).all(axis=0)).any():
+        there = {name: np.broadcast_to(values, lacks.shape)[lacks][0] for name, values in at.items()}
+        raise SolveError(_lack(field, there))
+    if (
+        field in model.diffusivity
+        and (is_negative := (nearby < -share * np.nanmax(nearby, initial=0)).all(axis=0)).any()
+    ):
+        raise SolveError(f"diffusivity is below 0{place(at, is_negative)}, which the solution has reached.")
+
+
+def _lack(field: Field, there: Mapping[str, Array]) -> str:
+    if _has_ends(field):
+        try:
+            field(**there)
+        except InputError as error:
+            return str(error)
+    name, where = "The reaction" if field.key == "reaction" else field.key, {**there}
+    return (
+        f"{name} has no value for u = {where.pop('u'):.6g}, which the solution has reached"
+        f"{place(where, np.array(True))}. Define it there, as with max(u, 0)."
+    )

@@ -1,0 +1,73 @@
+"""A fixed-point iteration: how near it is to its limit, and Anderson's acceleration of it."""
+
+import math
+
+import numpy as np
+
+from .._support.arrays import Array
+
+_MEMORY = 6  # more vectors save few sweeps
+_RIDGE = 1e-12  # keeps the least-squares problem solvable once the residuals are nearly dependent
+_SLOW = 0.1  # a worse contraction than this is worth accelerating
+_WORST_CONTRACTION = 0.99  # bounds how far a residual is taken to understate the error
+
+
+class Iteration:
+    def __init__(self) -> None:
+        self.idle, self._least = 0, math.inf  # the sweeps since the least residual so far
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the sweeps so far, since the map has changed."""
+        self.count = 0
+        self.first_residual = self.residual = self.error = math.inf
+        self._contraction = 0.0  # the worst that has been seen
+        self._residuals, self._images = _Ring(), [_Ring(), _Ring()]
+
+    def add(self, iterate: Array, image: Array, companion: Array | None = None) -> None:
+        """The map has taken `iterate` to `image`. A `companion` is the same image in other terms."""
+        residual = image - iterate
+        self.residual = self.error = float(np.abs(residual).max())
+        self.idle, self._least = (0, self.residual) if self.residual < self._least else (self.idle + 1, self._least)
+        residual_change, image_change = self._residuals.add(residual), self._images[0].add(image)
+        self._images[1].add(np.empty(0) if companion is None else companion)
+        if self.count:
+            ratio = np.abs(image_change).max() / np.abs(image_change - residual_change).max()
+            self._contraction = max(self._contraction, min(_WORST_CONTRACTION, ratio))
+            self.error *= self._contraction / (1 - self._contraction)
+        else:
+            self.first_residual = self.residual
+        self.count += 1
+
+    def next_iterate(self) -> list[Array]:
+        """With its companion: the last image, or if that gains slowly, the mixture whose residual is least."""
+        last = [ring.last for ring in self._images]
+        if self._contraction <= _SLOW:
+            return last
+        changes = self._residuals.changes[: self.count - 1]
+        gram = changes @ changes.T
+        lengths = np.sqrt(gram.diagonal())
+        if not 0 < lengths.min() <= lengths.max() < math.inf:
+            return last
+        cosines = gram / lengths / lengths[:, None] + _RIDGE * np.eye(len(gram))
+        weights = np.linalg.solve(cosines, changes @ self._residuals.last.ravel() / lengths) / lengths
+        return [
+            ring.last - np.reshape(weights @ ring.changes[: len(weights)], ring.last.shape) for ring in self._images
+        ]
+
+
+class _Ring:
+    """The last of some arrays, and the recent changes from one to the next."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self.last = self.changes = np.empty(0)
+
+    def add(self, array: Array) -> Array:
+        """Returns the change, unless it is the first."""
+        if self._count:
+            change = np.subtract(array.ravel(), self.last.ravel(), out=self.changes[(self._count - 1) % _MEMORY])
+        else:
+            change = self.changes = np.empty((_MEMORY, array.size))
+        self.last, self._count = array, self._count + 1
+        return change  # type: ignore[no-any-return]

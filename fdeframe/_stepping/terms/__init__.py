@@ -1,0 +1,1 @@
+"""The terms of an equation that no constant matrix holds."""

@@ -1,0 +1,89 @@
+"""Terms that are computed from u at the nodes."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._fields.field import Field
+from ..._model.boundary import Side
+from ..._model.features.samples import sampled_start
+from ..._model.model import Model
+from ..._model.terms import Pairs
+from ..._space.systems.system import System
+from ..._support.arrays import Array
+from ..failure import StepFailure
+from ..slope import slope_of
+from .held_field import HeldField
+from .term import Linear, middle
+
+
+class Coefficient:
+    """A datum that may depend on t and u, at some fixed places."""
+
+    def __init__(self, model: Model, field: Field, position: Mapping[str, Array]) -> None:
+        self._key, self._held, self._position = field.key, HeldField(field), position
+        self._typical_u = float(np.median(sampled_start(model)))  # at which it surely has a value
+        self.has_u = "u" in field.variables
+
+    def __call__(self, times: Array, u: Array) -> Array:
+        values = self._held(self._typical_u, u, t=times.reshape(-1, *[1] * len(self._position)), **self._position)
+        if (lacks := ~np.isfinite(values)).any():
+            what = f"{self._key} is not finite" + f" for u = {u[lacks][0]:.6g}" * self.has_u
+            raise StepFailure.at(times[0], what, self._position, lacks)
+        return values
+
+    def slope(self, times: Array, u: Array) -> Array:
+        return slope_of(functools.partial(self, times), u, self(times, u)) if self.has_u else np.zeros(u.shape)
+
+
+class Wall:
+    """One side, at its nodes."""
+
+    def __init__(self, model: Model, system: System, side: Side, position: Mapping[str, Array]) -> None:
+        self.side, self.nodes = side, side.of_a_stack
+        self.position = {**position, side.axis: np.asarray(side.at).reshape([1] * len(position))}
+        self.weight = system.axes[side.number].faces().weights[side.end]  # an inflow over this is a nodal source
+        self.feedback = Coefficient(model, side.condition.feedback, self.position)
+
+
+class WallFeedback:
+    """The inflows that depend on u. They are true inflows, with no memory."""
+
+    pairs: Pairs = ((1, 0),)
+
+    def __init__(self, system: System, walls: list[Wall]) -> None:
+        self._system, self._walls = system, walls
+
+    def loads(self, times: Array, states: Array) -> Array:
+        u = self._system.nodal(states)
+        sources = np.zeros(u.shape)
+        for wall in self._walls:
+            sources[wall.nodes] += wall.feedback(times, u[wall.nodes]) / wall.weight
+        return self._system.project(sources)
+
+    def linearised(self, times: Array, states: Array) -> Linear:
+        u = self._system.nodal(states)
+        slopes = np.zeros(u.shape)
+        for wall in self._walls:
+            slopes[wall.nodes] += wall.feedback.slope(times, u[wall.nodes]) / wall.weight
+        slope = middle(slopes)
+        return (
+            Linear(np.abs(slope), matrix=lambda: self._system.of_nodes(slope))
+            if self._system.is_nodal
+            else Linear(np.empty(0))
+        )
+
+
+class UnstoredLeak:
+    """The system weighs the leak by the storage, as it does the Caputo terms. This takes that weight off again."""
+
+    def __init__(self, model: Model, system: System) -> None:
+        self.pairs = model.terms.leak
+        self._matrix = system.of_nodes(np.asarray(system.storage - 1))
+
+    def loads(self, times: Array, states: Array) -> Array:
+        return np.asarray((self._matrix @ states.T).T)
+
+    def linearised(self, times: Array, states: Array) -> Linear:
+        return Linear(np.empty(0), matrix=lambda: self._matrix)

@@ -1,0 +1,34 @@
+"""What the implicit step asks of such a term."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._model.terms import Pairs
+from ..._support.arrays import Array, Matrix
+
+
+class Linear(NamedTuple):
+    """Roughly how a term's load changes with the state: by multiples of the system's matrices, and by its own."""
+
+    sizes: Array  # of its coefficients. Where one has fallen far since, Newton's method would only seem to converge.
+    on_mass: float = 0
+    on_stiffness: float = 0
+    matrix: Callable[[], Matrix] | None = None
+
+
+class Term(Protocol):
+    """Times and states come as a row for each stage."""
+
+    pairs: Pairs  # the Riemann-Liouville derivatives that act on it
+
+    def loads(self, times: Array, states: Array) -> Array: ...
+
+    def linearised(self, times: Array, states: Array) -> Linear:
+        """One for all the stages."""
+
+
+def middle(values: Array) -> Array:
+    """Over the stages. Iterating with this converges for them all, however they differ."""
+    return np.asarray((values.min(axis=0) + values.max(axis=0)) / 2)

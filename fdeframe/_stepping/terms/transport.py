@@ -1,0 +1,154 @@
+"""The part of L that varies with t or u, from the operator's flux form."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse
+
+from ..._fields.field import Field
+from ..._model.model import Model, varies
+from ..._model.normal_form import fixed_part
+from ..._space.systems.system import System, kronecker
+from ..._support.arrays import Array, Matrix, along, scaled_rows
+from ..._support.polynomials import gauss
+from ..slope import slope_of
+from .nodal import Coefficient, Wall
+from .term import Linear, middle
+
+_PLACES, _WEIGHTS = gauss(np.array([0.0, 1.0]), 4)  # for the mean of D between two nodes: its error is of order 8
+
+
+class Transport:
+    def __init__(self, model: Model, system: System, position: Mapping[str, Array]) -> None:
+        self.pairs, self._system = model.terms.diffusion, system
+        self._axes = [_AlongAxis(model, system, index, position) for index in range(len(model.axes))]
+        self._decay = Coefficient(model, model.decay, position) if varies(model.decay) else None
+        sides = [side for side in model.sides if side.condition.kind == "derivative"]
+        self._walls = [_WallTerm(model, system, Wall(model, system, side, position)) for side in sides]
+
+    def loads(self, times: Array, states: Array) -> Array:
+        u = self._system.nodal(states)
+        return self._system.project(sum((axis(times, u) for axis in self._axes), self._local(times, states, u)))
+
+    def _local(self, times: Array, states: Array, u: Array) -> Array:
+        """The terms that see only the u of their own node."""
+        total = -self._decay(times, u) * u if self._decay else np.zeros(u.shape)
+        for wall in self._walls:
+            total[wall.nodes] += wall(times, states, u[wall.nodes])
+        return total
+
+    def linearised(self, times: Array, states: Array) -> Linear:
+        u = self._system.nodal(states)
+        diffusivities = [axis.diffusivity(times, u) for axis in self._axes]
+        if not self._system.is_nodal:  # one number stands for the diffusivity, and one for the decay
+            ratios = np.concatenate(
+                [(each / axis.fixed).ravel() for each, axis in zip(diffusivities, self._axes, strict=True)]
+            )
+            decay = middle(self._decay(times, u).ravel()) if self._decay else 0
+            return Linear(middle(ratios)[None], on_mass=-float(decay), on_stiffness=float(middle(ratios)) - 1)
+        local = functools.partial(self._local, times, states)
+        slope = middle(slope_of(local, u, local(u)))
+
+        def matrix() -> Matrix:
+            by_axis = [each for axis in self._axes for each in axis.jacobians(times, u)]
+            return self._system.of_nodes(slope, sum(by_axis[1:], by_axis[0]) if by_axis else None)
+
+        return Linear(
+            np.concatenate([np.abs(slope).ravel(), *(middle(each).ravel() for each in diffusivities)]), matrix=matrix
+        )
+
+
+class _AlongAxis:
+    """div((D - fixed) grad u - drift u) - velocity . grad u, at the nodes, for the coefficients that vary."""
+
+    def __init__(self, model: Model, system: System, index: int, position: Mapping[str, Array]) -> None:
+        axis, field = model.axes[index], model.diffusivity[index]
+        self._faces, self._index, self._counts = system.axes[index].faces(), index, [len(g.nodes) for g in system.grids]
+        at_faces = {**position, axis: self._faces.points.reshape([-1 if each == axis else 1 for each in model.axes])}
+
+        def coefficient(field: Field) -> Coefficient | None:
+            return Coefficient(model, field, at_faces) if varies(field) else None
+
+        self._drift, self._velocity = coefficient(model.drift[index]), coefficient(model.velocity[index])
+        self._has_potential = "u" in field.variables and axis not in field.variables
+        self._diffusivity = (
+            Coefficient(model, field, {**position, axis: np.zeros(1)}) if self._has_potential else coefficient(field)
+        )
+        self.fixed = float(fixed_part(model).diffusivity[index]()) if varies(field) else 1.0
+
+    def __call__(self, times: Array, u: Array) -> Array:
+        faces = self._faces
+        level, slope = self._apply(faces.values, u), self._apply(faces.gradient, u)
+        flux = -self._drift(times, level) * level if self._drift else np.zeros(slope.shape)
+        if self._has_potential:
+            flux += self._apply(faces.gradient, self._potential(times, u))
+        elif self._diffusivity:
+            flux += (self.diffusivity(times, u) - self.fixed) * slope
+        total = self._apply(faces.divergence, flux)
+        return total - self._apply(faces.gather, self._velocity(times, level) * slope) if self._velocity else total
+
+    def diffusivity(self, times: Array, u: Array) -> Array:
+        """An overshoot of u may take it below 0, where it is cut off."""
+        if not self._diffusivity:
+            return np.ones((1, 1))
+        return np.maximum(self._diffusivity(times, u if self._has_potential else self._apply(self._faces.values, u)), 0)
+
+    def _potential(self, times: Array, u: Array) -> Array:
+        """Kirchhoff's: the integral of D du. Its gradient is the flux, which stays right across a steep front."""
+        rises = np.diff(u, axis=self._index + 1)
+        lows = np.delete(u, -1, self._index + 1)
+        between = lows + _PLACES.reshape(-1, *[1] * u.ndim) * rises
+        means = np.tensordot(_WEIGHTS, self.diffusivity(times, between), 1)
+        return np.insert(np.cumsum((means - self.fixed) * rises, self._index + 1), 0, 0, self._index + 1)
+
+    def jacobians(self, times: Array, u: Array) -> list[Matrix]:
+        values, gradient, divergence, gather = self._whole
+        level, slope = self._apply(self._faces.values, u), self._apply(self._faces.gradient, u)
+        found = []
+        if self._has_potential:
+            found.append(divergence @ scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, gradient.T).T)
+        elif self._diffusivity:
+            steepening = self._diffusivity.slope(times, level) * slope
+            on_slope = scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, gradient)
+            found.append(divergence @ (on_slope + scaled_rows(middle(steepening), values)))
+        if self._drift:
+            speed = self._drift(times, level) + self._drift.slope(times, level) * level
+            found.append(divergence @ scaled_rows(-middle(speed), values))
+        if self._velocity:
+            on_level = scaled_rows(-middle(self._velocity.slope(times, level) * slope), values)
+            found.append(gather @ (scaled_rows(-middle(self._velocity(times, level)), gradient) + on_level))
+        return found
+
+    def _apply(self, matrix: Matrix, array: Array) -> Array:
+        return along(matrix, array, self._index + 1)
+
+    @functools.cached_property
+    def _whole(self) -> list[Matrix]:
+        """Its matrices, on flattened arrays."""
+        faces, identities = self._faces, [scipy.sparse.identity(count) for count in self._counts]
+        own = (faces.values, faces.gradient, faces.divergence, faces.gather)
+        return [kronecker([*identities[: self._index], each, *identities[self._index + 1 :]]) for each in own]
+
+
+class _WallTerm:
+    """What the coefficients that vary add to a wall's own term, as a nodal source."""
+
+    def __init__(self, model: Model, system: System, wall: Wall) -> None:
+        self._system, self._wall, self.nodes = system, wall, wall.nodes
+        index, self._condition = wall.side.number, wall.side.condition
+        carrier = model.velocity[index] if self._condition.is_flux else model.drift[index]
+        self._carrier = Coefficient(model, carrier, wall.position) if varies(carrier) else None
+        self._diffusivity = Coefficient(model, model.diffusivity[index], wall.position)
+        self._fixed = float(fixed_part(model).diffusivity[index]()) if varies(model.diffusivity[index]) else None
+
+    def __call__(self, times: Array, states: Array, u: Array) -> Array:
+        wall, condition = self._wall, self._condition
+        carried = wall.side.outward * self._carrier(times, u) * u if self._carrier else 0.0
+        if condition.is_flux:
+            return np.asarray(carried / wall.weight)
+        diffusivity = np.maximum(self._diffusivity(times, u), 0)
+        flux = diffusivity * wall.feedback(times, u)
+        if self._fixed is not None:
+            flux = flux + (diffusivity - self._fixed) * (self._system.wall_datum(wall.side, states) - condition.a * u)
+        return np.asarray((flux / condition.b - carried) / wall.weight)
