@@ -8,10 +8,9 @@ import numpy as np
 
 from .._fields.evaluator import Evaluator
 from .._fields.field import Field
-from .._model.boundary import Condition
-from .._model.domain import SIDES
+from .._model.boundary import Condition, Side
 from .._model.features.samples import samples
-from .._model.model import Model
+from .._model.model import Model, varies
 from .._support.errors import InputError, warn
 from .fractional_derivatives import Derivative
 from .symbolic import SYMBOLS, compiled, to_sympy
@@ -35,6 +34,8 @@ def _field(name: str, function: _Function, variables: tuple[str, ...]) -> Field:
 def _exact(model: Model) -> Field:
     if model.exact is None:
         raise InputError('manufactured = true needs a formula for exact, such as exact = "t^2 * sin(pi*x)".')
+    if model.interfaces or model.points or any(model.margins):
+        raise InputError("manufactured = true is not covered with interfaces, points or infinite ends. Give the data.")
     return model.exact
 
 
@@ -48,61 +49,77 @@ def manufacture(model: Model) -> Model:
     given = [model.initial, model.source, *model.wall_data]
     if replaced := [getattr(each, "key", "initial") for each in given if not getattr(each, "is_zero", False)]:
         warn(f"manufactured = true derives {', '.join(replaced)} from exact, and ignores what the problem gives.")
-    u, variables = to_sympy(exact), (*model.axes, "t")
-
-    def condition(axis: str, end: int, side: Condition) -> Condition:
-        if side.kind == "periodic":
-            return side
-        datum = compiled(side.a * u + side.b * (2 * end - 1) * u.diff(SYMBOLS[axis]))
-        return attrs.evolve(side, value=_field(f"{SIDES[axis][end]} boundary value", datum, variables))
-
+    u = to_sympy(exact)
     _check_symmetries(model, u)
+    conditions = [_condition(model, side, u) for side in model.sides]
     return attrs.evolve(
         model,
         initial=_field("start", lambda values: exact.unchecked(**values, t=0.0), model.axes),
         source=derived_source(model),
-        boundary=tuple(
-            (condition(axis, 0, low), condition(axis, 1, high))
-            for axis, (low, high) in zip(model.axes, model.boundary, strict=True)
-        ),
+        boundary=tuple(zip(conditions[::2], conditions[1::2], strict=True)),
         manufactured=False,
     )
 
 
+def _condition(model: Model, side: Side, u: Any) -> Condition:
+    """What depends on u stays, and the rest of the datum is derived."""
+    condition, index, value = side.condition, side.number, compiled(u)
+    if condition.kind == "periodic":
+        return condition
+    slope = side.outward * u.diff(SYMBOLS[side.axis])
+    stated: _Function = compiled(condition.b * slope)
+    if condition.is_flux:
+        parts = [
+            (model.diffusivity[index], slope),
+            *((each[index], -side.outward * u) for each in (model.velocity, model.drift)),
+        ]
+        stated = _total([_remembered(model, field, factor, u) for field, factor in parts if not field.is_zero])
+
+    def datum(values: Mapping[str, Any]) -> Any:
+        here = value(values)
+        return condition.a * here + stated(values) - condition.feedback.unchecked(**{**values, "u": here})
+
+    return attrs.evolve(condition, value=_field(f"{side.name} boundary value", datum, (*model.axes, "t")))
+
+
 def _source(model: Model, u: Any) -> _Function:
-    """The residual of the equation. L's coefficients do not depend on t, so they stay outside the memory."""
+    """The residual of the equation."""
     terms, value = model.terms, compiled(u)
     storage, leak = Derivative(u, terms.caputo, is_caputo=True), Derivative(u, terms.leak, is_caputo=False)
-
-    def remembered(expression: Any) -> Derivative:
-        return Derivative(expression, terms.diffusion, is_caputo=False)
-
-    def transport(index: int) -> _Function:
-        x, diffusivity, velocity = SYMBOLS[model.axes[index]], model.diffusivity[index], model.velocity[index]
-        slope, curvature = remembered(u.diff(x)), remembered(u.diff(x).diff(x))
-        steepening = compiled(to_sympy(diffusivity).diff(x))
-        has_slope_term = bool(model.curvature or diffusivity.variables or not velocity.is_zero)
-
-        def along_axis(values: Mapping[str, Any]) -> Any:
-            second = curvature(values)
-            if not has_slope_term:
-                return diffusivity() * second
-            first, radius = slope(values), values["x"]
-            if model.curvature:
-                second = second + model.curvature * np.where(radius > 0, first / radius, second)
-            return diffusivity(**values) * second + (steepening(values) - velocity(**values)) * first
-
-        return along_axis
-
-    transports, level = [transport(index) for index in range(len(model.axes))], remembered(u)
+    gains = [each for index in range(len(model.axes)) for each in _transport(model, index, u)]
+    gain = _total([*gains, *([] if model.decay.is_zero else [_remembered(model, model.decay, -u, u)])])
 
     def source(values: Mapping[str, Any]) -> Any:
-        total = storage(values) + leak(values) - sum(each(values) for each in transports)
-        if not model.decay.is_zero:
-            total = total + model.decay(**values) * level(values)
-        return total if model.reaction.is_zero else total - model.reaction(u=value(values), **values)
+        total = model.storage(**values) / model.storage_scale * storage(values) + leak(values) - gain(values)
+        return total if model.reaction.is_zero else total - model.reaction(**{**values, "u": value(values)})
 
     return source
+
+
+def _transport(model: Model, index: int, u: Any) -> list[_Function]:
+    """The terms of L along one axis, with their memory."""
+    x = SYMBOLS[model.axes[index]]
+    flux = to_sympy(model.diffusivity[index], u) * u.diff(x) - to_sympy(model.drift[index], u) * u
+    itself, divergence = (Derivative(each, model.terms.diffusion, is_caputo=False) for each in (flux, flux.diff(x)))
+
+    def spreading(values: Mapping[str, Any]) -> Any:
+        return model.curvature * np.where(values["x"] > 0, itself(values) / values["x"], divergence(values))
+
+    carried = [] if model.velocity[index].is_zero else [_remembered(model, model.velocity[index], -u.diff(x), u)]
+    return [divergence, *carried, *([spreading] if model.curvature else [])]
+
+
+def _remembered(model: Model, coefficient: Field, factor: Any, u: Any) -> _Function:
+    """Their product under the memory of L. A coefficient that can stay outside it need not be a smooth formula."""
+    pairs = model.terms.diffusion
+    if varies(coefficient) and any(order for _, order in pairs):
+        return Derivative(to_sympy(coefficient, u) * factor, pairs, is_caputo=False)
+    inner, value = Derivative(factor, pairs, is_caputo=False), compiled(u)
+    return lambda values: coefficient.unchecked(**{**values, "u": value(values)}) * inner(values)
+
+
+def _total(functions: list[_Function]) -> _Function:
+    return lambda values: sum(function(values) for function in functions)
 
 
 def _check_symmetries(model: Model, u: Any) -> None:

@@ -69,7 +69,8 @@ _NUMERIC: Mapping[str, Callable[..., Any]] = {
 }
 
 
-def to_sympy(field: Field) -> Any:
+def to_sympy(field: Field, u: Any = None) -> Any:
+    """With the expression `u` for that variable."""
     formula = field.formula
     if formula is None:
         raise InputError(f"manufactured = true differentiates {field.key}, so it must be a formula, not a function.")
@@ -87,7 +88,8 @@ def to_sympy(field: Field) -> Any:
         return function(*(sympy.Float(each) if isinstance(each, float) else each for each in arguments))
 
     result = formula.interpret(
-        {**formula.constants, **SYMBOLS}, {name: functools.partial(operation, name) for name in formula.operations}
+        {**formula.constants, **SYMBOLS, "u": u},
+        {name: functools.partial(operation, name) for name in formula.operations},
     )
     return sympy.Float(result) if isinstance(result, float) else result
 

@@ -1,5 +1,7 @@
 """Meets a tolerance in the way that the user's own choices leave open."""
 
+import contextlib
+
 import attrs
 import numpy as np
 
@@ -14,12 +16,15 @@ from .._model.features.tears import REACH
 from .._model.model import Model
 from .._space.grid import regridded
 from .._stepping.budget import Budget
-from .._support.errors import warn
+from .._support.errors import SolveError, warn
 from .choice import adaptive_scheme, choose_scheme
 from .setup import Setup, first_plan
 
 _BUDGET = 2.5e10  # some 25 seconds, of which a failure spends two thirds or so before it foresees the rest
 _KNOT_BUDGET = 1e7  # for each point of a curve in time, so that a long log is never refused for its length
+_LONG_LOG = 500  # readings, from which a solve is rehearsed
+_REHEARSED = np.linspace(20, 48.5, 11)  # its output times, in readings: some fall just after one
+_REHEARSAL_BUDGET = 3e9
 _FREE_PORTION = 0.25  # of the tolerance, for a solve that only serves to check fixed cells
 
 
@@ -28,6 +33,7 @@ def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
     assert settings.tolerance
     estimator = Estimator(runner, _budget(model), fixed_cells=bool(settings.cells))
     if plan.scheme.has_stages and not settings.steps:
+        plan = plan if settings.cells else _rehearsed(runner, plan, settings.tolerance)
         attempt = Refinement(estimator, settings.tolerance).converge(plan)
     else:
         adaptive = attrs.evolve(plan, scheme=adaptive_scheme(model, settings, plan.scheme), runs=())
@@ -46,6 +52,18 @@ def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
 
 def _budget(model: Model) -> Budget:
     return Budget(_BUDGET + _KNOT_BUDGET * len(survey_along(model, "t").knots))
+
+
+def _rehearsed(runner: Runner, plan: Plan, tolerance: float) -> Plan:
+    """Each run through a long log is costly, and its first readings show what meshes the rest will need."""
+    knots = survey_along(runner.model, "t").knots
+    if np.count_nonzero(knots < plan.times[-1]) < _LONG_LOG:
+        return plan
+    estimator = Estimator(runner, Budget(_REHEARSAL_BUDGET), fixed_cells=False)
+    with contextlib.suppress(SolveError):  # the whole run will say what is wrong
+        short = attrs.evolve(plan, times=np.interp(_REHEARSED, np.arange(len(knots)), knots))
+        return attrs.evolve(plan, meshes=Refinement(estimator, tolerance).converge(short).plan.meshes)
+    return plan
 
 
 def _against_free_cells(setup: Setup, estimator: Estimator, attempt: Attempt) -> Attempt:

@@ -22,7 +22,7 @@ from .multistep.advance import advance_by_levels
 from .run import FULL_PRECISION, ChosenRun, Marched, Run, time_mesh
 from .stages.forcing import StageForcing
 from .stages.history import StageHistory
-from .stages.kernel import StageKernel
+from .stages.kernel import PlainKernel, StageKernel
 from .stages.linear_stages import LinearStages
 from .stages.newton_stages import NewtonStages
 from .stages.outputs import StageOutputs
@@ -106,8 +106,10 @@ class _Stages:
     def _outputs(self) -> StageOutputs:
         return StageOutputs(self._tableau, self._run.borders, np.array(self._run.times))
 
-    def _kernel(self, pairs: Pairs, _: Reading, size: int) -> StageKernel:
+    def _kernel(self, pairs: Pairs, _: Reading, size: int) -> StageKernel | PlainKernel:
         """Any start gives the same sums, since a Riemann-Liouville derivative sees the jump to it."""
+        if not any(order for _, order in pairs):
+            return PlainKernel(sum(b for b, _ in pairs), self._tableau)
         run, terms = self._run, Terms([(1, 1)], pairs)
         return StageKernel(
             StageHistory(terms, self._tableau, run.horizon, run.precision, np.zeros(size)), self._tableau

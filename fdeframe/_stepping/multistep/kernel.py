@@ -8,6 +8,8 @@ from .timeline import Timeline
 
 
 class LevelKernel:
+    remembers = True
+
     def __init__(self, history: History[int], timeline: Timeline) -> None:
         self._history, self._timeline = history, timeline
 

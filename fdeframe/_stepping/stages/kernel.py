@@ -9,6 +9,8 @@ from .tableau import Tableau
 
 
 class StageKernel:
+    remembers = True
+
     def __init__(self, history: StageHistory, tableau: Tableau) -> None:
         self._history, self._places = history, tableau.places
         self.append = history.append
@@ -25,3 +27,25 @@ class StageKernel:
 
     def past(self, step: Step) -> Array:
         return self._history.sums(step)[1]  # type: ignore[no-any-return]
+
+
+class PlainKernel:
+    """A multiple of the quantity itself, which each stage has without any history."""
+
+    remembers = False
+    latest = np.zeros(1)
+
+    def __init__(self, factor: float, tableau: Tableau) -> None:
+        self._own, self._places = factor * np.eye(len(tableau.places)), tableau.places
+
+    def times(self, step: Step) -> Array:
+        return step.times(self._places)
+
+    def own(self, step: Step) -> Array:
+        return self._own
+
+    def past(self, step: Step) -> Array:
+        return self.latest
+
+    def append(self, step: Step, increment: Array) -> None:
+        """There is nothing to keep."""

@@ -27,6 +27,7 @@ _PATIENCE = 8  # sweeps with no new least residual, after which the iteration ha
 _LABOURED = 16  # sweeps beyond which a longer step would cost more than it saves
 _USUAL = 3  # sweeps that a step takes even with a fresh slope
 _STALE = 0.5  # a worse gain in each sweep than this calls for a fresh slope
+_WORK_WITH_OTHERS = 3.5  # times that of a sweep or a factorisation with a reaction alone
 _MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
 _ROUNDING = 1e-14  # of u: a residual below this is as good as any
 _NOISE = 1e-11  # of the largest u so far: a residual that stops falling below this is the reaction's own rounding
@@ -57,7 +58,10 @@ class NewtonStages(LinearStages):
         self._reaction, self._others = StageReaction(model, self._position), others
         self._precision = max(_MARGIN * precision, _ROUNDING)
         self._last: tuple[Step, _Sweep] | None = None  # the last step that was solved
-        self._peak = 0.0
+        self._peak, self._reacts = 0.0, not model.reaction.is_zero
+        if others:
+            self._sweep_work *= _WORK_WITH_OTHERS
+            self._factor_work *= _WORK_WITH_OTHERS
 
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         base, times = self._system.nodal(state), step.times(self._tableau.places)
@@ -99,7 +103,7 @@ class NewtonStages(LinearStages):
             if is_stale or factors is None:
                 factors = self._linearised(step, slope_of(reaction, u, values), state + increment)
                 iteration.restart()
-            right = load + system.project(values - factors.slope * change)
+            right = load + (system.project(values - factors.slope * change) if self._reacts else 0)
             if others and factors.tangent:
                 right += others.load(step, state + increment) - factors.tangent.load(system, increment)
             increment = factors.solve(right)
@@ -132,7 +136,7 @@ class NewtonStages(LinearStages):
         slope, others = middle(slopes), self._others
         tangent: Tangent | None = others.tangent(step, others.linears(step, states)) if others else None
         try:
-            return self._factor(step, self._system.factorable(slope), tangent)
+            return self._factor(step, self._system.factorable(slope) if self._reacts else None, tangent)
         except Singular:
             raise self._failure(step, "Newton's matrix is singular", slope == slope.max()) from None
 

@@ -27,6 +27,8 @@ class StageReaction:
     def __call__(self, times: Array, base: Array, u: Array) -> Array:
         """At the stages' `times` and `u`. It has a value at `base`, the start of the step, or had one nearby."""
         self._times = times.reshape(-1, *[1] * base.ndim)
+        if self._model.reaction.is_zero:
+            return np.zeros(u.shape)
         return self._held(base, u, **self._position, t=self._times)
 
     def _at(self, u: Array) -> Array:
@@ -34,7 +36,7 @@ class StageReaction:
 
     def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
         """The new iterate, held back where it would cross a pole. Beyond that of u / (K + u) lie false solutions."""
-        largest = float(np.abs(new).max())
+        largest = 0.0 if self._model.reaction.is_zero else float(np.abs(new).max())
         if self._reach < largest < math.inf:
             self._reach = _REACH * min(largest, _REACH * float(np.abs(old).max()) or largest)
             self._poles.update(each.u for each in irregularities(self._model, self._reach) if each.is_pole)

@@ -63,16 +63,14 @@ class WallFeedback:
         return self._system.project(sources)
 
     def linearised(self, times: Array, states: Array) -> Linear:
+        if not self._system.is_nodal:  # an eigenbasis cannot hold it, so it is left to the iteration
+            return Linear([])
         u = self._system.nodal(states)
         slopes = np.zeros(u.shape)
         for wall in self._walls:
             slopes[wall.nodes] += wall.feedback.slope(times, u[wall.nodes]) / wall.weight
         slope = middle(slopes)
-        return (
-            Linear(np.abs(slope), matrix=lambda: self._system.of_nodes(slope))
-            if self._system.is_nodal
-            else Linear(np.empty(0))
-        )
+        return Linear([np.abs(slope)], matrix=lambda: self._system.of_nodes(slope))
 
 
 class UnstoredLeak:
@@ -86,4 +84,4 @@ class UnstoredLeak:
         return np.asarray((self._matrix @ states.T).T)
 
     def linearised(self, times: Array, states: Array) -> Linear:
-        return Linear(np.empty(0), matrix=lambda: self._matrix)
+        return Linear([], matrix=lambda: self._matrix)

@@ -27,6 +27,8 @@ _SLIGHT = 1e-3  # unless it was below this share of the largest
 class Kernel(Protocol[_Step]):
     """A sum of derivatives of some quantity, by the run's own scheme. Arrays have a row for each stage."""
 
+    remembers: bool  # whether it needs to be told of each step
+
     @property
     def latest(self) -> Array:
         """The quantity, at the end of the last step."""
@@ -63,11 +65,12 @@ class Tangent:
         pairs = list(zip(linears, weights, strict=True))
         self._linears = linears
         self.shifts = np.sum([[-each.on_mass * own, each.on_stiffness * own] for each, own in pairs], axis=0)
+        self._is_shifted = bool(self.shifts.any())
         self.matrices: list[Matrix] = [each.matrix() for each in linears if each.matrix]
         self.weights = [own for each, own in pairs if each.matrix]
 
     def load(self, system: System, increment: Array) -> Array:
-        total = system.couple(self.shifts @ increment) if self.shifts.any() else np.zeros(increment.shape)
+        total = system.couple(self.shifts @ increment) if self._is_shifted else np.zeros(increment.shape)
         for matrix, own in zip(self.matrices, self.weights, strict=True):
             total += own @ (matrix @ increment.T).T
         return total
@@ -77,33 +80,29 @@ class Tangent:
         return np.asarray(sum(map(operator.matmul, self.matrices, sums[2:]), system.couple(sums[:2])))
 
     def overstates(self, linears: Sequence[Linear]) -> bool:
-        pairs = zip(self._linears, linears, strict=True)
-        return any((old.sizes > _FALLEN * new.sizes + _SLIGHT * new.sizes.max(initial=0)).any() for old, new in pairs)
+        old, new = ([size for each in listed for size in each.sizes] for listed in (self._linears, linears))
+        return any((then > _FALLEN * now + _SLIGHT * now.max()).any() for then, now in zip(old, new, strict=True))
 
 
 class RememberedTerms(Generic[Step]):
     def __init__(self, model: Model, system: System, kernel_for: KernelMaker[Step]) -> None:
-        self._terms = _terms_of(model, system)
-        self._kernels = [kernel_for(term.pairs, term.loads, system.size) for term in self._terms]
+        self._pairs = [(term, kernel_for(term.pairs, term.loads, system.size)) for term in _terms_of(model, system)]
 
     def past(self, step: Step) -> Array:
-        return np.sum([kernel.past(step) for kernel in self._kernels], axis=0)  # type: ignore[no-any-return]
+        return np.asarray(sum(kernel.past(step) for _, kernel in self._pairs))
 
     def load(self, step: Step, states: Array) -> Array:
         """Without the past."""
-        parts = (kernel.own(step) @ increment for kernel, increment in self._increments(step, states))
-        return np.asarray(sum(parts))
+        loads = ((kernel, term.loads(kernel.times(step), states)) for term, kernel in self._pairs)
+        return np.asarray(sum(kernel.own(step) @ (load - kernel.latest) for kernel, load in loads))
 
     def linears(self, step: Step, states: Array) -> list[Linear]:
-        return [term.linearised(self._kernels[0].times(step), states) for term in self._terms]
+        return [term.linearised(kernel.times(step), states) for term, kernel in self._pairs]
 
     def tangent(self, step: Step, linears: Sequence[Linear]) -> Tangent:
-        return Tangent(linears, [kernel.own(step) for kernel in self._kernels])
+        return Tangent(linears, [kernel.own(step) for _, kernel in self._pairs])
 
     def record(self, step: Step, state: Array, increment: Array) -> None:
-        for kernel, change in self._increments(step, np.atleast_2d(state + increment)):
-            kernel.append(step, change)
-
-    def _increments(self, step: Step, states: Array) -> list[tuple[Kernel[Step], Array]]:
-        pairs = zip(self._terms, self._kernels, strict=True)
-        return [(kernel, term.loads(kernel.times(step), states) - kernel.latest) for term, kernel in pairs]
+        for term, kernel in self._pairs:
+            if kernel.remembers:
+                kernel.append(step, term.loads(kernel.times(step), np.atleast_2d(state + increment)) - kernel.latest)

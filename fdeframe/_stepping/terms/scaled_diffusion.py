@@ -19,5 +19,5 @@ class ScaledDiffusion:
     def linearised(self, times: Array, states: Array) -> Linear:
         system, scale = self._system, float(middle(diffusivity_scale(self._model, times)))
         if system.diffusion is system.stiffness:
-            return Linear(np.array([scale]), on_stiffness=scale - 1)
-        return Linear(np.array([scale]), matrix=lambda: (scale - 1) * system.diffusion)
+            return Linear([np.array(scale)], on_stiffness=scale - 1)
+        return Linear([np.array(scale)], matrix=lambda: (scale - 1) * system.diffusion)

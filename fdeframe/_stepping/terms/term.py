@@ -1,6 +1,6 @@
 """What the implicit step asks of such a term."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..._support.arrays import Array, Matrix
 class Linear(NamedTuple):
     """Roughly how a term's load changes with the state: by multiples of the system's matrices, and by its own."""
 
-    sizes: Array  # of its coefficients. Where one has fallen far since, Newton's method would only seem to converge.
+    sizes: Sequence[Array]  # of its coefficients. If one falls far, Newton's method only seems to converge.
     on_mass: float = 0
     on_stiffness: float = 0
     matrix: Callable[[], Matrix] | None = None

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._fields.field import Field
+from ..._model.boundary import Side
 from ..._model.model import Model, varies
 from ..._model.normal_form import fixed_part
 from ..._space.systems.system import System, kronecker
@@ -24,7 +25,7 @@ class Transport:
         self.pairs, self._system = model.terms.diffusion, system
         self._axes = [_AlongAxis(model, system, index, position) for index in range(len(model.axes))]
         self._decay = Coefficient(model, model.decay, position) if varies(model.decay) else None
-        sides = [side for side in model.sides if side.condition.kind == "derivative"]
+        sides = [side for side in model.sides if _has_varying_term(model, side)]
         self._walls = [_WallTerm(model, system, Wall(model, system, side, position)) for side in sides]
 
     def loads(self, times: Array, states: Array) -> Array:
@@ -40,23 +41,24 @@ class Transport:
 
     def linearised(self, times: Array, states: Array) -> Linear:
         u = self._system.nodal(states)
-        diffusivities = [axis.diffusivity(times, u) for axis in self._axes]
-        if not self._system.is_nodal:  # one number stands for the diffusivity, and one for the decay
-            ratios = np.concatenate(
-                [(each / axis.fixed).ravel() for each, axis in zip(diffusivities, self._axes, strict=True)]
-            )
-            decay = middle(self._decay(times, u).ravel()) if self._decay else 0
-            return Linear(middle(ratios)[None], on_mass=-float(decay), on_stiffness=float(middle(ratios)) - 1)
+        return self._on_nodes(times, states, u) if self._system.is_nodal else self._uniform(times, u)
+
+    def _uniform(self, times: Array, u: Array) -> Linear:
+        """In an eigenbasis, one number must stand for the diffusivity, and one for the decay."""
+        ratio = middle(np.concatenate([(axis.diffusivity(times, u) / axis.fixed).ravel() for axis in self._axes]))
+        decay = middle(self._decay(times, u).ravel()) if self._decay else 0
+        return Linear([ratio, np.abs(decay)], on_mass=-float(decay), on_stiffness=float(ratio) - 1)
+
+    def _on_nodes(self, times: Array, states: Array, u: Array) -> Linear:
         local = functools.partial(self._local, times, states)
-        slope = middle(slope_of(local, u, local(u)))
+        slope = middle(slope_of(local, u, local(u))) if self._decay or self._walls else np.zeros(u.shape[1:])
+        diffusivities = [middle(axis.diffusivity(times, u)).ravel() for axis in self._axes]
 
         def matrix() -> Matrix:
             by_axis = [each for axis in self._axes for each in axis.jacobians(times, u)]
             return self._system.of_nodes(slope, sum(by_axis[1:], by_axis[0]) if by_axis else None)
 
-        return Linear(
-            np.concatenate([np.abs(slope).ravel(), *(middle(each).ravel() for each in diffusivities)]), matrix=matrix
-        )
+        return Linear([np.abs(slope), *diffusivities], matrix=matrix)
 
 
 class _AlongAxis:
@@ -78,14 +80,16 @@ class _AlongAxis:
         self.fixed = float(fixed_part(model).diffusivity[index]()) if varies(field) else 1.0
 
     def __call__(self, times: Array, u: Array) -> Array:
-        faces = self._faces
-        level, slope = self._apply(faces.values, u), self._apply(faces.gradient, u)
-        flux = -self._drift(times, level) * level if self._drift else np.zeros(slope.shape)
+        faces, fluxes = self._faces, []
+        has_levels = self._drift or self._velocity or not self._has_potential
+        level, slope = (self._apply(each, u) for each in (faces.values, faces.gradient)) if has_levels else (u, u)
         if self._has_potential:
-            flux += self._apply(faces.gradient, self._potential(times, u))
+            fluxes.append(self._apply(faces.gradient, self._potential(times, u)))
         elif self._diffusivity:
-            flux += (self.diffusivity(times, u) - self.fixed) * slope
-        total = self._apply(faces.divergence, flux)
+            fluxes.append((np.maximum(self._diffusivity(times, level), 0) - self.fixed) * slope)
+        if self._drift:
+            fluxes.append(-self._drift(times, level) * level)
+        total = self._apply(faces.divergence, sum(fluxes[1:], fluxes[0])) if fluxes else np.zeros(u.shape)
         return total - self._apply(faces.gather, self._velocity(times, level) * slope) if self._velocity else total
 
     def diffusivity(self, times: Array, u: Array) -> Array:
@@ -96,18 +100,20 @@ class _AlongAxis:
 
     def _potential(self, times: Array, u: Array) -> Array:
         """Kirchhoff's: the integral of D du. Its gradient is the flux, which stays right across a steep front."""
-        rises = np.diff(u, axis=self._index + 1)
-        lows = np.delete(u, -1, self._index + 1)
-        between = lows + _PLACES.reshape(-1, *[1] * u.ndim) * rises
-        means = np.tensordot(_WEIGHTS, self.diffusivity(times, between), 1)
-        return np.insert(np.cumsum((means - self.fixed) * rises, self._index + 1), 0, 0, self._index + 1)
+        before = (slice(None),) * (self._index + 1)
+        lows, potential = u[*before, :-1], np.zeros(u.shape)
+        rises = u[*before, 1:] - lows
+        between = self.diffusivity(times, lows + _PLACES.reshape(-1, *[1] * u.ndim) * rises)
+        means = (_WEIGHTS @ between.reshape(len(_WEIGHTS), -1)).reshape(rises.shape)
+        np.cumsum((means - self.fixed) * rises, self._index + 1, out=potential[*before, 1:])
+        return potential
 
     def jacobians(self, times: Array, u: Array) -> list[Matrix]:
         values, gradient, divergence, gather = self._whole
         level, slope = self._apply(self._faces.values, u), self._apply(self._faces.gradient, u)
         found = []
         if self._has_potential:
-            found.append(divergence @ scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, gradient.T).T)
+            found.append(scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, self._laplacian_columns).T)
         elif self._diffusivity:
             steepening = self._diffusivity.slope(times, level) * slope
             on_slope = scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, gradient)
@@ -129,6 +135,21 @@ class _AlongAxis:
         faces, identities = self._faces, [scipy.sparse.identity(count) for count in self._counts]
         own = (faces.values, faces.gradient, faces.divergence, faces.gather)
         return [kronecker([*identities[: self._index], each, *identities[self._index + 1 :]]) for each in own]
+
+    @functools.cached_property
+    def _laplacian_columns(self) -> Matrix:
+        _, gradient, divergence, _ = self._whole
+        columns = (divergence @ gradient).T
+        return columns if isinstance(columns, np.ndarray) else scipy.sparse.csr_array(columns)
+
+
+def _has_varying_term(model: Model, side: Side) -> bool:
+    condition, index = side.condition, side.number
+    if condition.is_flux:
+        return varies(model.velocity[index])
+    has_slope = condition.a or not condition.value.is_zero
+    is_weighed = bool(has_slope) and varies(model.diffusivity[index])
+    return bool(condition.b) and (is_weighed or varies(model.drift[index]) or not condition.feedback.is_zero)
 
 
 class _WallTerm:

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..._accuracy.finer_meshes import grid_of
 from ..._accuracy.plan import Plan
 from ..._bases.problem import Problem
+from ..._fields.field import ZERO, Field, bound
 from ..._model.features.samples import sampled_start, samples
-from ..._model.model import Model
+from ..._model.model import Model, varies
 from ..._registry.registry import name_of
 from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve_with_plan
@@ -42,7 +44,8 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
     problem, settings = unpack(subject, settings)
     setup = set_up(problem, settings)
     plan = solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup)
-    model, scheme = setup.model, plan.scheme
+    setup = setup.with_reach(plan.reach)
+    model, scheme = _frozen(setup.model), plan.scheme
     if setup.settings.steps or not plan.runs:
         run = Run(model.t_end, setup.settings.steps or 1, ())
     else:  # as many equal steps as the longest that was taken
@@ -63,6 +66,10 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
             "The spatial operator has eigenvalues with a positive real part, which small steps will let grow. "
             "Unless a negative decay or a Robin wall feeds u, the operator or its closure is at fault."
         )
+    if setup.model.varying:
+        notes.append(
+            "The coefficients count as they are at t_end, for the median of u(0). Walls count without their u."
+        )
     if not model.reaction.is_zero:
         notes.append(f"The reaction counts with its most negative slope at the start, {damping:.4g}.")
     return Stability(
@@ -76,6 +83,18 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
     )
 
 
+def _frozen(model: Model) -> Model:
+    u = float(np.median(sampled_start(model)))
+
+    def freeze(*fields: Field) -> tuple[Field, ...]:
+        return tuple(bound(field, t=model.t_end, u=u) if varies(field) else field for field in fields)
+
+    walls = tuple(tuple(attrs.evolve(side, feedback=ZERO) for side in pair) for pair in model.boundary)
+    by_axis = {name: freeze(*getattr(model, name)) for name in ("diffusivity", "velocity", "drift")}
+    changes: dict[str, Any] = {**by_axis, "decay": freeze(model.decay)[0], "boundary": walls}
+    return attrs.evolve(model, **changes) if model.varying else model
+
+
 def _damping(model: Model) -> float:
     at, u = samples(model), sampled_start(model)
     nudge = 1e-6 * (np.abs(u).max() or 1)
@@ -86,7 +105,7 @@ def _damping(model: Model) -> float:
 def _conditions(model: Model, plan: Plan, run: Run) -> tuple[tuple[str, float, float], ...]:
     gaps = np.diff(grid_of(plan.meshes[0], plan.scheme).nodes)
     is_plain = len(model.axes) == 1 and not model.curvature and not model.diffusivity[0].variables
-    if not (is_plain and model.velocity[0].is_zero and model.decay.is_zero and np.ptp(gaps) < 1e-6 * gaps[0]):
+    if not (is_plain and not model.has_advection and model.decay.is_zero and np.ptp(gaps) < 1e-6 * gaps[0]):
         return ()
     scheme, diffusivity = plan.scheme, float(model.diffusivity[0]())
     return tuple(scheme.time.sufficient_conditions(scheme.space, model.terms, diffusivity, float(gaps[0]), run.step))
