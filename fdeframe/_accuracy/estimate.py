@@ -15,9 +15,9 @@ from .._space.mesh import Mesh
 from .._stepping.budget import Budget
 from .._stepping.failure import StepFailure
 from .._stepping.run import ChosenRun, Marched
-from .._support.arrays import Array, along
+from .._support.arrays import Array, along, spread
 from .attempt import Attempt, Error
-from .finer_meshes import SPECTRAL_RATIO, grid_of
+from .finer_meshes import SPECTRAL_RATIO, grid_of, piece_of
 from .plan import Plan, Runner, check_size
 
 ROUNDING = 1e-13  # relative to u
@@ -25,6 +25,7 @@ _RUNS_AN_ATTEMPT = 2.5  # what a finished estimate costs at least, in adaptive r
 _EIGENBASIS_WORK = 2  # for each cubed node of an axis
 _RESULTS_KEPT = 4  # at once, for the memory that an attempt needs
 _SLOWEST_GAIN, _FASTEST_GAIN = 1.03, 3  # from one refinement: a slower term may hide under a faster one
+_TRACED_ENTRIES = 10**7  # of u, over the steps that are searched for an error
 _FINER_MARGIN = 1.5  # the error of a run, over its difference from a finer one: the finer has an error too
 
 _Result: TypeAlias = tuple[Plan, Array | None]
@@ -91,11 +92,25 @@ class Estimator:
 
     def losses(self, plan: Plan, u: Array, index: int) -> Array:
         """How much of u each node of an axis would lose with fewer cells, which shows where the error is made."""
+        nodes = grid_of(plan.meshes[index], plan.scheme).nodes
+        return np.asarray(_by_node(self._lost(plan, u, index), index) + self._lost_between(plan, u, index, nodes))
+
+    def losses_on_the_way(self, plan: Plan, index: int) -> Array:
+        """Those of every step, by the length of the step and of the piece: a small error in a small place fades."""
+        (run,), mesh = plan.runs, plan.meshes[index]
+        assert isinstance(run, ChosenRun)
+        times = spread(run.subdivided(1)[1:].clip(max=run.horizon), max(_TRACED_ENTRIES // plan.size, 2))
+        traced = attrs.evolve(plan, times=times, runs=(attrs.evolve(run, times=tuple(times.tolist())),))
+        shares = np.diff(times, prepend=0) / plan.later_times[plan.later_times.searchsorted(times)]
+        lost = np.tensordot(shares, self._lost(traced, self.runner.execute(traced, self.budget).u, index), 1)
+        nodes = grid_of(mesh, plan.scheme).nodes
+        return np.asarray(_by_node(lost[None], index) * np.diff(mesh.edges)[piece_of(mesh, nodes)])
+
+    def _lost(self, plan: Plan, u: Array, index: int) -> Array:
         mesh = plan.meshes[index]
         fine, coarse = grid_of(mesh, plan.scheme), grid_of(mesh.scaled(1 / SPECTRAL_RATIO), plan.scheme)
         thinned = along(fine.interpolation(coarse.nodes), u, index + 1)
-        lost = self._errors(plan.meshes, u, along(coarse.interpolation(fine.nodes), thinned, index + 1))
-        return np.asarray(_by_node(lost, index) + self._lost_between(plan, u, index, fine.nodes))
+        return self._errors(plan.meshes, u, along(coarse.interpolation(fine.nodes), thinned, index + 1))
 
     def _lost_between(self, plan: Plan, u: Array, index: int, nodes: Array) -> Array | float:
         """What a peak of the reaction would add to u where it falls between two nodes, as it may on every mesh."""

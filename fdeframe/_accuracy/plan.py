@@ -44,6 +44,10 @@ class Plan:
         return max((run.steps for run in self.runs), default=0)
 
     @property
+    def size(self) -> int:
+        return math.prod(mesh.size for mesh in self.meshes)
+
+    @property
     def cells_text(self) -> str:
         return " x ".join(str(mesh.size - 1) for mesh in self.meshes)
 

@@ -26,6 +26,7 @@ _DECAYED = 1e-4  # of u(0): where the outputs are smaller, the steps must follow
 _FAINTEST = 0.01  # of the largest output: a smaller u need not be followed to its own precision
 
 _UNEXPLAINED = 100  # an error this many times what any piece loses was made between the output times, anywhere
+_WORST_ON_THE_WAY = 0.1  # of the largest loss there, from which a piece is refined
 _LARGEST_FACTOR, _LARGEST_FACTOR_IN_A_BOX = 8, 2  # of the cells of a uniform mesh, at once
 _OVERSHOOT = 1.3  # of the error, when the cells that it needs are foreseen
 
@@ -38,6 +39,7 @@ class Refinement:
         self._model = estimator.runner.model
         self._step_tolerance, self._faintest = portion * tolerance, math.inf
         self._outlook = Outlook(estimator, tolerance)
+        self._searched_at = math.inf  # the error in space when its cause was last sought between the outputs
         self._slope_tears: list[Tear] = []  # that the tolerance still covers
 
     def converge(self, plan: Plan) -> Attempt:
@@ -145,8 +147,16 @@ class Refinement:
             largest = _LARGEST_FACTOR if len(attempt.by_axis) == 1 else _LARGEST_FACTOR_IN_A_BOX
             return mesh.scaled(_factor(error, share, scheme.space.order, largest))
         losses = self.estimator.losses(attempt.plan, attempt.u, index)
-        is_explained = _UNEXPLAINED * losses.max() >= error.size
-        return refined_at(mesh, scheme, losses, share) if is_explained else refined(mesh, scheme)
+        if _UNEXPLAINED * losses.max() >= error.size:
+            return refined_at(mesh, scheme, losses, share)
+        if not self._model.varying or self._has_searched_in_vain(attempt):
+            return refined(mesh, scheme)
+        losses = self.estimator.losses_on_the_way(attempt.plan, index)
+        return refined_at(mesh, scheme, losses, _WORST_ON_THE_WAY * losses.max())
+
+    def _has_searched_in_vain(self, attempt: Attempt) -> bool:
+        before, self._searched_at = self._searched_at, attempt.space
+        return attempt.space > before
 
 
 def _factor(error: Error, share: float, declared: float, largest: int) -> int:

@@ -13,10 +13,11 @@ from .._bases.spatial import SpatialOperator, has_flux_form
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
 from .._model.domain import GEOMETRIES
 from .._model.features.profiles import has_curved_interface
-from .._model.features.samples import advection
+from .._model.features.samples import advection, sampled, sampled_start, samples
 from .._model.model import Model, varies
-from .._model.normal_form import contrast, is_nonlinear
+from .._model.normal_form import is_nonlinear
 from .._model.settings import Settings
+from .._model.terms import has_memory
 from .._registry.registry import name_of, registered, resolve
 from .._registry.scheme import Scheme
 from .._space.spectrum import is_unstable_at_walls
@@ -25,7 +26,7 @@ from .cautions import time_caution
 
 _STEPS_AN_ORDER = 4  # with fewer, a lower order is the more accurate
 _ROOM = 1.5  # times its fewest cells, for a wide stencil to beat a narrower one
-_SHARP_CONTRAST = 1e3
+_DRY = 1e-5  # of the largest diffusivity: a smaller one might as well be 0
 _SPECTRAL_PECLET = 4  # for each cell, up to which one polynomial follows a boundary layer
 
 
@@ -159,8 +160,12 @@ def _suits(scheme: Scheme, model: Model, settings: Settings) -> bool:
 
 
 def _has_fronts(model: Model) -> bool:
-    """Where a diffusivity falls to about 0 with u, the profile has a moving corner, which no polynomial follows."""
-    return any("u" in field.variables for field in model.diffusivity) and contrast(model) > _SHARP_CONTRAST
+    """Where a diffusivity starts at 0 and rises with u, a corner moves through the profile. Memory rounds it off."""
+    if has_memory(model.terms):
+        return False
+    at = {**samples(model, "t"), "u": sampled_start(model)}
+    fields = [field for field in model.diffusivity if "u" in field.variables]
+    return any(np.count_nonzero(field.unchecked(**at) <= _DRY * sampled(model, field).max()) > 1 for field in fields)
 
 
 def _time_objection(time: TemporalWeights, model: Model, settings: Settings) -> str | None:

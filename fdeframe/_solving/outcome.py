@@ -53,7 +53,7 @@ class Discretised:
 
     def trace(self, horizon: float) -> Trace:
         model, settings = self.setup.model, self.setup.settings
-        most = max(int(_TRACE_ENTRIES / np.prod([mesh.size for mesh in self.plan.meshes])), len(_EARLY))
+        most = max(int(_TRACE_ENTRIES / self.plan.size), len(_EARLY))
         if settings.steps:
             levels = time_mesh(model.t_end, settings.steps, settings.grading)
             times = spread(np.append(levels[levels < horizon], horizon), most)

@@ -14,7 +14,7 @@ class Equations:
     """A row for each slot and a column for each node. The first and the last slot are the walls' data.
 
     Nodes that are joined, across a jump or a periodic side, share a slot. Their rows add up, and their
-    two wall terms cancel. The two nodes of an interface have a slot each.
+    two wall terms cancel. The two nodes of an interface have a slot each, as do two between which nothing passes.
     """
 
     def __init__(
@@ -24,7 +24,8 @@ class Equations:
         self.nodes = np.unique(np.concatenate(pieces)) if len(pieces) > 1 else pieces[0]
         self.starts = self.nodes.searchsorted([piece[0] for piece in pieces])
         is_new = np.ones(len(self.nodes), dtype=int)
-        is_new[self.nodes.searchsorted(jumps)] = 0
+        after_jumps = self.nodes.searchsorted(jumps)
+        is_new[after_jumps] = along.is_barrier(self.nodes[after_jumps - 1]) | along.is_barrier(self.nodes[after_jumps])
         is_new[self.nodes.searchsorted([interface.x for interface in along.interfaces])] = 1
         self.slot = is_new.cumsum()
         is_periodic = along.sides[0].kind == "periodic"

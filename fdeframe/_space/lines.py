@@ -60,6 +60,12 @@ class Coefficients:
     def drift(self, x: Array) -> Array:
         return self._along(self._drift, x)
 
+    def is_barrier(self, x: Array) -> Array:
+        """Where nothing moves. In a box that goes unnoticed, since every line must have the same unknowns."""
+        if self._section.points or not len(x):
+            return np.zeros(len(x), dtype=bool)
+        return np.asarray((self.diffusivity(x) == 0) & (self.velocity(x) == 0) & (self.drift(x) == 0))
+
     def _along(self, field: Field, x: Array) -> Array:
         if not field.variables:
             return np.full(len(x), field())

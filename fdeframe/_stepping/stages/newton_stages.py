@@ -27,7 +27,7 @@ _PATIENCE = 8  # sweeps with no new least residual, after which the iteration ha
 _LABOURED = 16  # sweeps beyond which a longer step would cost more than it saves
 _USUAL = 3  # sweeps that a step takes even with a fresh slope
 _STALE = 0.5  # a worse gain in each sweep than this calls for a fresh slope
-_WORK_WITH_OTHERS = 3.5  # times that of a sweep or a factorisation with a reaction alone
+_WORK_WITH_OTHERS, _OTHERS_OVERHEAD = 1.3, 2e5  # times the work of a sweep with a reaction alone, and beyond that
 _MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
 _ROUNDING = 1e-14  # of u: a residual below this is as good as any
 _NOISE = 1e-11  # of the largest u so far: a residual that stops falling below this is the reaction's own rounding
@@ -60,8 +60,8 @@ class NewtonStages(LinearStages):
         self._last: tuple[Step, _Sweep] | None = None  # the last step that was solved
         self._peak, self._reacts = 0.0, not model.reaction.is_zero
         if others:
-            self._sweep_work *= _WORK_WITH_OTHERS
-            self._factor_work *= _WORK_WITH_OTHERS
+            self._sweep_work = _WORK_WITH_OTHERS * self._sweep_work + _OTHERS_OVERHEAD
+            self._factor_work += _OTHERS_OVERHEAD
 
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         base, times = self._system.nodal(state), step.times(self._tableau.places)

@@ -27,11 +27,14 @@ class Coefficient:
         self.has_u = "u" in field.variables
 
     def __call__(self, times: Array, u: Array) -> Array:
-        values = self._held(self._typical_u, u, t=times.reshape(-1, *[1] * len(self._position)), **self._position)
+        values = self.unchecked(u, t=times.reshape(-1, *[1] * len(self._position)), **self._position)
         if (lacks := ~np.isfinite(values)).any():
             what = f"{self._key} is not finite" + f" for u = {u[lacks][0]:.6g}" * self.has_u
             raise StepFailure.at(times[0], what, self._position, lacks)
         return values
+
+    def unchecked(self, u: Array, **at: Array) -> Array:
+        return self._held(self._typical_u, u, **at)
 
     def slope(self, times: Array, u: Array) -> Array:
         return slope_of(functools.partial(self, times), u, self(times, u)) if self.has_u else np.zeros(u.shape)

@@ -12,12 +12,10 @@ from ..._model.model import Model, varies
 from ..._model.normal_form import fixed_part
 from ..._space.systems.system import System, kronecker
 from ..._support.arrays import Array, Matrix, along, scaled_rows
-from ..._support.polynomials import gauss
 from ..slope import slope_of
 from .nodal import Coefficient, Wall
+from .potential import Potential
 from .term import Linear, middle
-
-_PLACES, _WEIGHTS = gauss(np.array([0.0, 1.0]), 4)  # for the mean of D between two nodes: its error is of order 8
 
 
 class Transport:
@@ -73,18 +71,18 @@ class _AlongAxis:
             return Coefficient(model, field, at_faces) if varies(field) else None
 
         self._drift, self._velocity = coefficient(model.drift[index]), coefficient(model.velocity[index])
-        self._has_potential = "u" in field.variables and axis not in field.variables
-        self._diffusivity = (
-            Coefficient(model, field, {**position, axis: np.zeros(1)}) if self._has_potential else coefficient(field)
-        )
+        self._diffusivity, self._potential = coefficient(field), None
+        if field.variables == ("u",):
+            self._diffusivity = of_u = Coefficient(model, field, position)
+            self._potential = Potential(field, lambda u: np.maximum(of_u.unchecked(u), 0) - self.fixed, model.u_range)
         self.fixed = float(fixed_part(model).diffusivity[index]()) if varies(field) else 1.0
 
     def __call__(self, times: Array, u: Array) -> Array:
         faces, fluxes = self._faces, []
-        has_levels = self._drift or self._velocity or not self._has_potential
+        has_levels = self._drift or self._velocity or not self._potential
         level, slope = (self._apply(each, u) for each in (faces.values, faces.gradient)) if has_levels else (u, u)
-        if self._has_potential:
-            fluxes.append(self._apply(faces.gradient, self._potential(times, u)))
+        if self._potential:
+            fluxes.append(self._apply(faces.gradient, self._potential(u)))
         elif self._diffusivity:
             fluxes.append((np.maximum(self._diffusivity(times, level), 0) - self.fixed) * slope)
         if self._drift:
@@ -96,23 +94,13 @@ class _AlongAxis:
         """An overshoot of u may take it below 0, where it is cut off."""
         if not self._diffusivity:
             return np.ones((1, 1))
-        return np.maximum(self._diffusivity(times, u if self._has_potential else self._apply(self._faces.values, u)), 0)
-
-    def _potential(self, times: Array, u: Array) -> Array:
-        """Kirchhoff's: the integral of D du. Its gradient is the flux, which stays right across a steep front."""
-        before = (slice(None),) * (self._index + 1)
-        lows, potential = u[*before, :-1], np.zeros(u.shape)
-        rises = u[*before, 1:] - lows
-        between = self.diffusivity(times, lows + _PLACES.reshape(-1, *[1] * u.ndim) * rises)
-        means = (_WEIGHTS @ between.reshape(len(_WEIGHTS), -1)).reshape(rises.shape)
-        np.cumsum((means - self.fixed) * rises, self._index + 1, out=potential[*before, 1:])
-        return potential
+        return np.maximum(self._diffusivity(times, u if self._potential else self._apply(self._faces.values, u)), 0)
 
     def jacobians(self, times: Array, u: Array) -> list[Matrix]:
         values, gradient, divergence, gather = self._whole
         level, slope = self._apply(self._faces.values, u), self._apply(self._faces.gradient, u)
         found = []
-        if self._has_potential:
+        if self._potential:
             found.append(scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, self._laplacian_columns).T)
         elif self._diffusivity:
             steepening = self._diffusivity.slope(times, level) * slope
