@@ -8,9 +8,11 @@ import attrs
 import numpy as np
 
 from .._model.model import Model
+from .._model.normal_form import separable_by_iteration
 from .._registry.scheme import Scheme
 from .._space.assembly import build_system
 from .._space.mesh import Mesh
+from .._space.systems.system import System
 from .._stepping.advance import adapt, advance
 from .._stepping.budget import Budget
 from .._stepping.loads import coordinates, with_releases
@@ -76,8 +78,13 @@ class Runner:
     def __init__(self, model: Model, scheme: Scheme, given: tuple[Mesh, ...], carefully: bool) -> None:
         self.model, self._scheme = model, scheme
         self._given = given  # the meshes that an array of initial values is on
-        self.system = functools.lru_cache(8)(functools.partial(build_system, model, scheme, carefully=carefully))
+        self._system = functools.lru_cache(8)(lambda model, meshes: build_system(model, scheme, meshes, carefully))
+        is_solid = len(model.axes) == 3 and scheme.is_spectral and scheme.has_flux_form
+        self._in_stages = separable_by_iteration(model) if is_solid and carefully else model
         self.initial = functools.lru_cache(8)(self._initial)
+
+    def system(self, meshes: tuple[Mesh, ...]) -> System:
+        return self._system(self._in_stages, meshes)
 
     def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:
         return coordinates(self.model, self.system(meshes))
@@ -96,15 +103,16 @@ class Runner:
 
     def execute(self, plan: Plan, budget: Budget) -> Marched:
         """At every output time."""
-        system, start = self.system(plan.meshes), self._start(plan)
-        return self.joined(plan, [advance(self.model, plan.scheme, system, start, run, budget) for run in plan.runs])
+        model = self._in_stages if plan.scheme.has_stages else self.model
+        system, start = self._system(model, plan.meshes), self._start(plan)
+        return self.joined(plan, [advance(model, plan.scheme, system, start, run, budget) for run in plan.runs])
 
     def adapt(self, plan: Plan, tolerance: float, budget: Budget, faintest: float = math.inf) -> tuple[Plan, Marched]:
         """The plan with steps that aim at the tolerance, and its result at every output time."""
         if not len(plan.later_times):
             return plan, self.joined(plan, [])
         system, start = self.system(plan.meshes), self._start(plan)
-        marched, run = adapt(self.model, plan.scheme, system, start, plan.later_times, tolerance, faintest, budget)
+        marched, run = adapt(self._in_stages, plan.scheme, system, start, plan.later_times, tolerance, faintest, budget)
         return attrs.evolve(plan, runs=(run,)), self.joined(plan, [marched])
 
     def _start(self, plan: Plan) -> Array:

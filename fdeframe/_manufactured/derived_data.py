@@ -10,7 +10,7 @@ from .._fields.evaluator import Evaluator
 from .._fields.field import Field
 from .._model.boundary import Condition, Side
 from .._model.features.samples import samples
-from .._model.model import Model, varies
+from .._model.model import Model
 from .._support.errors import InputError, warn
 from .fractional_derivatives import Derivative
 from .symbolic import SYMBOLS, compiled, to_sympy
@@ -112,7 +112,7 @@ def _transport(model: Model, index: int, u: Any) -> list[_Function]:
 def _remembered(model: Model, coefficient: Field, factor: Any, u: Any) -> _Function:
     """Their product under the memory of L. A coefficient that can stay outside it need not be a smooth formula."""
     pairs = model.terms.diffusion
-    if varies(coefficient) and any(order for _, order in pairs):
+    if model.varies(coefficient) and any(order for _, order in pairs):
         return Derivative(to_sympy(coefficient, u) * factor, pairs, is_caputo=False)
     inner, value = Derivative(factor, pairs, is_caputo=False), compiled(u)
     return lambda values: coefficient.unchecked(**{**values, "u": value(values)}) * inner(values)

@@ -34,6 +34,7 @@ class Model:
 
     storage_scale: float = 1  # the share of the storage that the normal form has moved into the terms
     u_range: tuple[float, float] = (0, 1)  # at which data that depend on u are sampled
+    iterated: frozenset[Field] = frozenset()  # fixed data that are treated as if they varied, to keep L separable
     margins: tuple[float, float] = (0, 0)  # between the features of the data and each cut, where an end is infinite
 
     @property
@@ -64,7 +65,10 @@ class Model:
     @property
     def varying(self) -> list[Field]:
         """The coefficients and the wall data that no constant matrix can hold."""
-        return [*filter(varies, self.coefficients), *self.feedbacks]
+        return [*filter(self.varies, [self.storage, *self.coefficients]), *self.feedbacks]
+
+    def varies(self, field: Field) -> bool:
+        return "t" in field.variables or "u" in field.variables or field in self.iterated
 
     @property
     def has_fixed_matrices(self) -> bool:
@@ -87,7 +91,3 @@ class Model:
         return {*self.decay.variables} <= {"x"} and all(
             {*field.variables} <= {axis} for axis, *fields in by_axis for field in fields
         )
-
-
-def varies(field: Field) -> bool:
-    return "t" in field.variables or "u" in field.variables

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -10,17 +11,19 @@ from .._fields.field import ZERO, Field, bound, place
 from .._support.arrays import Array
 from .._support.errors import InputError
 from .boundary import Condition
-from .features.samples import range_of_data, sampled, samples
-from .model import Model, varies
+from .features.samples import advection, longest_side, range_of_data, sampled, samples
+from .model import Model
 from .terms import Terms
 
+MOST_CONTRAST = 50  # up to which iterating in the eigenbasis of a box beats factoring it
+_MOST_PECLET = 20  # the same for a velocity, over the whole box
 _LEAST_DIFFUSIVITY = 1e-6  # of its largest: the fixed part's, where the true one comes nearer to 0
 
 
 def normal_form(model: Model) -> Model:
     """The size of the storage goes into the terms, and a wall datum's multiple of u into its condition."""
     if model.storage.variables or model.storage() != 1:
-        scale, terms = _typical_storage(model), model.terms
+        scale, terms = float(positive_storage(model, samples(model)).mean()), model.terms
         scaled = Terms([(scale * a, r) for a, r in terms.caputo], terms.diffusion, terms.leak)
         model = attrs.evolve(model, terms=scaled, storage_scale=scale)
     if any(side.is_flux or not side.feedback.is_zero for pair in model.boundary for side in pair):
@@ -34,11 +37,10 @@ def with_range_of_u(model: Model) -> Model:
     return attrs.evolve(model, u_range=range_of_data(model)) if has_u else model
 
 
-def _typical_storage(model: Model) -> float:
-    at = samples(model)
+def positive_storage(model: Model, at: Mapping[str, Array]) -> Array:
     if (values := model.storage(**at)).min() <= 0:
         raise InputError(f"storage must be greater than 0, and is not{place(at, values <= 0)}.")
-    return float(values.mean())
+    return values
 
 
 def _wall(side: Condition, terms: Terms) -> Condition:
@@ -73,24 +75,39 @@ def fixed_part(model: Model) -> Model:
         return Field(field.key, float(max(values.min(), _LEAST_DIFFUSIVITY * np.abs(values).max())) or 1e-100, ())
 
     def steady(field: Field) -> Field:
-        return ZERO if varies(field) else field
+        return ZERO if model.varies(field) else field
 
     return attrs.evolve(
         model,
-        diffusivity=tuple(least(field) if varies(field) else field for field in model.diffusivity),
+        diffusivity=tuple(least(field) if model.varies(field) else field for field in model.diffusivity),
         velocity=tuple(map(steady, model.velocity)),
         drift=tuple(map(steady, model.drift)),
         decay=steady(model.decay),
+        storage=Field("storage", model.storage_scale, ()) if model.varies(model.storage) else model.storage,
     )
+
+
+def separable_by_iteration(model: Model) -> Model:
+    """The model with what spoils its separability left to the iteration, unless that is too strong."""
+    owners = [("", model.storage), ("x", model.decay), *zip(model.axes, model.diffusivity, strict=True)]
+    speed, steepness = advection(model)
+    if steepness * longest_side(model) <= _MOST_PECLET * speed:
+        owners += [*zip(model.axes, model.velocity, strict=True), *zip(model.axes, model.drift, strict=True)]
+    spoiling = frozenset(field for axis, field in owners if {*field.variables} - {axis})
+    iterated = attrs.evolve(model, iterated=spoiling)
+    is_better = spoiling and fixed_part(iterated).is_separable and contrast(iterated) <= MOST_CONTRAST
+    return iterated if is_better else model
 
 
 def diffusivity_scale(model: Model, t: Array) -> Array:
     """A diffusivity in t alone, over its fixed part."""
-    return np.asarray(model.diffusivity[0](t=t) / fixed_part(model).diffusivity[0]())
+    if (values := model.diffusivity[0](t=t)).min(initial=0) < 0:
+        raise InputError(f"diffusivity must be equal to or greater than 0, and is not{place({'t': t}, values < 0)}.")
+    return np.asarray(values / fixed_part(model).diffusivity[0]())
 
 
 def contrast(model: Model) -> float:
-    """The most by which a diffusivity that varies differs from place to place. It is infinite if that reaches 0."""
-    fields = [field for field in model.diffusivity if varies(field) and field.variables != ("t",)]
+    """The most by which a storage or a diffusivity that varies differs from place to place."""
+    fields = [each for each in (model.storage, *model.diffusivity) if model.varies(each) and each.variables != ("t",)]
     ranges = [(values.min(), values.max()) for values in (sampled(model, field) for field in fields)]
     return max((high / low if low > 0 else math.inf for low, high in ranges), default=1)

@@ -14,7 +14,7 @@ from .._bases.temporal import ConvolutionWeights, TemporalWeights
 from .._model.domain import GEOMETRIES
 from .._model.features.profiles import has_curved_interface
 from .._model.features.samples import advection, sampled, sampled_start, samples
-from .._model.model import Model, varies
+from .._model.model import Model
 from .._model.normal_form import is_nonlinear
 from .._model.settings import Settings
 from .._model.terms import has_memory
@@ -133,7 +133,7 @@ def _need_of_a_flux_form(model: Model) -> str | None:
     if model.feedbacks:
         return f"this dependence of {model.feedbacks[0].key} on u"
     is_scaled = len(set(model.diffusivity)) == 1 and model.diffusivity[0].variables == ("t",)
-    for field in filter(varies, model.coefficients):
+    for field in filter(model.varies, model.coefficients):
         if not (is_scaled and field is model.diffusivity[0]):
             return f"a {field.key} that depends on {' and '.join(field.variables)}"
     fluxes = [side.condition for side in model.sides if side.condition.is_flux]

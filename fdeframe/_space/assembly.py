@@ -14,7 +14,7 @@ from .._fields.field import ZERO
 from .._fields.survey import blur
 from .._model.boundary import Side
 from .._model.model import Model
-from .._model.normal_form import contrast, fixed_part
+from .._model.normal_form import MOST_CONTRAST, contrast, fixed_part
 from .._model.terms import operator_sizes
 from .._registry.scheme import Scheme
 from .._support.arrays import Matrix, entries, joined
@@ -30,7 +30,7 @@ from .systems.system import System, kronecker, kronecker_sum
 
 _HARMLESS_LEAK = 1e-10  # of u: up to here, the plain system is accurate enough, and several times as fast
 _PIECE_FILL = 0.7  # measured, for pieces of 12 to 27 cells a side
-_MOST_CONTRAST = 50  # of a diffusivity that varies, up to which iterating in the eigenbasis beats factoring
+_SOLID_SPEED = 4  # the factors of a solid have large dense blocks, which go this much faster than their entries say
 _WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the sparse solve takes over
 
 
@@ -75,7 +75,7 @@ def _system(
     fill = _fill(axes, scheme.is_spectral)
     check_memory(24 * fill, scheme.memory_gb, "its sparse factorisation")
     stiffness = kronecker_sum(axes) if model.is_separable else _unseparated(model, scheme, meshes, axes)
-    return System(axes, stiffness, fill, storage, remembered)
+    return System(axes, stiffness, fill / (_SOLID_SPEED if len(axes) == 3 else 1), storage, remembered)
 
 
 def _remembered_walls(model: Model) -> list[Side]:
@@ -90,7 +90,7 @@ def _can_iterate(model: Model, scheme: Scheme) -> bool:
         return True
     if not scheme.has_flux_form:
         return not model.has_advection and model.decay.is_zero
-    return contrast(model) <= _MOST_CONTRAST
+    return contrast(model) <= MOST_CONTRAST
 
 
 def _unseparated(model: Model, scheme: Scheme, meshes: Sequence[Mesh], axes: Sequence[Axis]) -> Matrix:

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._fields.field import place
 from .._model.model import Model
+from .._model.normal_form import positive_storage
 from .._support.arrays import Array
-from .._support.errors import InputError
 from .grid import Grid
 from .lines import across_nodes
 
@@ -22,8 +21,5 @@ def nodal_storage(model: Model, grids: Sequence[Grid], averaged: bool) -> Array 
     total = np.zeros([len(grid.nodes) for grid in grids])
     for chosen in itertools.product(*rules):
         points, weights = (np.ix_(*each) for each in zip(*chosen, strict=True))
-        position = dict(zip(model.axes, points, strict=True))
-        if (values := model.storage(**position)).min() <= 0:
-            raise InputError(f"storage must be greater than 0, and is not{place(position, values <= 0)}.")
-        total += math.prod(weights) * values
+        total += math.prod(weights) * positive_storage(model, dict(zip(model.axes, points, strict=True)))
     return total / model.storage_scale

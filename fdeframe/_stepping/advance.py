@@ -94,7 +94,7 @@ class _Stages:
         self._forcing = StageForcing(Loads(model, system), system, tableau.places)
         self.start = self._forcing.first_state(initial)
         self._history = StageHistory(model.terms, tableau, run.horizon, run.precision, self.start)
-        self._others = None if model.has_fixed_matrices else RememberedTerms(model, system, self._kernel)
+        self._others = None if model.has_fixed_matrices else RememberedTerms(model, system, initial, self._kernel)
         parts = (model, system, tableau, self._history, boldness, budget)
         is_linear = model.reaction.is_zero and not self._others
         self.implicit = LinearStages(*parts) if is_linear else NewtonStages(*parts, run.precision, self._others)

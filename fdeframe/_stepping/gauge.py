@@ -4,7 +4,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .._model.model import Model, varies
+from .._model.model import Model
 from .._space.inflow import wall_fluxes
 from .._space.systems.system import System
 from .._support.arrays import Array
@@ -30,7 +30,7 @@ class Gauge(Generic[Step]):
         self, model: Model, system: System, of_u: Kernel[Step], kernel_for: KernelMaker[Step], outputs: SumOutputs[Step]
     ) -> None:
         self._model, self._system, self._outputs = model, system, outputs
-        self._has_own_memory = any(map(varies, model.coefficients))
+        self._has_own_memory = any(map(model.varies, model.coefficients))
         self._kernel = of_u
         if self._has_own_memory:
             count = self._fluxes(np.zeros(0), np.zeros((0, system.size))).shape[1]

@@ -12,6 +12,8 @@ from .._model.normal_form import diffusivity_scale
 from .._space.systems.system import System
 from .._support.arrays import Array
 
+_LEAST_SCALE = 1e-100  # stands for a diffusivity of 0, through which a flux of 0 can still pass
+
 
 def coordinates(model: Model, system: System) -> dict[str, Array]:
     """The nodes of each axis, shaped to broadcast against each other."""
@@ -75,7 +77,7 @@ class Loads:
         t = self._in_time(times)
         faces = [(side, self._datum(side, t)) for side in self._sides]
         if self._is_scaled:  # the scale of the diffusivity will multiply a flux too
-            scale = diffusivity_scale(self._model, t)
+            scale = np.maximum(diffusivity_scale(self._model, t), _LEAST_SCALE)
             faces = [(side, data / scale if side.condition.is_flux else data) for side, data in faces]
         return self._system.wall_states([*((side, self._nothing(side, t)) for side in self._inflows), *faces])
 

@@ -61,7 +61,7 @@ def advance_by_levels(
     elif model.has_fixed_matrices:
         implicit = NewtonStep(model, system, timeline, initial, dips)
     else:
-        recorders.append(others := RememberedTerms(model, system, kernel_for))
+        recorders.append(others := RememberedTerms(model, system, initial, kernel_for))
         implicit = VaryingStep(model, system, timeline, initial, dips, others)
     gauge = None
     if not model.terms.is_caputo:

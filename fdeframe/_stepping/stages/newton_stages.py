@@ -22,7 +22,8 @@ from .reaction import StageReaction
 from .step import Step
 from .tableau import Tableau
 
-_MOST_SWEEPS = 60  # a box with a stiff reaction needs some tens
+_MOST_SWEEPS = 60  # a box with a stiff reaction needs some tens,
+_MOST_IN_CONTRAST = 150  # and one with a strong contrast more, at any length of step
 _PATIENCE = 8  # sweeps with no new least residual, after which the iteration has failed
 _LABOURED = 16  # sweeps beyond which a longer step would cost more than it saves
 _USUAL = 3  # sweeps that a step takes even with a fresh slope
@@ -59,6 +60,7 @@ class NewtonStages(LinearStages):
         self._precision = max(_MARGIN * precision, _ROUNDING)
         self._last: tuple[Step, _Sweep] | None = None  # the last step that was solved
         self._peak, self._reacts = 0.0, not model.reaction.is_zero
+        self._fewest_sweeps = _MOST_IN_CONTRAST
         if others:
             self._sweep_work = _WORK_WITH_OTHERS * self._sweep_work + _OTHERS_OVERHEAD
             self._factor_work += _OTHERS_OVERHEAD
@@ -93,7 +95,7 @@ class NewtonStages(LinearStages):
         change = self._reaction.short_of_poles(base, base, base + change) - base
         is_stale = factors is None or self._is_stale(factors, step, state + increment)
         iteration = Iteration()
-        for sweep in range(_MOST_SWEEPS):
+        for sweep in range(_MOST_IN_CONTRAST if others and not system.is_nodal else _MOST_SWEEPS):
             self._budget.spend(self._sweep_work)
             u = base + change
             values = reaction(u)
@@ -111,7 +113,8 @@ class NewtonStages(LinearStages):
             iteration.add(change, image, increment if others else None)
             if self._has_converged(iteration, max(size_of_u, float(np.abs(image).max()))):
                 factors.wasted += max(sweep + 1 - _USUAL, 0) * self._sweep_work
-                self.is_laboured = sweep > _LABOURED
+                self._fewest_sweeps = min(self._fewest_sweeps, sweep)
+                self.is_laboured = sweep > _LABOURED + (self._fewest_sweeps if others and not system.is_nodal else 0)
                 return _Sweep(u, values, increment, image)
             if iteration.idle > _PATIENCE or not np.isfinite(iteration.residual):
                 break

@@ -9,7 +9,9 @@ from ..._fields.field import Field
 from ..._model.boundary import Side
 from ..._model.features.samples import sampled_start
 from ..._model.model import Model
+from ..._model.normal_form import positive_storage
 from ..._model.terms import Pairs
+from ..._space.lines import not_negative
 from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..failure import StepFailure
@@ -27,11 +29,19 @@ class Coefficient:
         self.has_u = "u" in field.variables
 
     def __call__(self, times: Array, u: Array) -> Array:
-        values = self.unchecked(u, t=times.reshape(-1, *[1] * len(self._position)), **self._position)
+        values = self.unchecked(u, **self._at(times))
         if (lacks := ~np.isfinite(values)).any():
             what = f"{self._key} is not finite" + f" for u = {u[lacks][0]:.6g}" * self.has_u
             raise StepFailure.at(times[0], what, self._position, lacks)
         return values
+
+    def not_negative(self, times: Array, u: Array) -> Array:
+        """For a diffusivity. An overshoot of u may take it below 0, where it is cut off."""
+        values = self(times, u)
+        return np.maximum(values, 0) if self.has_u else not_negative(values, self._at(times))
+
+    def _at(self, times: Array) -> dict[str, Array]:
+        return {**self._position, "t": times.reshape(-1, *[1] * len(self._position))}
 
     def unchecked(self, u: Array, **at: Array) -> Array:
         return self._held(self._typical_u, u, **at)
@@ -74,6 +84,20 @@ class WallFeedback:
             slopes[wall.nodes] += wall.feedback.slope(times, u[wall.nodes]) / wall.weight
         slope = middle(slopes)
         return Linear([np.abs(slope)], matrix=lambda: self._system.of_nodes(slope))
+
+
+class UnheldStorage:
+    """What a storage that varies adds to the system's uniform one. Caputo's derivative does not see u(0)."""
+
+    def __init__(self, model: Model, system: System, position: Mapping[str, Array], initial: Array) -> None:
+        self.pairs, self._system, self._initial = model.terms.caputo, system, initial
+        self._excess = positive_storage(model, position) / model.storage_scale - 1
+
+    def loads(self, times: Array, states: Array) -> Array:
+        return self._system.project(self._excess * (self._initial - self._system.nodal(states)))
+
+    def linearised(self, times: Array, states: Array) -> Linear:
+        return Linear([], on_mass=-float(middle(self._excess.ravel())))
 
 
 class UnstoredLeak:

@@ -6,12 +6,12 @@ from typing import Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._model.model import Model, varies
+from ..._model.model import Model
 from ..._model.terms import Pairs
 from ..._space.systems.system import System
 from ..._support.arrays import Array, Matrix
 from ..loads import coordinates
-from .nodal import UnstoredLeak, Wall, WallFeedback
+from .nodal import UnheldStorage, UnstoredLeak, Wall, WallFeedback
 from .scaled_diffusion import ScaledDiffusion
 from .term import Linear, Term
 from .transport import Transport
@@ -46,14 +46,16 @@ class Kernel(Protocol[_Step]):
 KernelMaker: TypeAlias = Callable[[Pairs, Reading, int], Kernel[Step]]  # for a reading with so many entries
 
 
-def _terms_of(model: Model, system: System) -> list[Term]:
+def _terms_of(model: Model, system: System, initial: Array) -> list[Term]:
     position, terms = coordinates(model, system), list[Term]()
     walls = [side for side in model.sides if not side.condition.feedback.is_zero]
-    if any(map(varies, model.coefficients)) or any(not side.condition.is_flux for side in walls):
+    if any(map(model.varies, model.coefficients)) or any(not side.condition.is_flux for side in walls):
         terms.append(Transport(model, system, position) if system.has_faces else ScaledDiffusion(model, system))
     if fluxes := [Wall(model, system, side, position) for side in walls if side.condition.is_flux]:
         terms.append(WallFeedback(system, fluxes))
-    if model.storage.variables and model.terms.leak:
+    if model.varies(model.storage):
+        terms.append(UnheldStorage(model, system, position, initial))
+    elif model.storage.variables and model.terms.leak:
         terms.append(UnstoredLeak(model, system))
     return terms
 
@@ -85,8 +87,10 @@ class Tangent:
 
 
 class RememberedTerms(Generic[Step]):
-    def __init__(self, model: Model, system: System, kernel_for: KernelMaker[Step]) -> None:
-        self._pairs = [(term, kernel_for(term.pairs, term.loads, system.size)) for term in _terms_of(model, system)]
+    def __init__(self, model: Model, system: System, initial: Array, kernel_for: KernelMaker[Step]) -> None:
+        self._pairs = [
+            (term, kernel_for(term.pairs, term.loads, system.size)) for term in _terms_of(model, system, initial)
+        ]
 
     def past(self, step: Step) -> Array:
         return np.asarray(sum(kernel.past(step) for _, kernel in self._pairs))

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from ..._fields.field import Field
 from ..._model.boundary import Side
-from ..._model.model import Model, varies
+from ..._model.model import Model
 from ..._model.normal_form import fixed_part
 from ..._space.systems.system import System, kronecker
 from ..._support.arrays import Array, Matrix, along, scaled_rows
@@ -22,7 +22,7 @@ class Transport:
     def __init__(self, model: Model, system: System, position: Mapping[str, Array]) -> None:
         self.pairs, self._system = model.terms.diffusion, system
         self._axes = [_AlongAxis(model, system, index, position) for index in range(len(model.axes))]
-        self._decay = Coefficient(model, model.decay, position) if varies(model.decay) else None
+        self._decay = Coefficient(model, model.decay, position) if model.varies(model.decay) else None
         sides = [side for side in model.sides if _has_varying_term(model, side)]
         self._walls = [_WallTerm(model, system, Wall(model, system, side, position)) for side in sides]
 
@@ -68,14 +68,14 @@ class _AlongAxis:
         at_faces = {**position, axis: self._faces.points.reshape([-1 if each == axis else 1 for each in model.axes])}
 
         def coefficient(field: Field) -> Coefficient | None:
-            return Coefficient(model, field, at_faces) if varies(field) else None
+            return Coefficient(model, field, at_faces) if model.varies(field) else None
 
         self._drift, self._velocity = coefficient(model.drift[index]), coefficient(model.velocity[index])
         self._diffusivity, self._potential = coefficient(field), None
         if field.variables == ("u",):
             self._diffusivity = of_u = Coefficient(model, field, position)
             self._potential = Potential(field, lambda u: np.maximum(of_u.unchecked(u), 0) - self.fixed, model.u_range)
-        self.fixed = float(fixed_part(model).diffusivity[index]()) if varies(field) else 1.0
+        self.fixed = float(fixed_part(model).diffusivity[index]()) if model.varies(field) else 1.0
 
     def __call__(self, times: Array, u: Array) -> Array:
         faces, fluxes = self._faces, []
@@ -84,17 +84,16 @@ class _AlongAxis:
         if self._potential:
             fluxes.append(self._apply(faces.gradient, self._potential(u)))
         elif self._diffusivity:
-            fluxes.append((np.maximum(self._diffusivity(times, level), 0) - self.fixed) * slope)
+            fluxes.append((self._diffusivity.not_negative(times, level) - self.fixed) * slope)
         if self._drift:
             fluxes.append(-self._drift(times, level) * level)
         total = self._apply(faces.divergence, sum(fluxes[1:], fluxes[0])) if fluxes else np.zeros(u.shape)
         return total - self._apply(faces.gather, self._velocity(times, level) * slope) if self._velocity else total
 
     def diffusivity(self, times: Array, u: Array) -> Array:
-        """An overshoot of u may take it below 0, where it is cut off."""
         if not self._diffusivity:
             return np.ones((1, 1))
-        return np.maximum(self._diffusivity(times, u if self._potential else self._apply(self._faces.values, u)), 0)
+        return self._diffusivity.not_negative(times, u if self._potential else self._apply(self._faces.values, u))
 
     def jacobians(self, times: Array, u: Array) -> list[Matrix]:
         values, gradient, divergence, gather = self._whole
@@ -134,10 +133,10 @@ class _AlongAxis:
 def _has_varying_term(model: Model, side: Side) -> bool:
     condition, index = side.condition, side.number
     if condition.is_flux:
-        return varies(model.velocity[index])
+        return model.varies(model.velocity[index])
     has_slope = condition.a or not condition.value.is_zero
-    is_weighed = bool(has_slope) and varies(model.diffusivity[index])
-    return bool(condition.b) and (is_weighed or varies(model.drift[index]) or not condition.feedback.is_zero)
+    is_weighed = bool(has_slope) and model.varies(model.diffusivity[index])
+    return bool(condition.b) and (is_weighed or model.varies(model.drift[index]) or not condition.feedback.is_zero)
 
 
 class _WallTerm:
@@ -147,16 +146,16 @@ class _WallTerm:
         self._system, self._wall, self.nodes = system, wall, wall.nodes
         index, self._condition = wall.side.number, wall.side.condition
         carrier = model.velocity[index] if self._condition.is_flux else model.drift[index]
-        self._carrier = Coefficient(model, carrier, wall.position) if varies(carrier) else None
+        self._carrier = Coefficient(model, carrier, wall.position) if model.varies(carrier) else None
         self._diffusivity = Coefficient(model, model.diffusivity[index], wall.position)
-        self._fixed = float(fixed_part(model).diffusivity[index]()) if varies(model.diffusivity[index]) else None
+        self._fixed = float(fixed_part(model).diffusivity[index]()) if model.varies(model.diffusivity[index]) else None
 
     def __call__(self, times: Array, states: Array, u: Array) -> Array:
         wall, condition = self._wall, self._condition
         carried = wall.side.outward * self._carrier(times, u) * u if self._carrier else 0.0
         if condition.is_flux:
             return np.asarray(carried / wall.weight)
-        diffusivity = np.maximum(self._diffusivity(times, u), 0)
+        diffusivity = self._diffusivity.not_negative(times, u)
         flux = diffusivity * wall.feedback(times, u)
         if self._fixed is not None:
             flux = flux + (diffusivity - self._fixed) * (self._system.wall_datum(wall.side, states) - condition.a * u)

@@ -10,7 +10,7 @@ from ..._accuracy.plan import Plan
 from ..._bases.problem import Problem
 from ..._fields.field import ZERO, Field, bound
 from ..._model.features.samples import sampled_start, samples
-from ..._model.model import Model, varies
+from ..._model.model import Model
 from ..._registry.registry import name_of
 from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve_with_plan
@@ -87,7 +87,7 @@ def _frozen(model: Model) -> Model:
     u = float(np.median(sampled_start(model)))
 
     def freeze(*fields: Field) -> tuple[Field, ...]:
-        return tuple(bound(field, t=model.t_end, u=u) if varies(field) else field for field in fields)
+        return tuple(bound(field, t=model.t_end, u=u) if model.varies(field) else field for field in fields)
 
     walls = tuple(tuple(attrs.evolve(side, feedback=ZERO) for side in pair) for pair in model.boundary)
     by_axis = {name: freeze(*getattr(model, name)) for name in ("diffusivity", "velocity", "drift")}
