@@ -3,6 +3,7 @@
 import numpy as np
 
 import fdeframe
+from composite import Layer, as_fields, composite
 from fdeframe_plugins import MultiTerm, Subdiffusion
 from references import SEALED, UNIT, by_product_integration, by_scipy, invert, response_to_wave, slab, symbol
 
@@ -21,7 +22,7 @@ def error_over_tolerance(kind, seed, **settings):
     problem, times, tolerance, exact = KINDS[kind](np.random.default_rng(seed), seed)
     settings = {"tolerance": tolerance, **settings}
     solution = fdeframe.solve(problem, times=times, **settings)
-    x = getattr(exact, "x", np.union1d(solution.x, np.linspace(*problem.domain["x"], 301)))
+    x = exact.x if hasattr(exact, "x") else np.union1d(solution.x, np.linspace(*problem.domain["x"], 301))
     expected = np.array([exact(x, t) for t in solution.t])
     return np.abs(solution(x=x) - expected).max() / np.abs(expected).max() / settings["tolerance"]
 
@@ -80,6 +81,28 @@ def layers(rng, seed):
         return u if t <= stop else u - slab(x, t - stop, *medium, 0 * starts, left, (*right[:2], 0), velocity)
 
     return problem, times, 10.0 ** rng.uniform(-8, -3), exact
+
+
+def media(rng, seed):
+    """Up to three layers in any units, with storages, interfaces, points, flux walls, a drift or an infinite end."""
+    length, duration, capacity = 10.0 ** rng.uniform([-9, -6, -4], [4, 9, 7])
+    caputo, diffusion, leak = random_equation(rng, duration)
+    terms = {"caputo": caputo, "diffusion": diffusion, "leak": [(a * capacity, r) for a, r in leak]}
+    conductance, has_drift = capacity * length, seed % 4 == 0
+    stops = [*np.sort(rng.uniform(0.1, 0.9, rng.integers(3))) * length, rng.choice([length, length, np.inf])]
+    layers = []
+    for stop in stops:
+        properties = (conductance * length * 10 ** rng.uniform(-2, 0.5), capacity * 10 ** rng.uniform(-1, 1))
+        junctions = [{}, {"amount": conductance}, {"rate": conductance}]
+        junctions += [] if has_drift else [{"partition": 3.0}, {"partition": 0.4, "resistance": 2 / conductance}]
+        layers.append(Layer(float(stop), *properties, rng.choice([0, 1]), **junctions[rng.integers(len(junctions))]))
+    walls = [(1, 0, 0, 2), (0, 0, 1, conductance), (3 * conductance, 0, 1, conductance), (1, length, 0, 0.5)]
+    drift = has_drift * rng.uniform(-3, 3) * min(layer.diffusivity for layer in layers) / length
+    medium = (layers, walls[rng.integers(4)], walls[rng.integers(4)], drift)
+    problem = MultiTerm(**terms, t_end=duration, **as_fields(*medium))
+    exact = composite(problem.terms(), *medium)[0]
+    exact.x = length * np.linspace(0, 1 if np.isfinite(stops[-1]) else 4, 61)
+    return problem, duration * np.array([10 ** rng.uniform(-3, 0), 1]), 10 ** rng.uniform(-8, -3), exact
 
 
 def driven_slab(rng, duration, t_end, signal):
@@ -189,4 +212,4 @@ def on_points(points, values):
     return exact
 
 
-KINDS = {"layers": layers, "waves": waves, "pulses": pulses, "reactions": reactions}
+KINDS = {"layers": layers, "waves": waves, "pulses": pulses, "reactions": reactions, "media": media}

@@ -58,10 +58,13 @@ ARGUMENTS = {
     "Field": "key data variables parameters lone",
     "Line": "nodes diffusivity velocity decay curvature ends breaks",
     "Discretisation": "mass stiffness volumes",
+    "Curve": "points values between outside",
+    "FluxForm": "faces values gradient divergence gather",
     "in_range": "low high open_low",
 }
 MEMBERS = {
-    "Solution": "case cells error_estimate integral load max_error mean plot save scheme steps t to_xarray u x y z",
+    "Solution": "case cells error_estimate gradient inflow integral load max_error mean plot save scheme steps stopped "
+    "t to_xarray u x y z",
     "Case": "folder parameters problem replace settings solve tables",
     "Fit": "aic case classical correlations parameters plot residuals rmse to_dict warnings",
     "Convergence": "against_exact direction notes plot rows save to_csv to_latex",
@@ -118,6 +121,21 @@ EVERY_KEY = {
         ],
     },
 }
+MEDIA_KEYS = {
+    "curves": {"c": {"points": [[0, 1], [1, 2]], "between": "smooth", "outside": "hold"}},
+    "problem": {
+        "type": "subdiffusion",
+        "alpha": 0.5,
+        "domain": {"x": [0, float("inf")]},
+        "t_end": 1,
+        "storage": 2,
+        "drift": 0,
+        "boundary": {"left": {"flux": "c(t) - u"}},
+        "interface": [{"x": 1, "partition": 2, "resistance": 1}],
+        "point": [{"x": 2, "amount": 1, "rate": "t"}],
+    },
+    "output": {"x": [0.5], "stop": {"x": 0, "observe": "2 * u", "reaches": 1}},
+}
 
 
 def test_the_public_names():
@@ -144,6 +162,7 @@ def test_the_registered_names_and_their_own_keys():
 
 def test_the_case_keys():
     assert fdeframe.load(EVERY_KEY).solve().u.shape == (5, 3)
+    assert fdeframe.load(MEDIA_KEYS).solve().stopped
 
 
 def test_the_commands_and_their_flags():

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from .._bases.own_names import YIELDING, is_computed, own_arguments
+from .._bases.own_names import own_arguments, own_names
 from .._bases.problem import COMMON_FIELDS, Problem
 from .._support.signatures import check_arguments, construct, keywords, required
 
@@ -18,24 +18,17 @@ def _declared(cls: type) -> dict[str, Any]:
     return {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
 
 
-def _is_problems(field: "attrs.Attribute[Any]") -> bool:
-    """Whether no subclass has declared the field anew."""
-    return field.default is getattr(vars(Problem)["__attrs_attrs__"], field.name).default
-
-
 @functools.lru_cache(256)
 def problem_keys(cls: type) -> Mapping[str, inspect.Parameter]:
     """Its arguments, the common fields, and the attributes that a plain class declares with a type."""
-    fields, kind, absent = attrs.fields_dict(cls), inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
-    in_fields = {name for name, field in fields.items() if not (name in YIELDING and _is_problems(field))}
+    kind, absent, common = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty, keywords(Problem)
+    hidden = {name for name in own_names(cls, Problem) if keywords(cls).get(name, common[name]) == common[name]}
     plain = {
         name: inspect.Parameter(name, kind, default=getattr(cls, name, absent), annotation=annotation)
         for name, annotation in _declared(cls).items()
-        if name not in in_fields and not name.startswith("_") and "ClassVar" not in str(annotation)
+        if name not in attrs.fields_dict(cls).keys() - hidden and name[0] != "_" and "ClassVar" not in str(annotation)
     }
-    keys = {**plain, **keywords(Problem), **keywords(cls)}
-    keys |= {name: plain[name] for name in YIELDING if name in plain and keys[name] is keywords(Problem)[name]}
-    return {name: each for name, each in keys.items() if not is_computed(cls, name)}
+    return plain | {name: each for name, each in {**common, **keywords(cls)}.items() if name not in hidden}
 
 
 def common_keys(cls: type) -> list[str]:

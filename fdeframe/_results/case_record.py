@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._bases.own_names import YIELDING, is_computed
+from .._bases.own_names import YIELDING
 from .._bases.problem import Problem, common_fields, fields_of, is_default
 from .._fields.curve import Curve, as_table
 from .._model.settings import KEYS
@@ -19,9 +19,8 @@ def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     cls: type = type(problem)
     accepted = problem_keys(cls)
     fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
-    for key in YIELDING:
-        if is_computed(cls, key) or (key in common_fields(cls) and is_default(key, fields[key])):
-            fields.pop(key, None)
+    unused = [key for key in YIELDING if key in common_fields(cls) and is_default(key, fields[key])]
+    fields = {key: value for key, value in fields.items() if key not in unused}
     tables = {
         "parameters": fields.pop("parameters", None) or {},
         "curves": fields.pop("curves", {}) if "curves" in common_fields(cls) else {},

@@ -85,7 +85,7 @@ def _choose(
         if not (reason := objection(plugin)):
             return plugin
     ranked = _ranked(kind, tuple(registered(kind).values()))
-    sound = [each for each in ranked if not objection(each)]
+    sound = sorted((each for each in ranked if not objection(each)), key=is_in_first_line, reverse=True)
     if given is not None:
         remedy = f"Use {' or '.join(repr(name_of(each)) for each in sound)}." if sound else "No built-in scheme can."
         raise InputError(f"{kind} = {name_of(plugin)!r} {reason}. {remedy}")

@@ -22,7 +22,6 @@ from .setup import Setup
 _MOST_ROUNDS = 30
 _NEAR = 0.1  # of a time: meshes that meet the tolerance at it serve this far to either side
 _LOOK_AHEAD = 4  # times a time that was found, up to which the next round looks
-_AT_ONCE = 1e-15  # of the run
 _SHORT_OF_A_FAILURE = 1 - 1e-7
 _ZOOM = 129  # times in a bracket. After two such looks, a straight line is right to 1e-10.
 _SPARE_SAMPLES = (2, 16)  # by which a bracket is widened, since a trace is only roughly right
@@ -61,38 +60,46 @@ class _Search:
             times, u = self._trace(horizon)
             self.seen = self._observed(times, u)
             index = self._first_past(times, self.seen)
-            if not index and horizon < self._last:
-                self._cleared, horizon = max(self._cleared, min(resolved, horizon)), self._last
-                continue
-            if index == 1 and not self._setup.settings.steps:
-                horizon = self._checked(times[1])
-                continue
             target = times[index] if index else self._last
-            if abs(target - resolved) > _NEAR * target:
-                self._cleared = max(self._cleared, resolved) if target > resolved else self._cleared
-                self._current, resolved = with_far_ends(self._setup.with_times(np.array([0, target]))), target
-                horizon = min(_LOOK_AHEAD * target, self._last)
-            elif not index or (end := self._zoomed(times, index)):
-                return end if index else None
+            if index == 1 and self._is_on_a_jump():
+                raise InputError(f"stop: {self._stop} jumps past {self._stop.reaches:g} at t = 0. Move it a little.")
+            if not index and horizon < self._last:
+                horizon = self._last
+            elif abs(target - resolved) > _NEAR * target:
+                self._resolve(target)
+                horizon, resolved = min(_LOOK_AHEAD * target, self._last), target
+            elif not index:
+                return None
+            elif end := self._zoomed(times, index):
+                return end
             else:
                 self._cleared = target
         raise SolveError(f"stop: {self._stop} stays too near {self._stop.reaches:g} to tell when it gets there.")
 
-    def _checked(self, horizon: float) -> float:
-        if horizon < _AT_ONCE * self._last:
-            raise InputError(f"stop: {self._stop} jumps past {self._stop.reaches:g} at t = 0. Move it off the wall.")
-        return horizon
+    def _resolve(self, time: float) -> None:
+        """If u is not there after all, it was the wiggle of a coarse mesh that was seen."""
+        times = np.array([0, time])
+        self._current = outcome = with_far_ends(self._setup.with_times(times))
+        if time < self._last and not self._first_past(times, self._observed(times, outcome.u)):
+            self._cleared = time
+
+    def _is_on_a_jump(self) -> bool:
+        """Whether u at the place takes another value as soon as the run begins."""
+        model, place = self._setup.model, self._stop.place
+        on_walls = (side.condition.kind == "value" and place.get(side.axis) == side.at for side in model.sides)
+        return any(on_walls) or any(point.amount and place.get("x") == point.x for point in model.points)
 
     def _trace(self, horizon: float) -> Trace:
         """As far as the run gets."""
+        share = _SHORT_OF_A_FAILURE
         while True:
             try:
                 return self._current.trace(horizon)
             except StepFailure as failure:
-                if not failure.time:
+                one_step = self._setup.model.t_end / (self._setup.settings.steps or np.inf)
+                if (horizon := min(failure.time, horizon) * share - one_step) <= 0:
                     raise
-                levels_back = self._setup.model.t_end / (self._setup.settings.steps or np.inf)
-                horizon = max(min(failure.time, horizon) * _SHORT_OF_A_FAILURE - levels_back, horizon * _AT_ONCE)
+                share = 1 - min(100 * (1 - share), 0.5)
 
     def _zoomed(self, times: Array, index: int) -> float | None:
         for spare in _SPARE_SAMPLES:

@@ -64,7 +64,7 @@ def _system(
     remembered = [] if scheme.has_flux_form else _remembered_walls(model)
     if len(axes) == 1:
         fill = 2 * _row_width(axes[0]) * meshes[0].size
-        if carefully and whole.has_fixed_matrices and not remembered and _leak(model, axes[0]) > _HARMLESS_LEAK:
+        if carefully and not remembered and _leak(model, axes[0]) > _HARMLESS_LEAK:
             return CarefulSystem(axes, axes[0].stiffness, fill, storage)
         return System(axes, axes[0].stiffness, fill, storage, remembered)
     if may_be_modal and model.is_separable and storage is None and not remembered and _can_iterate(whole, scheme):

@@ -15,6 +15,7 @@ BENCHMARKS = {
     "memoryless": stepping.memoryless,
     "direct": stepping.direct,
     "scaling": stepping.scaling,
+    "log": stepping.long_log,
     "million": stepping.million_steps,
     "threads": stepping.threads,
     "plate": stepping.plate,

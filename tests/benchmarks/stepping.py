@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 import fdeframe
-from fdeframe_plugins import Compact8, grunwald_weights
+from fdeframe_plugins import Compact8, Subdiffusion, grunwald_weights
 
 
 def run(cells, steps, dimensions=1, **settings):
@@ -41,6 +41,20 @@ def direct():
         race(lambda: run(1000, 10_000, history="direct"), rounds=1),
     )
     yield Figure("times as fast as the direct sum", slow / fast, ">= 15", f"{fast:.2f} s and {slow:.1f} s")
+
+
+def long_log():
+    def solve(readings):
+        t = 60.0 * np.arange(readings)
+        wall = 20 + 5 * np.sin(2 * np.pi * t / 86400) + np.random.default_rng(0).normal(0, 0.3, readings)
+        walls = {"left": {"value": fdeframe.Curve(t, wall)}, "right": {"flux": 0}}
+        problem = Subdiffusion(
+            alpha=0.7, domain={"x": (0, 0.1)}, t_end=t[-1], diffusivity=1e-6, initial=20, boundary=walls
+        )
+        fdeframe.solve(problem, tolerance=1e-6)
+
+    few, many = race(lambda: solve(5000), lambda: solve(50_000), rounds=1)
+    yield Figure("time for 50,000 readings over 5,000", many / few, "<= 12", f"{many:.1f} s and {few:.1f} s")
 
 
 def scaling():

@@ -54,17 +54,17 @@ class CarefulSystem(System):
         return np.asarray(self._stiffness_times(sums[-1]) - (self.mass @ sums[0] if len(sums) > 1 else 0))
 
     def pencil(self, slope: Array | None = None, others: Sequence[Matrix] = ()) -> Pencil:
-        """With no others."""
         rest = self._rest(slope)
-        roughly = self._pencil(rest, is_checked=False)
+        roughly = self._pencil(rest, others, is_checked=False)
 
-        def factor(storage: complex, diffusion: complex, *_: complex) -> Solve:
-            rough_solve = roughly(storage, diffusion)
+        def factor(storage: complex, diffusion: complex, *weights: complex) -> Solve:
+            rough_solve = roughly(storage, diffusion, *weights)
 
             def solve(right: Array) -> Array:
                 x, before = rough_solve(right), np.inf
                 for _ in range(_MOST_CORRECTIONS):
                     product = storage * (self.mass @ x) - diffusion * self._stiffness_times(x) + rest @ x
+                    product -= sum(weight * (matrix @ x) for weight, matrix in zip(weights, others, strict=True))
                     correction = rough_solve(right - product)
                     x, change = x + correction, np.abs(correction).max()
                     if change <= _CONVERGED * np.abs(x).max() or not change < before:
