@@ -61,7 +61,7 @@ def _profiles(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limi
     x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
     times = np.atleast_1d(at.get("t", spread(solution.t, _MOST_CURVES)))
     for t, colour in zip(times, _colours(len(times)), strict=True):
-        label = f"t = {t:.4g}" + " (stop)" * (solution.stopped and t == solution.t[-1])
+        label = f"t = {t:.4g} (stop)" if solution.stopped and t == solution.t[-1] else f"t = {t:.4g}"
         ax.plot(x, solution(x=x, t=t, **fixed), color=colour, label=label)
     for probe in solution._probes.places["x"] if solution._probes and not fixed else ():
         ax.axvline(probe, **_MARK)
@@ -77,7 +77,8 @@ def _series(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits
     else:
         fixed, marker = _fixed(solution, at, "x"), "o" * (len(solution.t) <= _MOST_MARKERS)
         spaced = np.geomspace if axis_scale(solution.x) == "log" else np.linspace
-        places = np.atleast_1d(at.get("x", spaced(solution.x[0], solution.x[-1], 5)))
+        start, stop = _dense(solution, "x")[[0, -1]]
+        places = np.atleast_1d(at.get("x", spaced(start, stop, 5)))
         for x, colour in zip(places, _colours(len(places)), strict=True):
             ax.plot(times, solution(x=x, **fixed)[shown], marker=marker, ms=3, color=colour, label=f"x = {x:.4g}")
         ax.set_title(_title(fixed))

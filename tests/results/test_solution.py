@@ -192,3 +192,15 @@ def test_a_plot_leaves_the_users_other_axes_alone(tmp_path, name):
     assert theirs in figure.axes and list(theirs.lines) == [line] and theirs.get_position().bounds == place
     assert ours in figure.axes and ours.collections
     pyplot.close(figure)
+
+
+def test_format_2_opens_whole_and_format_1_says_that_it_has_no_inflows():
+    saved = fdeframe.Solution.load(CASES.parent / "format-2.nc")
+    skin = saved(x=0.05, t=1000)
+    assert saved.stopped
+    assert saved(x=0, t=saved.t[-1]) == pytest.approx(60, abs=0.01)
+    assert saved.inflow("right", t=1000) == pytest.approx(15 * (220 - skin) + 2e-8 * (493**4 - (skin + 273) ** 4))
+    assert saved.case["curves"]["oven"]["points"][1] == [600, 220]
+    assert len(saved.plot(kind="series").axes[0].lines[0].get_xdata()) > 200
+    with pytest.raises(fdeframe.InputError, match="format 1, which holds no inflows"):
+        fdeframe.Solution.load(CASES.parent / "format-1.nc").inflow("left")

@@ -89,7 +89,7 @@ def test_the_summary_the_json_the_csv_and_the_plot_show_them(cli, tmp_path):
     saved = fdeframe.Solution.load("u.nc")
     lines = saved.plot(kind="series").axes[0].lines
     t, u = lines[1].get_data()
-    assert saved.stopped
+    assert saved.plot().axes[0].lines[2].get_label() == "t = 0.2333 (stop)"
     assert lines[-1].get_label().startswith("stop")
     assert np.diff(t).max() < end / 100
     np.testing.assert_allclose(u, np.exp(-(np.pi**2) * t), atol=1e-5)
