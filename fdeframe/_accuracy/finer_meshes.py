@@ -14,6 +14,7 @@ from .._support.arrays import Array
 
 SPECTRAL_RATIO = 1.5  # cells go 12, 18, 27 a piece, and then pieces are split
 FEWEST_CELLS, _MOST = 12, 27
+_THINNEST = 5e-13  # of its place: a thinner piece would have nodes that round to the same number, if it were split
 _SHARE_MARGIN = 3  # a piece is split if it loses more than its axis's share of the tolerance over this,
 _NOTABLE = 1000  # and more than the worst piece over this
 _CROWDED = 2  # times the loss elsewhere in a piece: one near its end comes from a layer or a corner there
@@ -38,7 +39,9 @@ def _raised_or_split(mesh: Mesh, marked: Array, cuts: Array | float) -> Mesh:
     is_full = cells >= _MOST
     raised = np.where(marked & ~is_full, np.round(SPECTRAL_RATIO * cells).astype(int), cells)
     points = edges[:-1] + cuts * np.diff(edges)
-    return attrs.evolve(mesh, cells=tuple(raised.tolist())).split(points[marked & is_full])
+    return attrs.evolve(mesh, cells=tuple(raised.tolist())).split(
+        points[marked & is_full & (np.diff(edges) > _THINNEST * np.abs(points))]
+    )
 
 
 def refined_at(mesh: Mesh, scheme: Scheme, losses: Array, share: float) -> Mesh:

@@ -17,7 +17,8 @@ from .finer_meshes import FEWEST_CELLS
 
 _LARGEST_PIECE = 256  # rounding grows like the fourth power of a spectral piece's cells
 _LOG_RATIO = 4  # of the ends of a spectral piece under log spacing
-_MARGIN_EDGES = np.array([CALM_SHARE, 0.7, 0.93])  # shares of a margin, from its cut
+_MARGIN_EDGES = np.array([CALM_SHARE, 0.7])  # shares of a margin, from its cut
+_NEAREST_EDGE = 0.07  # of the margin that the data foretell, from their features
 _FIRST_CELLS = 8  # of a uniform mesh, at a quarter of its cells
 
 
@@ -92,7 +93,9 @@ def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
 def _in_margins(model: Model) -> Array:
     """Edges between the features and each cut, which keep the errors of a rough start away from it."""
     (start, stop), (low, high) = model.domain["x"], model.margins
-    return np.concatenate([start + low * _MARGIN_EDGES if low else [], stop - high * _MARGIN_EDGES if high else []])
+    nearer = _NEAREST_EDGE / _LOG_RATIO ** np.arange(1 + math.log(model.reach, _LOG_RATIO))
+    shares = np.append(_MARGIN_EDGES, 1 - nearer)
+    return np.concatenate([start + low * shares if low else [], stop - high * shares if high else []])
 
 
 def _edges(ends: tuple[float, float], jumps: Array, largest_ratio: float) -> Array:

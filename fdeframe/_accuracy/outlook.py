@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from .._model.features.irregularities import describe_irregularity
+from .._model.features.samples import samples
+from .._model.model import Model
 from .._stepping.failure import BlowUp, StepFailure
 from .._support.errors import SolveError, ToleranceError
 from .attempt import Attempt
@@ -87,6 +89,8 @@ class Outlook:
         start = self._estimator.runner.initial(attempt.plan.meshes)
         if cause := None if model.reaction.is_zero else describe_irregularity(model, np.append(attempt.u, start)):
             limit = f"the reaction. {cause.removesuffix('.')}"
+        if dead := _dead_walls(model):
+            limit += f". The diffusivity is 0 at the {dead[0]} wall, so its value may not act: try flux = 0 there"
         where = self._worst_piece(attempt) if attempt.space > attempt.time else "time"
         return missed(self._tolerance, self._best, attempt.plan, where, limit)
 
@@ -96,6 +100,15 @@ class Outlook:
         losses = self._estimator.losses(attempt.plan, attempt.u, index)
         worst = piece_of(mesh, grid_of(mesh, attempt.plan.scheme).nodes)[losses.argmax()]
         return f"space, for {axis} from {mesh.edges[worst]:.6g} to {mesh.edges[worst + 1]:.6g}"
+
+
+def _dead_walls(model: Model) -> list[str]:
+    """The value walls at which nothing diffuses."""
+    held = [side for side in model.sides if side.condition.kind == "value"]
+    at = samples(model, "t", "u")
+    return [
+        side.name for side in held if not model.diffusivity[side.number].unchecked(**{**at, side.axis: side.at}).any()
+    ]
 
 
 def missed(tolerance: float, best: float, plan: Plan, where: str, limit: str) -> ToleranceError:

@@ -104,18 +104,19 @@ class Runner:
     def execute(self, plan: Plan, budget: Budget) -> Marched:
         """At every output time."""
         model = self._in_stages if plan.scheme.has_stages else self.model
-        system, start = self._system(model, plan.meshes), self._start(plan)
+        system, start = self._system(model, plan.meshes), self.start(plan)
         return self.joined(plan, [advance(model, plan.scheme, system, start, run, budget) for run in plan.runs])
 
     def adapt(self, plan: Plan, tolerance: float, budget: Budget, faintest: float = math.inf) -> tuple[Plan, Marched]:
         """The plan with steps that aim at the tolerance, and its result at every output time."""
         if not len(plan.later_times):
             return plan, self.joined(plan, [])
-        system, start = self.system(plan.meshes), self._start(plan)
+        system, start = self.system(plan.meshes), self.start(plan)
         marched, run = adapt(self._in_stages, plan.scheme, system, start, plan.later_times, tolerance, faintest, budget)
         return attrs.evolve(plan, runs=(run,)), self.joined(plan, [marched])
 
-    def _start(self, plan: Plan) -> Array:
+    def start(self, plan: Plan) -> Array:
+        """u(0), with the releases."""
         return with_releases(self.model, self.system(plan.meshes), self.initial(plan.meshes))
 
     def joined(self, plan: Plan, later: Sequence[Marched]) -> Marched:

@@ -14,12 +14,14 @@ from .._support.polynomials import gauss
 from .arguments import bind
 from .evaluator import Bound, Evaluator
 from .formulas.formula import Formula, Names
-from .limits import with_limits
+from .limits import Hole, Ranges, find_holes, with_limits
 from .peaks import may_hide
 from .survey import Survey, survey
 from .user_function import UserFunction
 
 Data: TypeAlias = float | str | Callable[..., Any]
+
+_INSIDE = np.array([0.62, 0.38])  # weights on the ends of a range, for a point that is not special
 
 
 class Field:
@@ -67,7 +69,8 @@ class Field:
         self.formula = self._evaluator if type(self._evaluator) is Formula else None
         self.is_function = type(self._evaluator) is UserFunction
         self.variables = self._evaluator.variables
-        self._ranges: Mapping[str, tuple[float, float]] = {}
+        self._ranges: Ranges = {}
+        self._holes: list[Hole] = []
         self._value: Array | None = None
         if not self.variables:
             self._value = np.array(float(data)) if isinstance(data, int | float) else self()
@@ -90,9 +93,13 @@ class Field:
 
     def _evaluated(self, values: Mapping[str, Any]) -> Array:
         result = np.asarray(self._evaluator(values), dtype=float)
-        if self._ranges and np.isnan(result).any():
-            return with_limits(self._evaluator, {name: values[name] for name in self.variables}, result, self._ranges)
-        return result
+        if not self._holes and (not self._ranges or np.isfinite(result).all()):
+            return result
+        own = {name: values[name] for name in self.variables}
+        with np.errstate(all="ignore"):
+            for hole in self._holes:
+                result = hole.patched(self._evaluator, own, result)
+        return result if np.isfinite(result).all() else with_limits(self._evaluator, own, result, self._ranges)
 
     def _lack(self, values: Mapping[str, Any], mask: Array) -> str:
         """The message for the first point where `mask` holds."""
@@ -124,7 +131,8 @@ class Field:
 
         if self.formula:
             knots = np.concatenate([np.empty(0), *(knots for knots, _ in self.formula.knots(variable))])
-            hides = functools.partial(may_hide, self.formula, variable, others=others)
+            parts = [part for part in self.formula.nonlinear_parts if not any(hole.is_in(part) for hole in self._holes)]
+            hides = functools.partial(may_hide, parts, variable, others=others)
             return survey(sample, ends, may_hide=hides, knots=knots)
         return survey(sample, ends, closely=closely)
 
@@ -134,11 +142,15 @@ class Field:
         return gauss(edges, 8)
 
 
-def taking_limits(field: Field, ranges: Mapping[str, tuple[float, float]]) -> Field:
+def taking_limits(field: Field, ranges: Ranges) -> Field:
     """The field that takes its limit where it reads 0 / 0 at an end of one of these ranges."""
     if field.variables:
         field = copy.copy(field)
         field._ranges = {name: ends for name, ends in ranges.items() if name in field.variables}
+    if field.formula and field.formula.has_quotient:
+        finite = {name: np.nan_to_num(ranges.get(name, (0, 1)), posinf=1, neginf=-1) for name in field.variables}
+        inside = {name: np.array([_INSIDE @ ends]) for name, ends in finite.items()}
+        field._holes = find_holes(field._evaluator, field._ranges, inside)
     return field
 
 

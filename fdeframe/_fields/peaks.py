@@ -80,13 +80,13 @@ def _excess(outer: Interval, inner: Interval) -> Array:
 
 
 @quietly
-def may_hide(formula: Formula, variable: str, points: Array, others: Mapping[str, Any]) -> Array:
-    """For each row of `points`, which are a survey's, whether the formula may have a peak between them."""
+def may_hide(parts: Sequence[Formula], variable: str, points: Array, others: Mapping[str, Any]) -> Array:
+    """For each row of `points`, which are a survey's, whether a formula's parts may have a peak between them."""
     along = points.T[:, :, None]
     variables = {name: _Tracked(values, point(values)) for name, values in others.items()}
     variables[variable] = _Tracked(along, Interval(along[0], along[-1]), 1)
     hides = np.zeros(len(points), dtype=bool)
-    for part in formula.nonlinear_parts:
+    for part in parts:
         if variable in part.variables:
             tracked = _tracked(part, variables, _to_bernstein(tuple(PLACES)))
             hides |= _excess(tracked.bounds, _seen(tracked)).any(axis=1)

@@ -35,6 +35,7 @@ class Model:
     storage_scale: float = 1  # the share of the storage that the normal form has moved into the terms
     u_range: tuple[float, float] = (0, 1)  # at which data that depend on u are sampled
     iterated: frozenset[Field] = frozenset()  # fixed data that are treated as if they varied, to keep L separable
+    reach: float = 1  # of the margins, over those that the data foretell
     margins: tuple[float, float] = (0, 0)  # between the features of the data and each cut, where an end is infinite
 
     @property

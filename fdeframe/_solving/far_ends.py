@@ -1,46 +1,62 @@
 """Moves the cut at an infinite end outwards until nothing reaches it."""
 
+import attrs
 import numpy as np
 
 from .._accuracy.attempt import scale_of
+from .._fields.field import ZERO
+from .._model.boundary import Condition
 from .._model.features.far_field import CALM_SHARE
+from .._support.arrays import Array
 from .._support.errors import SolveError, collected_warnings, warn
+from .choice import choose_scheme
 from .outcome import Outcome, carry_out
 from .setup import Setup
 
-_FARTHER = 3  # times the last margin
-_MOST_TRIES = 12
+_REACHES = 3.0 ** np.cumsum(np.arange(7))  # of the margins, in turn: ever faster, since a tail may fall like a power
+_FAR_PORTION = 0.2  # of the tolerance, for the far value by itself
+_SLIVER = 0.01  # of a margin, on which that is solved for
 
 
 def with_far_ends(setup: Setup) -> Outcome:
     if not any(setup.model.margins):
         return carry_out(setup)
-    for _ in range(_MOST_TRIES):
+    for reach in _REACHES.tolist():
         with collected_warnings() as messages:
-            outcome = carry_out(setup)
-        if _is_calm(outcome):
+            outcome = carry_out(setup.with_reach(reach) if reach != setup.model.reach else setup)
+        if all(_is_clear(outcome, end) for end in (0, -1) if setup.model.margins[end]) and _stays_level(outcome):
             for message in messages:
                 warn(message)
             return outcome
-        setup = setup.with_reach(_FARTHER * setup.reach)
     raise SolveError(
         f"u does not level off towards infinity, even by |x| = {np.abs(outcome.grids['x'].nodes).max():.3g}, so it has "
         "no far value. Give the domain a finite end, and a condition there."
     )
 
 
-def _is_calm(outcome: Outcome) -> bool:
-    """At every time, since a front may have passed between two outputs."""
-    model, tolerance, grid = outcome.setup.model, outcome.setup.settings.tolerance, outcome.grids["x"]
-    assert tolerance
-    zones = [
-        np.abs(grid.nodes - cut) <= CALM_SHARE * margin
-        for cut, margin in zip(model.domain["x"], model.margins, strict=True)
-        if margin
-    ]
+def _is_clear(outcome: Outcome, end: int) -> bool:
+    """Whether u at a cut is what it would be with no neighbours. A sealed cut makes any slow tail look level."""
+    model, settings = outcome.setup.model, outcome.setup.settings
+    assert settings.tolerance
+    if not any(field.variables for field in (model.storage, *model.coefficients)):
+        return True  # the margin was made for just these coefficients
+    cut, sliver, level = model.domain["x"][end], _SLIVER * model.margins[end], Condition(0, 1, ZERO)
+    still = attrs.evolve(model, interfaces=(), points=(), margins=(0, 0))
+    still = attrs.evolve(still, domain={"x": (cut - sliver, cut + sliver)}, boundary=((level, level),))
+    free = attrs.evolve(settings, space=None, time=None, steps=None, log=False, times=outcome.plan.times)
+    free = attrs.evolve(free, tolerance=_FAR_PORTION * settings.tolerance)
+    far = carry_out(attrs.evolve(outcome.setup, model=still, settings=free, scheme=choose_scheme(still, free))).u
+    return bool(np.abs(outcome.u[:, end] - far.mean(axis=1)).max() <= settings.tolerance * scale_of(outcome.u))
 
-    def is_level(u: np.typing.NDArray[np.float64]) -> bool:
+
+def _stays_level(outcome: Outcome) -> bool:
+    """Near the cuts, and at every time, since a front may have passed between two outputs."""
+    model, tolerance, horizon = outcome.setup.model, outcome.setup.settings.tolerance, outcome.plan.times[-1]
+    assert tolerance
+    cuts = zip(model.domain["x"], model.margins, strict=True)
+    zones = [np.abs(outcome.grids["x"].nodes - cut) <= CALM_SHARE * margin for cut, margin in cuts if margin]
+
+    def is_level(u: Array) -> bool:
         return all(np.ptp(u[:, zone], axis=1).max() <= tolerance * scale_of(u) for zone in zones)
 
-    horizon = outcome.plan.times[-1]
     return is_level(outcome.u) and (not horizon or is_level(outcome.trace(horizon).u))

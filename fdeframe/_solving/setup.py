@@ -34,10 +34,9 @@ class Setup:
     settings: Settings
     scheme: Scheme
     stated: Model  # as the user wrote it
-    reach: float  # of the margins at infinite ends, over those that the data foretell
 
     def with_reach(self, reach: float) -> "Setup":
-        return attrs.evolve(self, model=_prepared(self.stated, self.settings, reach), reach=reach)
+        return attrs.evolve(self, model=_prepared(self.stated, self.settings, reach))
 
     def with_times(self, times: Array) -> "Setup":
         return attrs.evolve(self, settings=attrs.evolve(self.settings, times=times, all_times=False))
@@ -56,7 +55,7 @@ def set_up(problem: Problem, arguments: Mapping[str, Any], reach: float = 1) -> 
         steps + 1 if settings.all_times else default_count(model) if settings.times is None else len(settings.times)
     )
     check_size(scheme, [cells + 1 for cells in settings.cells or [1] * len(model.axes)], steps, outputs)
-    return Setup(model, settings, scheme, stated, reach)
+    return Setup(model, settings, scheme, stated)
 
 
 def _prepared(stated: Model, settings: Settings, reach: float) -> Model:
@@ -75,7 +74,7 @@ def first_plan(setup: Setup) -> Plan:
     meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
     times = output_times(model, settings)
     runs = fixed_runs(model, scheme, settings.steps, times) if settings.steps else []
-    return Plan(scheme, meshes, times, tuple(runs), setup.reach)
+    return Plan(scheme, meshes, times, tuple(runs), model.reach)
 
 
 def moved_plan(setup: Setup, plan: Plan) -> Plan:

@@ -13,7 +13,7 @@ from .._model.output import Stop
 from .._results.interpolation import interpolate
 from .._space.grid import integral
 from .._stepping.failure import StepFailure
-from .._support.arrays import Array
+from .._support.arrays import Array, spread
 from .._support.errors import InputError, SolveError, collected_warnings, warn
 from .far_ends import with_far_ends
 from .outcome import Discretised, Trace
@@ -23,6 +23,9 @@ _MOST_ROUNDS = 30
 _NEAR = 0.1  # of a time: meshes that meet the tolerance at it serve this far to either side
 _LOOK_AHEAD = 4  # times a time that was found, up to which the next round looks
 _SHORT_OF_A_FAILURE = 1 - 1e-7
+_CLOSE = 0.03  # of the range of the values: a turn this near may be a crossing that coarse meshes or steps hide
+_MOST_TURNS, _MOST_RESOLVED = 40, 3  # that are looked at, the nearest first, and for which the meshes are refined
+_CLOSER_LOOKS, _TIMES_A_TURN = 2, 33
 _ZOOM = 129  # times in a bracket. After two such looks, a straight line is right to 1e-10.
 _SPARE_SAMPLES = (2, 16)  # by which a bracket is widened, since a trace is only roughly right
 
@@ -49,25 +52,31 @@ class _Search:
         self._setup, self._stop, self._last = setup, stop, last
         self._current = Discretised.first(setup)
         self._cleared = 0.0  # up to which there is no stop
-        self.seen = self._observed(np.zeros(1), self._current.runner.initial(self._current.plan.meshes)[None])
+        self._resolved = np.zeros(1)  # the times at which its meshes meet the tolerance
+        runner, plan = self._current.runner, self._current.plan
+        sees_releases = not stop.place or any(point.x == stop.place["x"] for point in setup.model.points)
+        self.seen = self._observed(
+            np.zeros(1), (runner.start(plan) if sees_releases else runner.initial(plan.meshes))[None]
+        )
         self._side = np.sign(self.seen[0] - stop.reaches)
         if not self._side:
             raise InputError(f"stop: {stop} is {stop.reaches:g} from the start. Choose another value to reach.")
 
     def end(self) -> float | None:
-        horizon, resolved = self._last, 0.0  # the meshes meet the tolerance at the second
+        horizon = self._last
         for _ in range(_MOST_ROUNDS):
-            times, u = self._trace(horizon)
-            self.seen = self._observed(times, u)
+            times, self.seen, close_calls = self._look(horizon)
             index = self._first_past(times, self.seen)
             target = times[index] if index else self._last
-            if index == 1 and self._is_on_a_jump():
-                raise InputError(f"stop: {self._stop} jumps past {self._stop.reaches:g} at t = 0. Move it a little.")
+            if index == 1 and self._is_on_a_wall():
+                raise InputError(
+                    f"stop: {self._stop} jumps past {self._stop.reaches:g} at t = 0. Move it off the wall."
+                )
             if not index and horizon < self._last:
                 horizon = self._last
-            elif abs(target - resolved) > _NEAR * target:
-                self._resolve(target)
-                horizon, resolved = min(_LOOK_AHEAD * target, self._last), target
+            elif abs(target - self._resolved[-1]) > _NEAR * target or self._outruns_meshes(close_calls):
+                self._resolve(np.union1d(spread(close_calls, _MOST_RESOLVED) if len(close_calls) else [], [0, target]))
+                horizon = min(_LOOK_AHEAD * target, self._last)
             elif not index:
                 return None
             elif end := self._zoomed(times, index):
@@ -76,18 +85,44 @@ class _Search:
                 self._cleared = target
         raise SolveError(f"stop: {self._stop} stays too near {self._stop.reaches:g} to tell when it gets there.")
 
-    def _resolve(self, time: float) -> None:
-        """If u is not there after all, it was the wiggle of a coarse mesh that was seen."""
-        times = np.array([0, time])
-        self._current = outcome = with_far_ends(self._setup.with_times(times))
-        if time < self._last and not self._first_past(times, self._observed(times, outcome.u)):
-            self._cleared = time
+    def _outruns_meshes(self, times: Array) -> bool:
+        """Early times need the finest."""
+        return bool(len(times) and _LOOK_AHEAD * times[0] < self._resolved[1])
 
-    def _is_on_a_jump(self) -> bool:
-        """Whether u at the place takes another value as soon as the run begins."""
-        model, place = self._setup.model, self._stop.place
-        on_walls = (side.condition.kind == "value" and place.get(side.axis) == side.at for side in model.sides)
-        return any(on_walls) or any(point.amount and place.get("x") == point.x for point in model.points)
+    def _resolve(self, times: Array) -> None:
+        """If u is not there after all, it was the wiggle of a coarse mesh that was seen."""
+        self._current = outcome = with_far_ends(self._setup.with_times(times))
+        self._resolved = times
+        if len(times) == 2 and times[1] < self._last and not self._first_past(times, self._observed(times, outcome.u)):
+            self._cleared = times[1]
+
+    def _look(self, horizon: float) -> tuple[Array, Array, Array]:
+        """Times, values, and the times of the turns that come close. A crossing can hide between two samples there."""
+        times, u = self._trace(horizon)
+        values = self._observed(times, u)
+        close_calls = times[turns := self._close_turns(times, values, _CLOSE)]
+        for _ in range(_CLOSER_LOOKS):
+            if len(turns):
+                closer = np.linspace(times[turns - 1], times[turns + 1], _TIMES_A_TURN).ravel()
+                closer, kept = np.unique(closer), ~np.isin(times, closer)
+                times, first = np.unique(np.append(closer, times[kept]), return_index=True)
+                values = np.append(self._observed(closer, self._current.at(closer)), values[kept])[first]
+                turns = self._close_turns(times, values, 0)
+        return times, values, close_calls[close_calls < (times[self._first_past(times, values)] or np.inf)]
+
+    def _close_turns(self, times: Array, values: Array, slack: float) -> Array:
+        """The samples before any crossing that are nearer than their neighbours, by enough to matter."""
+        gaps = (self._side * (values - self._stop.reaches))[: self._first_past(times, values) or None]
+        before, here, after = gaps[:-2], gaps[1:-1], gaps[2:]
+        doubt = 2 * (np.maximum(before, after) - here) + slack * np.ptp(values[1:])
+        turns = 1 + np.flatnonzero(
+            (here < before) & (here <= after) & (here < doubt) & (times[1 : len(gaps) - 1] > self._cleared)
+        )
+        return np.sort(turns[gaps[turns].argsort()[:_MOST_TURNS]])
+
+    def _is_on_a_wall(self) -> bool:
+        sides = self._setup.model.sides
+        return any(side.condition.kind == "value" and self._stop.place.get(side.axis) == side.at for side in sides)
 
     def _trace(self, horizon: float) -> Trace:
         """As far as the run gets."""

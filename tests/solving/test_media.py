@@ -122,6 +122,18 @@ def test_a_front_that_passes_the_first_cut_between_the_outputs_is_followed():
     np.testing.assert_allclose(one, other, atol=2e-3)
 
 
+def test_a_tail_that_falls_like_a_power_is_followed_to_its_far_value():
+    problem = ordinary(domain={"x": (1, np.inf)}, t_end=4, diffusivity="x^2", boundary={"left": {"value": 1}})
+    x = np.geomspace(1, 1e9, 19)
+    expected = (erfc((np.log(x) + 4) / 4) + erfc((np.log(x) - 4) / 4) / x) / 2
+    np.testing.assert_allclose(fdeframe.solve(problem, times=[4])(x=x, t=4), expected, atol=1e-6)
+
+
+def test_a_value_that_cannot_act_where_the_diffusivity_is_zero_is_named():
+    with pytest.raises(fdeframe.ToleranceError, match=r"diffusivity is 0 at the right wall.*try flux = 0"):
+        fdeframe.solve(ordinary(diffusivity="1 - x", initial=1), tolerance=1e-3, times=[1])
+
+
 def test_a_well_in_an_unbounded_aquifer_draws_down_as_theis_found():
     radius, walls = 1e-3, {"left": {"flux": "-800 / (2*pi*1e-3)"}}
     problem = ordinary(

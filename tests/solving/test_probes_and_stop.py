@@ -28,6 +28,8 @@ def ordinary(**fields):
 
 
 HALVED = brentq(lambda t: mode(t, np.pi**2, [(1, 0.6)]) - 0.5, 1e-4, 1, xtol=1e-14)
+GRAZED = brentq(lambda t: t * np.sin(20 * t) - 4.158748, 4.1, 4.163)
+CRESTED = brentq(lambda t: np.exp(-(np.pi**2) * t) - np.exp(-9 * np.pi**2 * t) - 0.675, 0, 0.0278)
 BUMP = brentq(lambda t: np.exp(-1e-4 / 4 / t) / np.sqrt(4 * np.pi * t) - 20, 1e-6, 5e-5, xtol=1e-16)
 
 
@@ -48,6 +50,13 @@ BUMP = brentq(lambda t: np.exp(-1e-4 / 4 / t) / np.sqrt(4 * np.pi * t) - 20, 1e-
             (0.005 / erfcinv(0.1)) ** 2,
         ),
         (ordinary(point=[{"x": 0.5, "amount": 1}]), {"x": 0.51, "reaches": 20}, BUMP),  # over in a blink
+        (ordinary(point=[{"x": 0.5, "amount": 1}]), {"x": 0.5, "reaches": 10}, 1 / 400 / np.pi),
+        (
+            ordinary(source="sin(20*t) + 20*t*cos(20*t)", boundary=SEALED, t_end=10),
+            {"x": 0, "reaches": 4.158748},
+            GRAZED,
+        ),
+        (ordinary(initial="sin(pi*x) + sin(3*pi*x)", t_end=3), {"x": 0.5, "reaches": 0.675}, CRESTED),
     ],
 )
 def test_a_run_ends_when_the_value_is_first_reached(problem, stop, expected):

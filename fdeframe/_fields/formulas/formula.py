@@ -147,6 +147,12 @@ class Formula(Evaluator):
         operations = {name: functools.partial(combined, name, each) for name, each in self.operations.items()}
         return self.interpret(values, operations, fixed)  # type: ignore[no-any-return]
 
+    @property
+    def has_quotient(self) -> bool:
+        """Whether it divides by anything that varies."""
+        calls = self._calls() if self.variables and "/" in self.operations else ()
+        return any(call.name == "/" and set(arguments[1]) & set(self.variables) for call, arguments in calls)
+
     def curve_calls(self) -> Iterator[tuple[str, "Formula"]]:
         """The name and the argument of each."""
         for call, arguments in self._calls() if self.curves else ():

@@ -39,7 +39,7 @@ def cut_off(model: Model, tolerance: float, reach: float) -> Model:
         reach * _margin(core, outward, tolerance) if math.isinf(end) else 0
         for outward, end in zip((-1, 1), ends, strict=True)
     )
-    return attrs.evolve(model, domain={"x": (min(places) - low, max(places) + high)}, margins=(low, high))
+    return attrs.evolve(model, domain={"x": (min(places) - low, max(places) + high)}, margins=(low, high), reach=reach)
 
 
 def _shaping(model: Model) -> list[Field]:

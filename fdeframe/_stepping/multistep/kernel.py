@@ -1,10 +1,17 @@
 """The diffusion sum of a multistep history, as the remembered terms and the gauge take it."""
 
+import contextlib
+
 import numpy as np
 
+from ..._model.terms import Pairs, Terms
 from ..._support.arrays import Array
+from ..._support.errors import FdeError
+from ..run import Run
 from ..stepper import History
-from .timeline import Timeline
+from ..terms.remembered import Reading
+from .history import make_history
+from .timeline import Timeline, timeline_for
 
 
 class LevelKernel:
@@ -28,3 +35,12 @@ class LevelKernel:
 
     def append(self, n: int, increment: Array) -> None:
         self._history.append(n, increment[0])
+
+
+def new_kernel(main: Timeline, run: Run, state: Array, pairs: Pairs, reading: Reading, size: int) -> LevelKernel:
+    """With a history of its own, which begins from the reading of the first `state`."""
+    timeline, first = timeline_for(Terms(main.terms.caputo, pairs, main.terms.leak), main.scheme, run), np.zeros(size)
+    if not main.scheme.is_corrected:
+        with contextlib.suppress(FdeError):  # data need not exist at t = 0
+            first = np.nan_to_num(reading(np.zeros(1), state[None])[0], posinf=0, neginf=0)
+    return LevelKernel(make_history(timeline, first), timeline)

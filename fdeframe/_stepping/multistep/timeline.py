@@ -93,3 +93,7 @@ class UniformTimeline(Timeline):
 
     def leading(self, n: int) -> tuple[float, float]:
         return self.by_lag[0, 0], self.by_lag[1, 0]
+
+
+def timeline_for(terms: Terms, scheme: Scheme, run: Run) -> Timeline:
+    return (UniformTimeline if isinstance(scheme.time, ConvolutionWeights) else Timeline)(terms, scheme, run)
