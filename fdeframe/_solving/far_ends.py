@@ -7,6 +7,7 @@ from .._accuracy.attempt import scale_of
 from .._fields.field import ZERO
 from .._model.boundary import Condition
 from .._model.features.far_field import CALM_SHARE
+from .._space.mesh import Mesh
 from .._support.arrays import Array
 from .._support.errors import SolveError, collected_warnings, warn
 from .choice import choose_scheme
@@ -18,12 +19,15 @@ _FAR_PORTION = 0.2  # of the tolerance, for the far value by itself
 _SLIVER = 0.01  # of a margin, on which that is solved for
 
 
-def with_far_ends(setup: Setup) -> Outcome:
+def with_far_ends(setup: Setup, meshes: tuple[Mesh, ...] = ()) -> Outcome:
+    """Refinement begins from `meshes`, if they are given and the cuts stay."""
     if not any(setup.model.margins):
-        return carry_out(setup)
-    for reach in _REACHES.tolist():
+        return carry_out(setup, meshes=meshes)
+    for reach in _REACHES[setup.model.reach <= _REACHES].tolist():
         with collected_warnings() as messages:
-            outcome = carry_out(setup.with_reach(reach) if reach != setup.model.reach else setup)
+            outcome = (
+                carry_out(setup, meshes=meshes) if reach == setup.model.reach else carry_out(setup.with_reach(reach))
+            )
         if all(_is_clear(outcome, end) for end in (0, -1) if setup.model.margins[end]) and _stays_level(outcome):
             for message in messages:
                 warn(message)

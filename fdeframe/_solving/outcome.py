@@ -8,6 +8,7 @@ import numpy as np
 from .._accuracy.plan import Plan, Runner
 from .._accuracy.schedule import fixed_runs
 from .._space.grid import Grid
+from .._space.mesh import Mesh
 from .._stepping.budget import Budget
 from .._stepping.run import ChosenRun, time_mesh
 from .._support.arrays import Array, spread
@@ -85,10 +86,10 @@ class Outcome(Discretised):
     estimate: float | None = None
 
 
-def carry_out(setup: Setup, like: Plan | None = None) -> Outcome:
-    """With `like`, that discretisation is used again, unrefined and unchecked."""
+def carry_out(setup: Setup, like: Plan | None = None, meshes: tuple[Mesh, ...] = ()) -> Outcome:
+    """With `like`, that discretisation is used again, unrefined and unchecked. Or refinement begins from `meshes`."""
     first, tolerance = Discretised.first(setup, like), setup.settings.tolerance
-    runner, plan = first.runner, first.plan
+    runner, plan = first.runner, attrs.evolve(first.plan, meshes=meshes or first.plan.meshes)
     if tolerance and not like:
         attempt = meet_tolerance(setup, runner, plan)
         return Outcome(setup, runner, attempt.plan, attempt.u, attempt.fluxes, attempt.total)

@@ -90,8 +90,8 @@ class _Search:
         return bool(len(times) and _LOOK_AHEAD * times[0] < self._resolved[1])
 
     def _resolve(self, times: Array) -> None:
-        """If u is not there after all, it was the wiggle of a coarse mesh that was seen."""
-        self._current = outcome = with_far_ends(self._setup.with_times(times))
+        """The meshes only grow. If u is not there after all, it was the wiggle of a coarse one that was seen."""
+        self._current = outcome = with_far_ends(self._current.setup.with_times(times), self._current.plan.meshes)
         self._resolved = times
         if len(times) == 2 and times[1] < self._last and not self._first_past(times, self._observed(times, outcome.u)):
             self._cleared = times[1]

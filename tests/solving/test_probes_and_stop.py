@@ -50,6 +50,7 @@ BUMP = brentq(lambda t: np.exp(-1e-4 / 4 / t) / np.sqrt(4 * np.pi * t) - 20, 1e-
             (0.005 / erfcinv(0.1)) ** 2,
         ),
         (ordinary(point=[{"x": 0.5, "amount": 1}]), {"x": 0.51, "reaches": 20}, BUMP),  # over in a blink
+        (ordinary(domain={"x": (-15, 15)}, point=[{"x": 0, "amount": 1}]), {"x": 1, "reaches": 0.2}, 1e4 * BUMP),
         (ordinary(point=[{"x": 0.5, "amount": 1}]), {"x": 0.5, "reaches": 10}, 1 / 400 / np.pi),
         (
             ordinary(source="sin(20*t) + 20*t*cos(20*t)", boundary=SEALED, t_end=10),
