@@ -1,6 +1,7 @@
 """Imports run one way, and the built-in plugins have no privileges."""
 
 import ast
+import functools
 import graphlib
 import importlib.util
 from pathlib import Path
@@ -16,10 +17,11 @@ LAYERS = """
 """
 
 
+@functools.cache
 def modules(package):
     root = Path(package.__file__).parent
-    for path in root.rglob("*.py"):
-        yield ".".join([root.name, *path.relative_to(root).parts[:-1]]), ast.parse(path.read_text())
+    parents = {path: ".".join([root.name, *path.relative_to(root).parts[:-1]]) for path in root.rglob("*.py")}
+    return [(parent, ast.parse(path.read_text())) for path, parent in parents.items()]
 
 
 def imports(parent, tree):

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 
 from .._fields.field import Field
-from .._fields.formulas.formula import OPERATIONS
+from .._fields.formulas.operations import OPERATIONS
 from .._support.errors import InputError, require, shown
 
 sympy = require("sympy", "symbolic", "manufactured = true")

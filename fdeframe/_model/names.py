@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._fields.curve import Curve
-from .._fields.formulas.formula import OPERATIONS, Names, constant
+from .._fields.formulas.formula import Names, constant
+from .._fields.formulas.operations import OPERATIONS
 from .._support.checks import is_list, number, table
 from .._support.errors import InputError, check_names, shown
 

@@ -26,7 +26,8 @@ from .storage import nodal_storage
 from .systems.careful import CarefulSystem
 from .systems.eigenbasis import diagonalise
 from .systems.modal import ModalSystem
-from .systems.system import System, kronecker, kronecker_sum
+from .systems.products import kronecker, kronecker_sum
+from .systems.system import System
 
 _HARMLESS_LEAK = 1e-10  # of u: up to here, the plain system is accurate enough, and several times as fast
 _PIECE_FILL = 0.7  # measured, for pieces of 12 to 27 cells a side

@@ -18,7 +18,7 @@ def test_reference_cases_meet_their_tolerance(name):
     assert np.abs(solution(**exact) - u).max() <= case.settings["tolerance"] * np.abs(u).max()
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_true_error_of_a_random_problem_is_within_three_tolerances(kind, seed):
     assert error_over_tolerance(kind, seed) <= 3

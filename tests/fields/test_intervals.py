@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fdeframe import Field
-from fdeframe._fields.formulas.formula import OPERATIONS
 from fdeframe._fields.formulas.intervals import BOUNDS, Interval
+from fdeframe._fields.formulas.operations import OPERATIONS
 
 
 @pytest.mark.parametrize("name", OPERATIONS)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.special
 
 from ..._support.arrays import Array, quietly
 from ..._support.checks import number
@@ -16,58 +15,12 @@ from ..._support.errors import InputError, shown, unknown
 from ..curve import Curve, piece_of
 from ..evaluator import Evaluator
 from .affine import OTHER_VARIABLE, VARIABLE, Affine, combined, fixed
+from .operations import CONSTANTS, FUNCTIONS, OPERATIONS, Operations
 from .parser import COMPARISONS, Call, Instruction, parse
 
-Operations = Mapping[str, Callable[..., Any]]
 Program = tuple[Instruction, ...]
 Names: TypeAlias = Mapping[str, float | Curve]  # that the user has given to numbers and to curves
 
-CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi, "e": math.e}
-
-
-def _test(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    # 1.0 or 0.0, so that conditions add and negate like numbers; NaN stays NaN, to be reported.
-    return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
-
-
-def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    return np.where(np.isnan(condition), np.nan, np.where(condition, chosen, otherwise))
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    if type(exponent) is float and exponent in (3, 4):  # ten times as fast as pow, which is slowest below 0
-        return np.square(base) * (base if exponent == 3 else np.square(base))
-    return np.power(base, exponent)
-
-
-_NUMPY = "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt abs sign floor ceil"
-_INVERSES = "sin cos tan sinh cosh tanh"
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in _NUMPY.split()},
-    **{prefix + name: getattr(np, "arc" + name) for name in _INVERSES.split() for prefix in ("a", "arc")},
-    **{name: getattr(scipy.special, name) for name in ("gamma", "erf", "erfc", "erfcx", "j0", "j1")},
-    "ln": np.log,
-    "min": np.minimum,
-    "max": np.maximum,
-    "minimum": np.minimum,
-    "maximum": np.maximum,
-    "mod": np.mod,
-    "atan2": np.arctan2,
-    "where": _where,
-}
-_TESTS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
-OPERATIONS: Operations = {
-    **_FUNCTIONS,
-    **{name: _test(test) for name, test in zip(COMPARISONS, _TESTS, strict=True)},
-    "and": _test(np.logical_and),
-    "or": _test(np.logical_or),
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": _power,
-    "unary -": np.negative,
-}
 # For each operation that is not smooth, what makes a step function of its arguments that changes with its branch.
 _SWITCHES: Mapping[str, tuple[Instruction, ...]] = {
     **{name: (Call(name, 2),) for name in COMPARISONS},
@@ -224,7 +177,7 @@ def _check_call(call: Call, parameters: Collection[str], curves: Collection[str]
     if call.name in parameters:
         raise InputError(f"{call.name!r} is a parameter here, not a function. Write {call.name}*(...).")
     if call.name not in OPERATIONS and call.name not in curves:
-        raise unknown("function", call.name, [*curves, *sorted(_FUNCTIONS)])
+        raise unknown("function", call.name, [*curves, *sorted(FUNCTIONS)])
     wanted = 1 if call.name in curves else 3 if call.name == "where" else getattr(OPERATIONS[call.name], "nin", 2)
     if call.arguments != wanted:
         raise InputError(f"{call.name} takes {wanted} argument{'s' * (wanted > 1)}, not {call.arguments}.")

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curve import extremes
-from .formula import OPERATIONS, Formula
+from .formula import Formula
+from .operations import OPERATIONS
 
 _GAMMA_MINIMUM = 1.4616321449683623  # where the gamma function turns
 _MONOTONE = "exp expm1 sinh tanh asinh atan erf erfc erfcx floor ceil sign"

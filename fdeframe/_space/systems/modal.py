@@ -9,7 +9,8 @@ import scipy.sparse
 from ..._support.arrays import Array, Matrix
 from .eigenbasis import Modes
 from .factorisation import Singular, Solve, singular
-from .system import Pencil, System, across, face, kronecker, kronecker_sum
+from .products import across, face, kronecker, kronecker_sum
+from .system import Pencil, System
 
 _DENSE_SPEED = 40  # operations of a dense product that take as long as one of any other kind
 

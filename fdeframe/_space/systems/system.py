@@ -13,6 +13,7 @@ from ..._model.boundary import Side
 from ..._support.arrays import Array, Matrix, along, assemble, dense, entries, joined, scaled_rows
 from ..axis import Axis
 from .factorisation import Solve, factorise_dense, factorise_sparse
+from .products import across, face, kronecker
 
 
 class Pencil(Protocol):
@@ -179,33 +180,3 @@ def _frame_entries(shape: tuple[int, ...], remembered: Sequence[Side]) -> tuple[
     for index, end in itertools.product(range(len(shape)), (0, -1)):
         (is_flux if (index, end) in places else is_datum)[face(index, end)] = True
     return np.flatnonzero(is_datum), np.flatnonzero(is_flux & ~is_datum)
-
-
-def kronecker(matrices: list[Matrix]) -> Matrix:
-    """The matrix that applies each of these along its own axis of a flattened array."""
-    if len(matrices) == 1:
-        return matrices[0]
-    product = functools.reduce(
-        lambda left, right: scipy.sparse.kron(left, right, format="csr"),
-        map(scipy.sparse.csr_array, matrices),
-    )
-    return scipy.sparse.csr_array(product)
-
-
-def kronecker_sum(axes: Sequence[Axis]) -> Matrix:
-    """The stiffness of a separable system: each axis's own, times the mass of the others."""
-    terms = [kronecker([other.stiffness if other is axis else other.mass for other in axes]) for axis in axes]
-    return sum(terms[1:], terms[0])
-
-
-def face(index: int, end: int) -> tuple[slice, ...]:
-    """One side of a stack of states."""
-    return (*[slice(None)] * (index + 1), slice(end, end + 1 or None))
-
-
-def across(matrices: Sequence[Matrix], skipped: int, data: Array) -> Array:
-    """Apply each axis's matrix to a stack of sides, but for the axis that they close."""
-    for index, matrix in enumerate(matrices):
-        if index != skipped:
-            data = along(matrix, data, index + 1)
-    return data

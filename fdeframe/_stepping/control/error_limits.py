@@ -13,6 +13,7 @@ from ..stages.tableau import Tableau
 
 _ORDINARY = 0.3  # times the power of the tolerance at which the global error of smooth steps meets it
 _AT_AN_OUTPUT = 0.2  # the same for a value that is read from the polynomial, where errors do not cancel
+_INFLOW_GAIN = 4  # to the order of the memory in an inflow: how much more of that error the inflow shows
 _LARGEST = 0.01  # however soon it is forgotten: a larger error can put a reaction on another branch for good
 _UNSEEN = 0.1  # of the tolerance, for an error that no estimate shows
 _ROUNDING = 1e-13  # of u: below this, the coefficient is noise
@@ -29,6 +30,7 @@ class ErrorLimits:
         self._wave_rate = advection(model)[1]
         self._ordinary = _ORDINARY * tolerance ** min(tableau.degree / tableau.order, 1)
         self._at_an_output = _AT_AN_OUTPUT * tolerance ** (tableau.degree / (tableau.stage_order + 1))
+        self._at_an_output /= _INFLOW_GAIN ** max(order for _, order in model.terms.diffusion)
         root = tolerance ** (1 / tableau.order)
         self.first_share = min(_FIRST_STEP * root, _LONGEST_FIRST_STEP)  # of the time to the next output
         self.opening_steps = math.ceil(math.log(self._ordinary, _DAMPING))

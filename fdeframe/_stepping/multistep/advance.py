@@ -15,15 +15,15 @@ from ..loads import Loads
 from ..run import Marched, Run
 from ..stepper import Recorder, march
 from ..terms.remembered import RememberedTerms
-from .dips import Dips
 from .forcing import LevelForcing
 from .history import make_history
+from .implicit.dips import Dips
+from .implicit.linear_step import LinearStep
+from .implicit.newton_step import NewtonStep
+from .implicit.varying_step import VaryingStep
 from .kernel import LevelKernel, new_kernel
 from .levels import LevelClock, LevelOutputs
-from .linear_step import LinearStep
-from .newton_step import NewtonStep
 from .timeline import timeline_for
-from .varying_step import VaryingStep
 
 # In the budget's units: what Python costs, and then the share of each entry.
 _STEP_OVERHEAD, _NEWTON_OVERHEAD, _FACTOR_OVERHEAD = 8e3, 3e4, 1e5

@@ -10,7 +10,8 @@ from ..._fields.field import Field
 from ..._model.boundary import Side
 from ..._model.model import Model
 from ..._model.normal_form import fixed_part
-from ..._space.systems.system import System, kronecker
+from ..._space.systems.products import kronecker
+from ..._space.systems.system import System
 from ..._support.arrays import Array, Matrix, along, scaled_rows
 from ..slope import slope_of
 from .nodal import Coefficient, Wall

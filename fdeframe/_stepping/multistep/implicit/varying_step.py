@@ -4,16 +4,16 @@ import functools
 
 import numpy as np
 
-from ..._model.model import Model
-from ..._space.systems.factorisation import Singular
-from ..._space.systems.system import System
-from ..._support.arrays import Array
-from ..iteration import Iteration
-from ..slope import slope_of
-from ..terms.remembered import RememberedTerms, Tangent
+from ...._model.model import Model
+from ...._space.systems.factorisation import Singular
+from ...._space.systems.system import System
+from ...._support.arrays import Array
+from ...iteration import Iteration
+from ...slope import slope_of
+from ...terms.remembered import RememberedTerms, Tangent
+from ..timeline import Timeline
 from .dips import Dips
 from .newton_step import NewtonStep
-from .timeline import Timeline
 
 _MOST_SWEEPS = 200  # a box with a strong contrast needs a hundred to reach rounding
 _ROUNDING = 1e-14  # of u

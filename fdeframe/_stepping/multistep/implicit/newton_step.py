@@ -4,16 +4,16 @@ import functools
 
 import numpy as np
 
-from ..._fields.field import place
-from ..._model.model import Model
-from ..._space.systems.factorisation import Singular
-from ..._space.systems.system import System
-from ..._support.arrays import Array
-from ..failure import MORE_STEPS, StepFailure
-from ..slope import slope_of
+from ...._fields.field import place
+from ...._model.model import Model
+from ...._space.systems.factorisation import Singular
+from ...._space.systems.system import System
+from ...._support.arrays import Array
+from ...failure import MORE_STEPS, StepFailure
+from ...slope import slope_of
+from ..timeline import Timeline
 from .dips import Dips
 from .linear_step import LinearStep
-from .timeline import Timeline
 
 _ITERATIONS = 50
 _SLOW = 0.2  # a worse contraction than this calls for a fresh Jacobian

@@ -7,11 +7,11 @@ the data keep u from going negative or if it has no value there.
 
 import numpy as np
 
-from ..._model.model import Model
-from ..._space.systems.system import System
-from ..._support.arrays import Array
-from ..loads import coordinates
-from .timeline import Timeline
+from ...._model.model import Model
+from ...._space.systems.system import System
+from ...._support.arrays import Array
+from ...loads import coordinates
+from ..timeline import Timeline
 
 _LONGEST_DIP = 30  # steps for which u may swing well below zero
 _SHALLOW = 1e-3  # of the largest u: a dip that may last for any time

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..._model.model import Model
-from ..._model.normal_form import fixed_part
-from ..._space.systems.system import System
-from ..._support.arrays import Array
-from ..growth import check_growth
-from ..loads import coordinates
-from .timeline import Timeline, UniformTimeline
+from ...._model.model import Model
+from ...._model.normal_form import fixed_part
+from ...._space.systems.system import System
+from ...._support.arrays import Array
+from ...growth import check_growth
+from ...loads import coordinates
+from ..timeline import Timeline, UniformTimeline
 
 
 class LinearStep:

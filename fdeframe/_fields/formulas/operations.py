@@ -1,0 +1,59 @@
+"""What a formula may use, and what each operation does to arrays."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from .parser import COMPARISONS
+
+Operations = Mapping[str, Callable[..., Any]]
+
+CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi, "e": math.e}
+
+
+def _test(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    # 1.0 or 0.0, so that conditions add and negate like numbers; NaN stays NaN, to be reported.
+    return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
+
+
+def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition, chosen, otherwise))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if type(exponent) is float and exponent in (3, 4):  # ten times as fast as pow, which is slowest below 0
+        return np.square(base) * (base if exponent == 3 else np.square(base))
+    return np.power(base, exponent)
+
+
+_NUMPY = "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt abs sign floor ceil"
+_INVERSES = "sin cos tan sinh cosh tanh"
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in _NUMPY.split()},
+    **{prefix + name: getattr(np, "arc" + name) for name in _INVERSES.split() for prefix in ("a", "arc")},
+    **{name: getattr(scipy.special, name) for name in ("gamma", "erf", "erfc", "erfcx", "j0", "j1")},
+    "ln": np.log,
+    "min": np.minimum,
+    "max": np.maximum,
+    "minimum": np.minimum,
+    "maximum": np.maximum,
+    "mod": np.mod,
+    "atan2": np.arctan2,
+    "where": _where,
+}
+_TESTS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+OPERATIONS: Operations = {
+    **FUNCTIONS,
+    **{name: _test(test) for name, test in zip(COMPARISONS, _TESTS, strict=True)},
+    "and": _test(np.logical_and),
+    "or": _test(np.logical_or),
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": _power,
+    "unary -": np.negative,
+}

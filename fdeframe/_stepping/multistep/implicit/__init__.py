@@ -1,0 +1,1 @@
+"""The implicit part of a step with one stage."""
