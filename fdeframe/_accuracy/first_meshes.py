@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from .._fields.field import Field
 from .._model.features.far_field import CALM_SHARE
-from .._model.features.profiles import jumps_along, junctions, survey_along
+from .._model.features.profiles import jumps_along, junctions, may_jump, survey_along
 from .._model.model import Model
 from .._model.settings import Settings
 from .._registry.scheme import Scheme
@@ -34,7 +35,7 @@ def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
         return Mesh(ends, (cells,), given=tuple(settings.nodes[index].tolist()))
     if not scheme.is_spectral:
         return _in_layers(model, scheme, Mesh(ends, (cells,), log=log), axis)
-    jumps = jumps_along(model, axis)
+    jumps = jumps_along(model, axis) if may_jump(model, axis) else np.empty(0)
     if len(jumps) and (settings.nodes or isinstance(model.initial, np.ndarray)):
         raise InputError(
             f"The data jump at {axis} = {jumps[0]:.6g}, which these nodes cannot follow. Use 'second-order'."
@@ -74,6 +75,8 @@ def _in_layers(model: Model, scheme: Scheme, whole: Mesh, axis: str) -> Mesh:
 def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:
     """Where refinement begins: a piece between each pair of jumps, and fine enough to see the data."""
     axis = model.axes[index]
+    if isinstance(model.initial, Field) and model.initial.formula:  # refused at once if it has a pole at a corner
+        model.initial(**dict(zip(model.axes, np.ix_(*model.domain.values()), strict=True)))
     ends, log, survey = model.domain[axis], settings.log and index == 0, survey_along(model, axis)
     jumps = jumps_along(model, axis)
     edges = _edges(ends, jumps, _LOG_RATIO if log and scheme.is_spectral else math.inf)

@@ -57,6 +57,7 @@ def keep_own_members(cls: Any) -> None:
         setattr(cls, name, _Computed(member) if hasattr(member, "__get__") else member)
 
 
+@functools.lru_cache(1024)
 def is_computed(cls: type, name: str) -> bool:
     return isinstance(inspect.getattr_static(cls, name, None), _Computed)
 

@@ -1,6 +1,7 @@
 """The base class of equations."""
 
 import abc
+import functools
 import marshal
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -45,7 +46,8 @@ def _default(name: str) -> Any:
     """A subclass may supply any field as a class attribute or a method."""
 
     def default(problem: object) -> Any:
-        return LEFT_OUT if is_computed(type(problem), name) else getattr(problem, name, _DEFAULTS[name])
+        cls: type = type(problem)
+        return LEFT_OUT if is_computed(cls, name) else getattr(problem, name, _DEFAULTS[name])
 
     return attrs.Factory(default, takes_self=True)
 
@@ -154,9 +156,10 @@ class Problem(abc.ABC):
         """The time derivatives of the equation."""
 
 
-def common_fields(cls: type) -> list[str]:
+@functools.lru_cache(256)
+def common_fields(cls: type) -> tuple[str, ...]:
     """Those that have Problem's meaning in this class."""
-    return [name for name in _DEFAULTS if name not in own_names(cls, Problem)]
+    return tuple(name for name in _DEFAULTS if name not in own_names(cls, Problem))
 
 
 def fields_of(problem: Problem) -> dict[str, Any]:

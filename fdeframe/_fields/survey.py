@@ -212,6 +212,8 @@ def with_places(breaks: Array, places: Array, length: float) -> Array:
 
 def distinct_breaks(breaks: Array, start: float, stop: float) -> Array:
     """One break for each cluster, and none at the ends."""
+    if not len(breaks):
+        return breaks
     breaks = np.sort(breaks)
     margin = _SAME_BREAK * blur(breaks, stop - start)
     firsts = np.flatnonzero(np.diff(breaks, prepend=start) > margin)

@@ -1,5 +1,7 @@
 """A problem in checked and parsed form, which is all that the solver reads."""
 
+import functools
+
 import attrs
 
 from .._fields.field import Field
@@ -10,7 +12,7 @@ from .junctions import Interface, Point
 from .terms import Terms
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Model:
     terms: Terms
     domain: dict[str, tuple[float, float]]
@@ -38,11 +40,11 @@ class Model:
     reach: float = 1  # of the margins, over those that the data foretell
     margins: tuple[float, float] = (0, 0)  # between the features of the data and each cut, where an end is infinite
 
-    @property
+    @functools.cached_property
     def axes(self) -> tuple[str, ...]:
         return tuple(self.domain)
 
-    @property
+    @functools.cached_property
     def sides(self) -> list[Side]:
         return [
             Side(axis, index, end, ends[end], self.boundary[index][end])
@@ -50,7 +52,7 @@ class Model:
             for end in (0, -1)
         ]
 
-    @property
+    @functools.cached_property
     def coefficients(self) -> list[Field]:
         """Those of L."""
         return list(dict.fromkeys([*self.diffusivity, *self.velocity, *self.drift, self.decay]))
@@ -59,11 +61,11 @@ class Model:
     def wall_data(self) -> list[Field]:
         return [side.value for pair in self.boundary for side in pair]
 
-    @property
+    @functools.cached_property
     def feedbacks(self) -> list[Field]:
         return [side.feedback for pair in self.boundary for side in pair if not side.feedback.is_zero]
 
-    @property
+    @functools.cached_property
     def varying(self) -> list[Field]:
         """The coefficients and the wall data that no constant matrix can hold."""
         return [*filter(self.varies, [self.storage, *self.coefficients]), *self.feedbacks]
@@ -76,7 +78,7 @@ class Model:
         """Whether they hold every term but the reaction."""
         return not self.varying and not (self.storage.variables and self.terms.leak)
 
-    @property
+    @functools.cached_property
     def data(self) -> list[Field]:
         fields = [self.storage, *self.coefficients, self.initial, self.source, self.reaction, *self.wall_data]
         return [each for each in [*fields, *self.feedbacks, *(p.rate for p in self.points)] if isinstance(each, Field)]

@@ -19,11 +19,12 @@ def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     cls: type = type(problem)
     accepted = problem_keys(cls)
     fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
-    unused = [key for key in YIELDING if key in common_fields(cls) and is_default(key, fields[key])]
+    common = common_fields(cls)
+    unused = [key for key in YIELDING if key in common and is_default(key, fields[key])]
     fields = {key: value for key, value in fields.items() if key not in unused}
     tables = {
         "parameters": fields.pop("parameters", None) or {},
-        "curves": fields.pop("curves", {}) if "curves" in common_fields(cls) else {},
+        "curves": fields.pop("curves", {}) if "curves" in common else {},
         "problem": {"type": name_of(problem), **fields},
         **{table: {key: settings.get(key) for key in keys} for table, keys in KEYS.items()},
     }

@@ -19,9 +19,7 @@ _SETTLED = 1e-3  # of the run: an earlier u may overshoot by more, since no mesh
 
 
 def check_before(model: Model, horizon: float) -> None:
-    """u(0) must be finite at the ends, curves must cover what is known, and a diffusivity must not begin below 0."""
-    if isinstance(model.initial, Field) and model.initial.formula and model.initial.variables:
-        model.initial(**dict(zip(model.axes, np.ix_(*model.domain.values()), strict=True)))
+    """Curves must cover the domain, the run and u(0), and a diffusivity must not begin below 0."""
     walls = {field: side for side in model.sides for field in (side.condition.value, side.condition.feedback)}
     for field in model.data:
         if not (_has_ends(field) or (field in model.diffusivity and field in model.varying)):

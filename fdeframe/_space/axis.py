@@ -81,6 +81,8 @@ def _with_drift(part: Discretisation, form: FluxForm, drift: Array) -> Discretis
 def _volumes(parts: Sequence[Discretisation], starts: Array) -> Array | None:
     if parts[0].volumes is None:
         return None
+    if len(parts) == 1:
+        return np.asarray(parts[0].volumes, dtype=float)
     by_piece = [np.asarray(part.volumes) for part in parts]
     nodes = [start + np.arange(len(each)) for each, start in zip(by_piece, starts, strict=True)]
     return np.bincount(np.concatenate(nodes), np.concatenate(by_piece))

@@ -24,9 +24,10 @@ class Equations:
         self.nodes = np.unique(np.concatenate(pieces)) if len(pieces) > 1 else pieces[0]
         self.starts = self.nodes.searchsorted([piece[0] for piece in pieces])
         is_new = np.ones(len(self.nodes), dtype=int)
-        after_jumps = self.nodes.searchsorted(jumps)
-        is_new[after_jumps] = along.is_barrier(self.nodes[after_jumps - 1]) | along.is_barrier(self.nodes[after_jumps])
-        is_new[self.nodes.searchsorted([interface.x for interface in along.interfaces])] = 1
+        if jumps:
+            after = self.nodes.searchsorted(jumps)
+            is_new[after] = along.is_barrier(self.nodes[after - 1]) | along.is_barrier(self.nodes[after])
+            is_new[self.nodes.searchsorted([interface.x for interface in along.interfaces])] = 1
         self.slot = is_new.cumsum()
         is_periodic = along.sides[0].kind == "periodic"
         if is_periodic:

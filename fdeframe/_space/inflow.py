@@ -1,6 +1,7 @@
 """What flows in through each wall, for a unit area."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,35 @@ def wall_fluxes(model: Model, grids: Sequence[Grid], times: Array, u: Array) -> 
     return np.hstack([flux.reshape(len(times), int(np.prod(flux.shape[1:]))) for flux in fluxes])
 
 
-@quietly
-def inflows(model: Model, grids: Sequence[Grid], times: Array, u: Array, remembered: Array | None) -> dict[str, Array]:
+def inflows(
+    model: Model, grids: Sequence[Grid], times: Array, u: Array, remembered: Array | None
+) -> Mapping[str, Array]:
     """By side. `remembered` has the wall fluxes under the equation's memory, unless that is a Caputo equation."""
+    compute = functools.partial(_inflows, model, grids, times, u, remembered)
+    return _OnDemand(compute) if all(field.formula for field in model.data) else compute()  # a function may change
+
+
+class _OnDemand(Mapping[str, Array]):
+    """They would add a tenth to a small solve, and are seldom asked for."""
+
+    def __init__(self, compute: Callable[[], dict[str, Array]]) -> None:
+        self._values = functools.cache(compute)
+
+    def __getitem__(self, side: str) -> Array:
+        return self._values()[side]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values())
+
+    def __len__(self) -> int:
+        return len(self._values())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._values(),)
+
+
+@quietly
+def _inflows(model: Model, grids: Sequence[Grid], times: Array, u: Array, remembered: Array | None) -> dict[str, Array]:
     found, first = {}, 0
     for side in model.sides:
         wall = _Wall(model, grids, side, times, u)

@@ -45,7 +45,7 @@ class Coefficients:
         self.sides, self.interfaces = model.boundary[index], model.interfaces
         fields = [each for each in (self._diffusivity, *self._velocities, self._decay) if self._axis in each.variables]
         surveys = [field.survey(self._axis, model.domain[self._axis], section.points) for field in fields]
-        self._breaks = np.unique([at for survey in surveys for at in (*survey.breaks, *survey.knots)])
+        self._breaks = np.array(sorted({at for survey in surveys for at in (*survey.breaks, *survey.knots)}))
 
     def line(self, nodes: Array, ends: tuple[WallKind, WallKind]) -> Line:
         decay = functools.partial(self._along, self._decay)
@@ -55,14 +55,14 @@ class Coefficients:
         return self._along(self._diffusivity, x)
 
     def velocity(self, x: Array) -> Array:
-        return np.sum([self._along(field, x) for field in self._velocities], axis=0)  # type: ignore[no-any-return]
+        return functools.reduce(np.add, [self._along(field, x) for field in self._velocities])
 
     def drift(self, x: Array) -> Array:
         return self._along(self._drift, x)
 
     def is_barrier(self, x: Array) -> Array:
         """Where nothing moves. In a box that goes unnoticed, since every line must have the same unknowns."""
-        if self._section.points or not len(x):
+        if self._section.points:
             return np.zeros(len(x), dtype=bool)
         return np.asarray((self.diffusivity(x) == 0) & (self.velocity(x) == 0) & (self.drift(x) == 0))
 

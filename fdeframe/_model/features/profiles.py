@@ -21,6 +21,7 @@ _MOST_PLANES = 8  # of interfaces across one axis of a box
 _MOST_KNOTS, _MOST_KNOTS_IN_A_BOX = 2000, 32  # of curves along an axis. More are left to the refinement.
 _FUNCTION_SAMPLES = 129  # a function shows no comparisons, so it gets a closer look than a formula
 _MOST_SPOTS = 12  # along each variable, since every combination of them becomes a sample
+_CONTINUOUS = {"+", "-", "*", "/", "^", "unary -", "sin", "cos", "exp"}
 _UNBOUNDED = 10  # growth over five decades of nearness, which no smooth datum has
 
 
@@ -64,9 +65,17 @@ def jumps_along(model: Model, axis: str) -> Array:
     return with_places(distinct_breaks(np.append(breaks, knots), start, stop), junctions(model), stop - start)
 
 
+def may_jump(model: Model, axis: str) -> bool:
+    """Plain arithmetic and waves cannot, which spares a fixed grid the survey."""
+    formulas = [field.formula for field in model.data if axis in field.variables]
+    is_plain = all(each and each.operations.keys() <= _CONTINUOUS and not each.has_quotient for each in formulas)
+    return bool(model.interfaces or model.points) or not is_plain
+
+
 def junctions(model: Model) -> Array:
     """The places of the interfaces, and of the points that are not on a wall."""
-    return np.setdiff1d([*(each.x for each in model.interfaces), *(each.x for each in model.points)], model.domain["x"])
+    places = {*(each.x for each in model.interfaces), *(each.x for each in model.points)}
+    return np.array(sorted(places - {*model.domain["x"]}))
 
 
 def unbounded_data(model: Model, time: float) -> list[str]:
