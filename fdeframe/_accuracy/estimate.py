@@ -100,7 +100,7 @@ class Estimator:
         (run,), mesh = plan.runs, plan.meshes[index]
         assert isinstance(run, ChosenRun)
         times = spread(run.subdivided(1)[1:].clip(max=run.horizon), max(_TRACED_ENTRIES // plan.size, 2))
-        traced = attrs.evolve(plan, times=times, runs=(attrs.evolve(run, times=tuple(times.tolist())),))
+        traced = plan.read_at(times)
         shares = np.diff(times, prepend=0) / plan.later_times[plan.later_times.searchsorted(times)]
         lost = np.tensordot(shares, self._lost(traced, self.runner.execute(traced, self.budget).u, index), 1)
         nodes = grid_of(mesh, plan.scheme).nodes

@@ -45,6 +45,11 @@ class Plan:
     def steps(self) -> int:
         return max((run.steps for run in self.runs), default=0)
 
+    def read_at(self, times: Array) -> "Plan":
+        """The same chosen steps, with other output times."""
+        (run,) = self.runs
+        return attrs.evolve(self, times=times, runs=(attrs.evolve(run, times=tuple(times[times > 0].tolist())),))
+
     @property
     def size(self) -> int:
         return math.prod(mesh.size for mesh in self.meshes)

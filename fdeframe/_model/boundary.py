@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import attrs
 
 from .._fields.field import ZERO, Field
+from .._support.arrays import face
 from .._support.checks import table
 from .._support.errors import InputError, check_names, shown
 from .domain import SIDES, Domain
@@ -53,8 +54,7 @@ class Side(NamedTuple):
 
     @property
     def of_a_stack(self) -> tuple[slice, ...]:
-        """Picks it from arrays with a leading axis, and keeps every axis."""
-        return (*[slice(None)] * (self.number + 1), slice(self.end, self.end + 1 or None))
+        return face(self.number, self.end)
 
 
 def read_boundary(

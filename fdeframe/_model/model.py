@@ -65,6 +65,12 @@ class Model:
     def feedbacks(self) -> list[Field]:
         return [side.feedback for pair in self.boundary for side in pair if not side.feedback.is_zero]
 
+    @property
+    def remembered_inflows(self) -> list[Side]:
+        """The flux walls whose datum is the flux under a memory, and so not the flux itself."""
+        sides = [] if self.terms.is_caputo else self.sides
+        return [side for side in sides if side.condition.is_flux and not side.condition.value.is_zero]
+
     @functools.cached_property
     def varying(self) -> list[Field]:
         """The coefficients and the wall data that no constant matrix can hold."""

@@ -161,10 +161,10 @@ def _suits(scheme: Scheme, model: Model, settings: Settings) -> bool:
 
 def _has_fronts(model: Model) -> bool:
     """Where a diffusivity starts at 0 and rises with u, a corner moves through the profile. Memory rounds it off."""
-    if has_memory(model.terms):
+    fields = [field for field in model.diffusivity if "u" in field.variables]
+    if not fields or has_memory(model.terms):
         return False
     at = {**samples(model, "t"), "u": sampled_start(model)}
-    fields = [field for field in model.diffusivity if "u" in field.variables]
     return any(np.count_nonzero(field.unchecked(**at) <= _DRY * sampled(model, field).max()) > 1 for field in fields)
 
 

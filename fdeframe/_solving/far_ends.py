@@ -55,7 +55,7 @@ def _is_clear(outcome: Outcome, end: int) -> bool:
 
 def _stays_level(outcome: Outcome) -> bool:
     """Near the cuts, and at every time, since a front may have passed between two outputs."""
-    model, tolerance, horizon = outcome.setup.model, outcome.setup.settings.tolerance, outcome.plan.times[-1]
+    model, tolerance = outcome.setup.model, outcome.setup.settings.tolerance
     assert tolerance
     cuts = zip(model.domain["x"], model.margins, strict=True)
     zones = [np.abs(outcome.grids["x"].nodes - cut) <= CALM_SHARE * margin for cut, margin in cuts if margin]
@@ -63,4 +63,4 @@ def _stays_level(outcome: Outcome) -> bool:
     def is_level(u: Array) -> bool:
         return all(np.ptp(u[:, zone], axis=1).max() <= tolerance * scale_of(u) for zone in zones)
 
-    return is_level(outcome.u) and (not horizon or is_level(outcome.trace(horizon).u))
+    return is_level(outcome.u) and is_level(outcome.whole_trace.u)

@@ -1,5 +1,6 @@
 """Carries a set-up out, and looks at the result between its output times."""
 
+import functools
 from typing import NamedTuple
 
 import attrs
@@ -64,8 +65,7 @@ class Discretised:
         assert isinstance(run, ChosenRun)
         times = np.union1d(run.subdivided(_TIMES_A_STEP), np.linspace(0, horizon, _EVEN_TIMES))
         times = np.append(0, spread(times[(times >= plan.times[0]) & (times <= horizon)], most))
-        dense = attrs.evolve(plan, times=times, runs=(attrs.evolve(run, times=tuple(times[1:].tolist())),))
-        return Trace(times, self.runner.execute(dense, Budget()).u)
+        return Trace(times, self.runner.execute(plan.read_at(times), Budget()).u)
 
     def _run(self, times: Array) -> tuple[Plan, Array]:
         model, settings = self.setup.model, self.setup.settings
@@ -79,11 +79,16 @@ class Discretised:
         return plan, marched.u
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Outcome(Discretised):
     u: Array
     fluxes: Array | None
     estimate: float | None = None
+
+    @functools.cached_property
+    def whole_trace(self) -> Trace:
+        """It costs two runs, and serves the cuts, the curves in u and the probes."""
+        return self.trace(self.plan.times[-1]) if self.plan.times[-1] else Trace(self.plan.times, self.u)
 
 
 def carry_out(setup: Setup, like: Plan | None = None, meshes: tuple[Mesh, ...] = ()) -> Outcome:

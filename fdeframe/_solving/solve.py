@@ -117,16 +117,15 @@ def _review(outcome: Outcome, is_checked: bool) -> None:
     review_closure(model, plan.scheme, u)
     if not system.is_careful:
         warn_of_rounding(model, system.grids, tolerance)
-    check_after(
-        model, fields_to_check(model, plan.scheme.has_stages), position, (plan.times, u), tolerance, outcome.trace
-    )
+    fields = fields_to_check(model, plan.scheme.has_stages)
+    check_after(model, fields, position, (plan.times, u), tolerance, lambda: outcome.whole_trace)
 
 
 def _solution(outcome: Outcome, case: Mapping[str, Any], stopped: bool) -> Solution:
     model, settings, plan, grids = outcome.setup.model, outcome.setup.settings, outcome.plan, outcome.grids
     probes = None
     if settings.probes:
-        times, u = outcome.trace(plan.times[-1]) if plan.times[-1] else (plan.times, outcome.u)
+        times, u = outcome.whole_trace
         kept = spread(np.arange(len(times)), _MOST_PROBE_TIMES)
         probes = Probes(settings.probes, times[kept], interpolate(times[kept], grids, u[kept], settings.probes))
     return Solution(

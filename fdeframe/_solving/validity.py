@@ -52,14 +52,14 @@ def check_after(
     position: Mapping[str, Array],
     outputs: tuple[Array, Array],
     tolerance: float | None,
-    trace: Callable[[float], tuple[Array, Array]],
+    trace: Callable[[], tuple[Array, Array]],
 ) -> None:
     """At the output times, and for a curve in u between them too."""
     times, u = outputs
     for field in fields:
         _check(model, field, times, position, u, _OVERSHOOT * tolerance if tolerance else _ROUGH_OVERSHOOT)
     if times[-1] and (with_ends := [field for field in fields if "u" in field.variables and _has_ends(field)]):
-        between, u = trace(times[-1])
+        between, u = trace()
         is_settled = between >= _SETTLED * times[-1]
         for field in with_ends:
             _check(model, field, between[is_settled], position, u[is_settled], _ROUGH_OVERSHOOT)

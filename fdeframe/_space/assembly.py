@@ -12,7 +12,6 @@ import scipy.sparse
 
 from .._fields.field import ZERO
 from .._fields.survey import blur
-from .._model.boundary import Side
 from .._model.model import Model
 from .._model.normal_form import MOST_CONTRAST, contrast, fixed_part
 from .._model.terms import operator_sizes
@@ -62,7 +61,7 @@ def _system(
     whole, model = model, fixed_part(model)
     axes = separate_axes(model, scheme, meshes)
     storage = nodal_storage(model, [axis.grid for axis in axes], averaged=scheme.space.order <= 2)
-    remembered = [] if scheme.has_flux_form else _remembered_walls(model)
+    remembered = [] if scheme.has_flux_form else model.remembered_inflows
     if len(axes) == 1:
         fill = 2 * _row_width(axes[0]) * meshes[0].size
         if carefully and not remembered and _leak(model, axes[0]) > _HARMLESS_LEAK:
@@ -77,12 +76,6 @@ def _system(
     check_memory(24 * fill, scheme.memory_gb, "its sparse factorisation")
     stiffness = kronecker_sum(axes) if model.is_separable else _unseparated(model, scheme, meshes, axes)
     return System(axes, stiffness, fill / (_SOLID_SPEED if len(axes) == 3 else 1), storage, remembered)
-
-
-def _remembered_walls(model: Model) -> list[Side]:
-    """The flux walls whose datum is the flux with its memory, so that the flux itself is an unknown."""
-    sides = [] if model.terms.is_caputo else model.sides
-    return [side for side in sides if side.condition.is_flux and not side.condition.value.is_zero]
 
 
 def _can_iterate(model: Model, scheme: Scheme) -> bool:

@@ -43,8 +43,7 @@ class Loads:
     def __init__(self, model: Model, system: System, watch: Callable[[Array], None] | None = None) -> None:
         self._model, self._system, self._watch = model, system, watch
         self._position = coordinates(model, system)
-        with_data = [side for side in model.sides if not side.condition.value.is_zero]
-        self._inflows = [side for side in with_data if side.condition.is_flux and not model.terms.is_caputo]
+        self._inflows = model.remembered_inflows
         self._rates = [(each.rate, _delta(model, system, each.x)) for each in model.points if not each.rate.is_zero]
         # At an edge that two sides share, a value wins over a derivative, and x over y over z.
         sides = [side for side in model.sides if side not in self._inflows]

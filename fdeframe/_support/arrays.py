@@ -83,6 +83,11 @@ def spread(values: Array, most: int) -> Array:
     return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])
 
 
+def face(index: int, end: int) -> tuple[slice, ...]:
+    """Picks one end of an axis from arrays with a leading axis, and keeps every axis."""
+    return (*[slice(None)] * (index + 1), slice(end, end + 1 or None))
+
+
 def along(matrix: Matrix, array: Array, axis: int) -> Array:
     """Apply a matrix along one axis of an array."""
     if array.ndim == 1:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from ..._support.arrays import Array, Matrix
+from ..._support.arrays import Array, Matrix, face
 from .eigenbasis import Modes
 from .factorisation import Singular, Solve, singular
-from .products import across, face, kronecker, kronecker_sum
+from .products import across, kronecker, kronecker_sum
 from .system import Pencil, System
 
 _DENSE_SPEED = 40  # operations of a dense product that take as long as one of any other kind

@@ -26,11 +26,6 @@ def kronecker_sum(axes: Sequence[Axis]) -> Matrix:
     return sum(terms[1:], terms[0])
 
 
-def face(index: int, end: int) -> tuple[slice, ...]:
-    """One side of a stack of states."""
-    return (*[slice(None)] * (index + 1), slice(end, end + 1 or None))
-
-
 def across(matrices: Sequence[Matrix], skipped: int, data: Array) -> Array:
     """Apply each axis's matrix to a stack of sides, but for the axis that they close."""
     for index, matrix in enumerate(matrices):

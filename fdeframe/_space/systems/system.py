@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse
 
 from ..._model.boundary import Side
-from ..._support.arrays import Array, Matrix, along, assemble, dense, entries, joined, scaled_rows
+from ..._support.arrays import Array, Matrix, along, assemble, dense, entries, face, joined, scaled_rows
 from ..axis import Axis
 from .factorisation import Solve, factorise_dense, factorise_sparse
-from .products import across, face, kronecker
+from .products import across, kronecker
 
 
 class Pencil(Protocol):

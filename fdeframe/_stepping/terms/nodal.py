@@ -25,8 +25,8 @@ class Coefficient:
 
     def __init__(self, model: Model, field: Field, position: Mapping[str, Array]) -> None:
         self._key, self._held, self._position = field.key, HeldField(field), position
-        self._typical_u = float(np.median(sampled_start(model)))  # at which it surely has a value
         self.has_u = "u" in field.variables
+        self._typical_u = float(np.median(sampled_start(model))) if self.has_u else 0.0  # where it surely has a value
 
     def __call__(self, times: Array, u: Array) -> Array:
         values = self.unchecked(u, **self._at(times))
