@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from ._bases.closure import BoundaryClosure
+from ._bases.coupled import Coupled
 from ._bases.problem import Problem
 from ._bases.runge_kutta import RungeKuttaWeights
 from ._bases.spatial import Discretisation, FluxForm, Line, SpatialOperator
@@ -23,6 +24,8 @@ from ._support.polynomials import differentiation_matrix
 from ._support.version import __version__
 
 if _typing.TYPE_CHECKING:
+    from ._solving.ivp.result import IvpSolution
+    from ._solving.ivp.solve_ivp import solve_ivp
     from ._studies.convergence.result import Convergence
     from ._studies.convergence.study import converge
     from ._studies.fitting.fit import fit
@@ -33,12 +36,14 @@ if _typing.TYPE_CHECKING:
     from ._studies.verification.report import Verification
     from ._studies.verification.verify import verify
 
-# The studies load on first use, so that a plain run starts quickly.
-_STUDIES = {
+# These load on first use, so that a plain run starts quickly.
+_LATER = {
     "converge": "._studies.convergence.study",
     "Convergence": "._studies.convergence.result",
     "fit": "._studies.fitting.fit",
     "Fit": "._studies.fitting.result",
+    "IvpSolution": "._solving.ivp.result",
+    "solve_ivp": "._solving.ivp.solve_ivp",
     "Stability": "._studies.stability.result",
     "stability": "._studies.stability.study",
     "sweep": "._studies.sweeping.sweep",
@@ -51,6 +56,7 @@ __all__ = [
     "Case",
     "Convergence",
     "ConvolutionWeights",
+    "Coupled",
     "Curve",
     "Discretisation",
     "FdeError",
@@ -59,6 +65,7 @@ __all__ = [
     "Fit",
     "FluxForm",
     "InputError",
+    "IvpSolution",
     "Line",
     "Problem",
     "RungeKuttaWeights",
@@ -82,6 +89,7 @@ __all__ = [
     "register",
     "registered",
     "solve",
+    "solve_ivp",
     "stability",
     "sweep",
     "verify",
@@ -89,9 +97,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name not in _STUDIES:
+    if name not in _LATER:
         raise AttributeError(f"module 'fdeframe' has no attribute {name!r}")
-    return getattr(_importlib.import_module(_STUDIES[name], __name__), name)
+    return getattr(_importlib.import_module(_LATER[name], __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -114,10 +114,14 @@ def by_product_integration(alpha, diffusivity, initial, reaction):
 
 
 def reference_values(name):
-    """The columns of a case's table of exact values."""
+    """The columns of a case's table of exact values, for each species. One with no name stands for u."""
+    by_species = {}
     with (CASES / f"{name}.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    return {key: np.array([float(row[key]) for row in rows]) for key in rows[0]}
+        for row in csv.DictReader(file):
+            by_species.setdefault(row.pop("species", ""), []).append(row)
+    return {
+        name: {key: np.array([float(row[key]) for row in rows]) for key in rows[0]} for name, rows in by_species.items()
+    }
 
 
 def observed_order(errors, ratio=2):

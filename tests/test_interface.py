@@ -11,10 +11,10 @@ from fdeframe._commands.main import app
 
 CORE = """
     BoundaryClosure Case Convergence ConvolutionWeights Curve Discretisation FdeError FdeWarning Field Fit FluxForm
-    InputError
+    Coupled InputError IvpSolution
     Line Problem RungeKuttaWeights Solution SolveError SpatialOperator Stability StencilOperator TemporalWeights Terms
     ToleranceError Verification __version__ converge differentiation_matrix fit in_range load load_plugin
-    manufactured_source register registered solve stability sweep verify
+    manufactured_source register registered solve solve_ivp stability sweep verify
 """
 PLUGINS = """
     L1 Alikhanov Bdf1 Bdf2 Bdf3 Bdf4 Bdf5 Cable Chebyshev Compact4 Compact6 Compact8 DingLi DingLiExample
@@ -48,6 +48,8 @@ FLAGS = {
 }
 ARGUMENTS = {
     "solve": "problem progress settings",
+    "solve_ivp": "fun t_span y0 order tolerance t_eval jac jac_sparsity mass vectorized args breaks time steps others",
+    "Coupled": "species",
     "load": "source overrides",
     "converge": "subject direction schemes levels counts settings",
     "verify": "plugin kind",
@@ -64,7 +66,8 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Solution": "case cells error_estimate gradient inflow integral load max_error mean plot save scheme steps stopped "
-    "t to_xarray u x y z",
+    "species t to_xarray u x y z",
+    "IvpSolution": "error_estimate nfev njev steps success t y",
     "Case": "folder parameters problem replace settings solve tables",
     "Fit": "aic case classical correlations parameters plot residuals rmse to_dict warnings",
     "Convergence": "against_exact direction notes plot rows save to_csv to_latex",

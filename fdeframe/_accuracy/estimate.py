@@ -10,6 +10,7 @@ import numpy as np
 from .._model.features.reaction_peaks import reaction_peaks
 from .._model.features.samples import response_to_a_source
 from .._model.features.tears import Tear, clear_of
+from .._model.model import Model
 from .._space.grid import regridded
 from .._space.mesh import Mesh
 from .._stepping.budget import Budget
@@ -18,9 +19,12 @@ from .._stepping.run import ChosenRun, Marched
 from .._support.arrays import Array, along, spread
 from .attempt import Attempt, Error
 from .finer_meshes import SPECTRAL_RATIO, grid_of, piece_of
-from .plan import Plan, Runner, check_size
+from .plan import Plan
+from .runner import Runner
 
 ROUNDING = 1e-13  # relative to u
+FADED = 1e-12  # of the largest size that a species has had: among several, no smaller error is sought
+_TINY = 1e-200  # stands for a size of 0, so that any difference is too much
 _RUNS_AN_ATTEMPT = 2.5  # what a finished estimate costs at least, in adaptive runs: that run, and one with halved steps
 _EIGENBASIS_WORK = 2  # for each cubed node of an axis
 _RESULTS_KEPT = 4  # at once, for the memory that an attempt needs
@@ -36,32 +40,52 @@ def _by_node(values: Array, index: int) -> Array:
     return np.asarray(np.moveaxis(values, index + 1, 0).reshape(values.shape[index + 1], -1).max(axis=1))
 
 
+def _lost_between(model: Model, times: Array, u: Array, index: int, nodes: Array) -> Array | float:
+    """What a peak of the reaction would add to u where it falls between two nodes, as it may on every mesh."""
+    if "u" not in model.reaction.variables or not (peaks := reaction_peaks(model, 2 * float(np.abs(u).max()))):
+        return 0
+    later = u * (times > 0).reshape(-1, *[1] * (u.ndim - 1))
+    before, after = (np.delete(later, end, index + 1) for end in (-1, 0))
+    missed = sum(peak.missed(before, after) for peak in peaks)
+    length = nodes[-1] - nodes[0]
+    by_gap = _by_node(np.asarray(missed), index) * np.diff(nodes) / length * response_to_a_source(model)
+    return np.append(by_gap, 0)
+
+
 def _halved(plan: Plan) -> Plan:
     return attrs.evolve(plan, runs=tuple(run.halved() for run in plan.runs if isinstance(run, ChosenRun)))
 
 
-def extrapolated(coarse: float, fine: float, scale: float) -> Error:
+def extrapolated(coarse: float, fine: float) -> Error:
     """The error of the last of three results, each twice as fine, from their two differences."""
-    if fine <= ROUNDING * scale or math.isinf(coarse):
+    if fine <= ROUNDING or math.isinf(coarse):
         return Error(fine)
     gain = max(coarse / fine, _SLOWEST_GAIN)
     return Error(fine / (min(gain, _FASTEST_GAIN) - 1), math.log2(gain))
 
 
 class Estimator:
-    def __init__(self, runner: Runner, budget: Budget, fixed_cells: bool) -> None:
+    """Errors are relative to the `scales` of the species, as the last adaptive run showed them."""
+
+    def __init__(self, runner: Runner, budget: Budget, tolerance: float, fixed_cells: bool) -> None:
         self.runner, self.budget, self.fixed_cells = runner, budget, fixed_cells
+        self._floor = min(FADED / tolerance, 1) * runner.may_fade
+        self.scales, self.decay = np.ones(1), 1.0  # and the most by which one is below its peak
         self.tears: Sequence[Tear] = ()
         self._built: set[tuple[Mesh, ...]] = set()
 
-    def adapted(self, plan: Plan, tolerance: float, faintest: float) -> tuple[Plan, Marched]:
+    def adapted(self, plan: Plan, tolerance: float, faintest: Array) -> tuple[Plan, Marched]:
         """A run is given up as soon as it leaves too little for its own estimate."""
         self._prepare(plan)
         share = Budget((self.budget.allowed - self.budget.spent) / _RUNS_AN_ATTEMPT)
         try:
-            return self.runner.adapt(plan, tolerance, share, faintest)
+            plan, marched = self.runner.adapt(plan, tolerance, share, faintest)
         finally:
             self.budget.spent += share.spent
+        peaks = np.zeros(1) if marched.peaks is None else marched.peaks
+        self.scales = np.maximum(self.runner.system(plan.meshes).scales(marched.u), self._floor * peaks + _TINY)
+        self.decay = float((peaks / self.scales).max())
+        return plan, marched
 
     def from_losses(self, plan: Plan, u: Array) -> Attempt:
         """The least error that a comparison could find on spectral meshes. It takes no run."""
@@ -88,12 +112,14 @@ class Estimator:
         last = self._difference(coarser, (plan, u))
         if plan.scheme.is_spectral or math.isinf(last):
             return Error(last)
-        return extrapolated(self._difference(scaled(1 / ratio**2), coarser), last, float(np.abs(u).max()))
+        return extrapolated(self._difference(scaled(1 / ratio**2), coarser), last)
 
     def losses(self, plan: Plan, u: Array, index: int) -> Array:
         """How much of u each node of an axis would lose with fewer cells, which shows where the error is made."""
         nodes = grid_of(plan.meshes[index], plan.scheme).nodes
-        return np.asarray(_by_node(self._lost(plan, u, index), index) + self._lost_between(plan, u, index, nodes))
+        species = zip(self.runner.mixture, np.moveaxis(u, -1, 0), self.scales, strict=True)
+        between = sum(_lost_between(model, plan.times, own, index, nodes) / scale for model, own, scale in species)
+        return np.asarray(_by_node(self._lost(plan, u, index), index) + between)
 
     def losses_on_the_way(self, plan: Plan, index: int) -> Array:
         """Those of every step, by the length of the step and of the piece: a small error in a small place fades."""
@@ -112,26 +138,13 @@ class Estimator:
         thinned = along(fine.interpolation(coarse.nodes), u, index + 1)
         return self._errors(plan.meshes, u, along(coarse.interpolation(fine.nodes), thinned, index + 1))
 
-    def _lost_between(self, plan: Plan, u: Array, index: int, nodes: Array) -> Array | float:
-        """What a peak of the reaction would add to u where it falls between two nodes, as it may on every mesh."""
-        model, size = self.runner.model, float(np.abs(u).max())
-        if model.reaction.is_zero or not (peaks := reaction_peaks(model, 2 * size)):
-            return 0
-        later = u * (plan.times > 0).reshape(-1, *[1] * (u.ndim - 1))
-        before, after = (np.delete(later, end, index + 1) for end in (-1, 0))
-        missed = sum(peak.missed(before, after) for peak in peaks)
-        length = nodes[-1] - nodes[0]
-        by_gap = _by_node(np.asarray(missed), index) * np.diff(nodes) / length * response_to_a_source(model)
-        return np.append(by_gap, 0)
-
-    def size_of_start(self, plan: Plan) -> float:
-        return float(np.abs(self.runner.initial(plan.meshes)).max())
-
     def distance(self, meshes: tuple[Mesh, ...], one: Array, other: Array) -> float:
         return float(self._errors(meshes, one, other).max(initial=0))
 
     def _errors(self, meshes: tuple[Mesh, ...], one: Array, other: Array) -> Array:
-        return np.asarray(np.abs(one - other) * clear_of(self.tears, self.runner.position(meshes)))
+        return np.asarray(
+            np.abs(one - other) / self.scales * clear_of(self.tears, self.runner.position(meshes))[..., None]
+        )
 
     def _run(self, plan: Plan, meshes: tuple[Mesh, ...]) -> _Result:
         plan = attrs.evolve(plan, meshes=meshes)
@@ -153,4 +166,4 @@ class Estimator:
         if len(plan.meshes) > 1 and plan.meshes not in self._built:
             self._built.add(plan.meshes)
             self.budget.spend(_EIGENBASIS_WORK * sum(mesh.size**3 for mesh in plan.meshes))
-        check_size(plan.scheme, [mesh.size for mesh in plan.meshes], plan.steps, _RESULTS_KEPT * len(plan.times))
+        plan.check_size(_RESULTS_KEPT * len(plan.times))

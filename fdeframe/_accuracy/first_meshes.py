@@ -7,8 +7,9 @@ import numpy as np
 from .._fields.field import Field
 from .._model.features.far_field import CALM_SHARE
 from .._model.features.profiles import jumps_along, junctions, may_jump, survey_along
+from .._model.mixture import Mixture
 from .._model.model import Model
-from .._model.settings import Settings
+from .._model.requests.settings import Settings
 from .._registry.scheme import Scheme
 from .._space.mesh import Mesh
 from .._support.arrays import Array
@@ -23,20 +24,20 @@ _NEAREST_EDGE = 0.07  # of the margin that the data foretell, from their feature
 _FIRST_CELLS = 8  # of a uniform mesh, at a quarter of its cells
 
 
-def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:
+def fixed_mesh(mixture: Mixture, scheme: Scheme, settings: Settings, index: int) -> Mesh:
     assert settings.cells
-    axis, cells = model.axes[index], settings.cells[index]
-    ends, log = model.domain[axis], settings.log and index == 0
-    if len(junctions(model)) and (settings.nodes or isinstance(model.initial, np.ndarray)):
+    axis, cells = mixture.axes[index], settings.cells[index]
+    ends, log = mixture.domain[axis], settings.log and index == 0
+    if len(junctions(mixture)) and (settings.nodes or mixture.has_nodal_start):
         raise InputError(
             "An interface or a point needs nodes of its own. Leave nodes out, and give initial as a formula."
         )
     if settings.nodes and scheme.space.any_nodes:
         return Mesh(ends, (cells,), given=tuple(settings.nodes[index].tolist()))
     if not scheme.is_spectral:
-        return _in_layers(model, scheme, Mesh(ends, (cells,), log=log), axis)
-    jumps = jumps_along(model, axis) if may_jump(model, axis) else np.empty(0)
-    if len(jumps) and (settings.nodes or isinstance(model.initial, np.ndarray)):
+        return _in_layers(mixture, scheme, Mesh(ends, (cells,), log=log), axis)
+    jumps = jumps_along(mixture, axis) if may_jump(mixture, axis) else np.empty(0)
+    if len(jumps) and (settings.nodes or mixture.has_nodal_start):
         raise InputError(
             f"The data jump at {axis} = {jumps[0]:.6g}, which these nodes cannot follow. Use 'second-order'."
         )
@@ -52,17 +53,15 @@ def fixed_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
     return Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()))
 
 
-def _in_layers(model: Model, scheme: Scheme, whole: Mesh, axis: str) -> Mesh:
+def _in_layers(mixture: Mixture, scheme: Scheme, whole: Mesh, axis: str) -> Mesh:
     """A scheme of low order averages over a jump in a fixed coefficient, but needs a node at any other."""
-    is_plain = not (
-        len(junctions(model)) or model.storage.variables or model.varying or any(w.variables for w in model.drift)
-    )
-    if is_plain or not scheme.has_flux_form or isinstance(model.initial, np.ndarray):
+    is_plain = not len(junctions(mixture)) and all(map(_is_averaged, mixture))
+    if is_plain or not scheme.has_flux_form or mixture.has_nodal_start:
         return whole
     cells, fewest = whole.cells[0], scheme.space.fewest_cells
-    jumps = jumps_along(model, axis)
+    jumps = jumps_along(mixture, axis)
     if cells < (fewest + 1) * (len(jumps) + 1):
-        jumps = junctions(model)
+        jumps = junctions(mixture)
     spare = cells - len(jumps) - fewest * (len(jumps) + 1)
     if spare < 0:
         raise InputError(f"cells = {cells} is too few for the interfaces and the points: use {cells - spare} or more.")
@@ -72,15 +71,20 @@ def _in_layers(model: Model, scheme: Scheme, whole: Mesh, axis: str) -> Mesh:
     return Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()), whole.log)
 
 
-def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> Mesh:
+def _is_averaged(model: Model) -> bool:
+    return not (model.storage.variables or model.varying or any(drift.variables for drift in model.drift))
+
+
+def first_mesh(mixture: Mixture, scheme: Scheme, settings: Settings, index: int) -> Mesh:
     """Where refinement begins: a piece between each pair of jumps, and fine enough to see the data."""
-    axis = model.axes[index]
-    if isinstance(model.initial, Field) and model.initial.formula:  # refused at once if it has a pole at a corner
-        model.initial(**dict(zip(model.axes, np.ix_(*model.domain.values()), strict=True)))
-    ends, log, survey = model.domain[axis], settings.log and index == 0, survey_along(model, axis)
-    jumps = jumps_along(model, axis)
+    axis = mixture.axes[index]
+    for start in (model.initial for model in mixture):
+        if isinstance(start, Field) and start.formula:  # refused at once if it has a pole at a corner
+            start(**dict(zip(mixture.axes, np.ix_(*mixture.domain.values()), strict=True)))
+    ends, log, survey = mixture.domain[axis], settings.log and index == 0, survey_along(mixture, axis)
+    jumps = jumps_along(mixture, axis)
     edges = _edges(ends, jumps, _LOG_RATIO if log and scheme.is_spectral else math.inf)
-    edges = np.union1d(edges, _in_margins(model))
+    edges = np.union1d(edges, _in_margins(mixture))
     if scheme.is_spectral:
         counts = np.full(len(edges) - 1, FEWEST_CELLS)
     else:  # a quarter of the cells must still make a grid
@@ -90,13 +94,13 @@ def first_mesh(model: Model, scheme: Scheme, settings: Settings, index: int) -> 
         )
     mesh = Mesh(tuple(edges.tolist()), tuple(counts.tolist()), tuple(jumps.tolist()), log and not scheme.is_spectral)
     assert settings.tolerance
-    return seeing_the_data(model, scheme, axis, mesh, settings.tolerance) if len(survey.rough) else mesh
+    return seeing_the_data(mixture, scheme, axis, mesh, settings.tolerance) if len(survey.rough) else mesh
 
 
-def _in_margins(model: Model) -> Array:
+def _in_margins(mixture: Mixture) -> Array:
     """Edges between the features and each cut, which keep the errors of a rough start away from it."""
-    (start, stop), (low, high) = model.domain["x"], model.margins
-    nearer = _NEAREST_EDGE / _LOG_RATIO ** np.arange(1 + math.log(model.reach, _LOG_RATIO))
+    (start, stop), (low, high) = mixture.domain["x"], mixture.margins
+    nearer = _NEAREST_EDGE / _LOG_RATIO ** np.arange(1 + math.log(mixture.reach, _LOG_RATIO))
     shares = np.append(_MARGIN_EDGES, 1 - nearer)
     return np.concatenate([start + low * shares if low else [], stop - high * shares if high else []])
 

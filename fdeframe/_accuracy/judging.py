@@ -17,7 +17,7 @@ from .._support.memory import TooLarge
 from .attempt import Attempt
 from .estimate import Estimator
 from .outlook import missed
-from .plan import Plan, check_size
+from .plan import Plan
 from .refinement import Refinement
 from .schedule import runs_by_span
 
@@ -34,7 +34,7 @@ def with_fixed_steps(estimator: Estimator, plan: Plan, adaptive: Plan, tolerance
     while True:
         reference = Refinement(estimator, left, _REFERENCE_PORTION).converge(adaptive)
         adaptive, plan = reference.plan, attrs.evolve(plan, meshes=reference.plan.meshes)
-        check_size(plan.scheme, [mesh.size for mesh in plan.meshes], plan.steps, len(plan.times))
+        plan.check_size(len(plan.times))
         attempt = _judged(estimator, reference, plan, estimator.runner.execute(plan, Budget()))
         if attempt.total <= tolerance:
             return attempt
@@ -47,7 +47,7 @@ def with_named_scheme(estimator: Estimator, plan: Plan, adaptive: Plan, toleranc
     """As many steps of the plan's scheme as meet the tolerance, or else the adaptive result."""
     reference = Refinement(estimator, tolerance, _REFERENCE_PORTION).converge(adaptive)
     plan, times = attrs.evolve(plan, meshes=reference.plan.meshes), plan.later_times
-    search = _StepSearch(estimator, plan, reference, (tolerance - reference.total) * reference.scale)
+    search = _StepSearch(estimator, plan, reference, tolerance - reference.total)
     try:
         found = [search.enough(run) for run in runs_by_span(plan.scheme, times)]
     except (OutOfWork, TooLarge):
@@ -62,7 +62,7 @@ def with_named_scheme(estimator: Estimator, plan: Plan, adaptive: Plan, toleranc
 
 def _judged(estimator: Estimator, reference: Attempt, plan: Plan, marched: Marched) -> Attempt:
     distance = estimator.distance(plan.meshes, marched.u, reference.u)
-    return attrs.evolve(reference, plan=plan, u=marched.u, fluxes=marched.fluxes, in_time=reference.in_time + distance)
+    return attrs.evolve(reference, plan=plan, u=marched.u, fluxes=marched.fluxes, time=reference.time + distance)
 
 
 class _StepSearch:
@@ -77,8 +77,7 @@ class _StepSearch:
         while marched is None or error > self._allowed:
             needed = (error / self._allowed) ** (1 / order)
             if run.steps >= _SETTLED_STEPS and marched is not None:
-                system = runner.system(self._plan.meshes)
-                self._budget.expect(work_of(runner.model, self._plan.scheme, system, run.steps * needed))
+                self._budget.expect(work_of(runner.dynamics(self._plan), self._plan.scheme, run.steps * needed))
             factor = 2 ** math.ceil(math.log2(min(max(needed, 2), _LARGEST_FACTOR)))
             run, before = attrs.evolve(run, steps=factor * run.steps), error
             error, marched = self._tried(run)
@@ -88,7 +87,7 @@ class _StepSearch:
 
     def _tried(self, run: Run) -> tuple[float, Marched | None]:
         plan = attrs.evolve(self._plan, times=np.array(run.times), runs=(run,))
-        check_size(plan.scheme, [mesh.size for mesh in plan.meshes], run.steps, len(run.times))
+        plan.check_size(len(run.times))
         try:
             marched = self._estimator.runner.execute(plan, self._budget)
         except SolveError:  # more steps may cure it

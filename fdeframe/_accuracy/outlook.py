@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from .._model.features.irregularities import describe_irregularity
 from .._model.features.samples import samples
 from .._model.model import Model
 from .._stepping.failure import BlowUp, StepFailure
@@ -53,7 +52,7 @@ class Outlook:
         moments = [each.time for each in self._failures[-_AGREEING:]]
         is_repeated = len(moments) == _AGREEING and np.ptp(moments) <= _SAME_MOMENT * failure.time
         is_last = len(self._failures) > (_MOST_BLOW_UPS if isinstance(failure, BlowUp) else _MOST_STALLS)
-        if self._estimator.fixed_cells or is_repeated or is_last:
+        if self._estimator.fixed_cells or not self._estimator.runner.mixture.axes or is_repeated or is_last:
             raise failure from None
 
     def fell_short(self, attempt: Attempt, step_tolerance: float) -> None:
@@ -65,7 +64,7 @@ class Outlook:
 
     def _limit(self, attempt: Attempt, step_tolerance: float) -> str | None:
         errors = np.array(self._errors)
-        decay = self._estimator.size_of_start(attempt.plan) / attempt.scale
+        decay = self._estimator.decay
         if errors[-1] < ROUNDING * decay / _ROUNDED_START and decay > _ROUNDED_START:
             return f"rounding: u has decayed to {1 / decay:.0e} of its start. Add 0 to times"
         is_small = errors[-1] < _NEAR_ROUNDING
@@ -74,7 +73,7 @@ class Outlook:
         doubles = errors[1:] > 2 * errors[:-1]
         if errors[-1] < ROUNDING or (len(doubles) >= _DOUBLINGS and doubles[-_DOUBLINGS:].all()):
             return "rounding"
-        patience = _PATIENCE_NEAR_ROUNDING if is_small else _PATIENCE // len(attempt.plan.meshes)
+        patience = _PATIENCE_NEAR_ROUNDING if is_small else _PATIENCE // max(len(attempt.plan.meshes), 1)
         if len(errors) > patience and errors[-patience:].min() > _GAIN * errors[:-patience].min():
             return "rounding" if is_small else "a singularity: refining no longer helps"
         return None
@@ -83,20 +82,20 @@ class Outlook:
         """For a refinement that this `limit` has ended. A failure that was being tried again is the real cause."""
         if self._failures:
             return self._failures[-1]
-        attempt, model = self._latest, self._estimator.runner.model
+        attempt, runner = self._latest, self._estimator.runner
         if attempt is None:
             return ToleranceError(f"tolerance = {self._tolerance:g} was not met: the first run is limited by {limit}.")
-        start = self._estimator.runner.initial(attempt.plan.meshes)
-        if cause := None if model.reaction.is_zero else describe_irregularity(model, np.append(attempt.u, start)):
+        seen = np.concatenate([attempt.u, runner.initial(attempt.plan.meshes)[None]])
+        if cause := runner.dynamics(attempt.plan).obstacle(np.moveaxis(seen, -1, 0)):
             limit = f"the reaction. {cause.removesuffix('.')}"
-        if dead := _dead_walls(model):
+        if dead := [name for model in runner.mixture for name in _dead_walls(model)]:
             limit += f". The diffusivity is 0 at the {dead[0]} wall, so its value may not act: try flux = 0 there"
         where = self._worst_piece(attempt) if attempt.space > attempt.time else "time"
         return missed(self._tolerance, self._best, attempt.plan, where, limit)
 
     def _worst_piece(self, attempt: Attempt) -> str:
         index = int(np.argmax([error.size for error in attempt.by_axis]))
-        mesh, axis = attempt.plan.meshes[index], self._estimator.runner.model.axes[index]
+        mesh, axis = attempt.plan.meshes[index], self._estimator.runner.mixture.axes[index]
         losses = self._estimator.losses(attempt.plan, attempt.u, index)
         worst = piece_of(mesh, grid_of(mesh, attempt.plan.scheme).nodes)[losses.argmax()]
         return f"space, for {axis} from {mesh.edges[worst]:.6g} to {mesh.edges[worst + 1]:.6g}"

@@ -3,6 +3,7 @@
 import math
 
 import attrs
+import numpy as np
 
 from .._model.features.tears import Tear, find_tears
 from .._space.mesh import Mesh
@@ -12,7 +13,7 @@ from .._stepping.failure import StepFailure
 from .._stepping.run import Marched
 from .._support.arrays import Array
 from .._support.memory import BeyondMemory, OutOfMemory, TooLarge
-from .attempt import Attempt, Error, scale_of
+from .attempt import Attempt, Error
 from .estimate import Estimator
 from .finer_meshes import graded_towards, is_graded_towards, refined, refined_at
 from .outlook import Outlook
@@ -22,7 +23,9 @@ _SPACE_SHARE = 0.8  # of the tolerance: adaptive steps mostly stay far inside th
 _MASKING = 5  # a space error below this many time errors may be the time error's doing
 _AIM = 0.3  # of its share, for an error that has missed it: another miss costs a whole attempt
 _MOST_TIGHTENING = 1e-3  # of the steps' tolerance at once, since an error that large says little
-_DECAYED = 1e-4  # of u(0): where the outputs are smaller, the steps must follow u further down than they first do
+_DECAYED = (
+    1e-4  # of the largest u: where the outputs are smaller, the steps must follow u further down than they first do
+)
 _FAINTEST = 0.01  # of the largest output: a smaller u need not be followed to its own precision
 
 _UNEXPLAINED = 100  # an error this many times what any piece loses was made between the output times, anywhere
@@ -36,8 +39,8 @@ class Refinement:
 
     def __init__(self, estimator: Estimator, tolerance: float, portion: float = 1) -> None:
         self.estimator, self.tolerance, self._portion = estimator, tolerance, portion
-        self._model = estimator.runner.model
-        self._step_tolerance, self._faintest = portion * tolerance, math.inf
+        self._mixture = estimator.runner.mixture
+        self._step_tolerance, self._faintest = portion * tolerance, np.array(math.inf)
         self._outlook = Outlook(estimator, tolerance)
         self._searched_at = math.inf  # the error in space when its cause was last sought between the outputs
         self._slope_tears: list[Tear] = []  # that the tolerance still covers
@@ -84,14 +87,14 @@ class Refinement:
         return attempt.space <= self._most_in_space and attempt.time <= self._portion * (self.tolerance - attempt.space)
 
     def _attempt(self, plan: Plan) -> Attempt:
-        plan, (u, fluxes) = self._adapted(plan)
+        plan, (u, fluxes, _) = self._adapted(plan)
         self._give_up_reached_tears(plan)
         return attrs.evolve(self._estimated(plan, u), fluxes=fluxes)
 
     def _estimated(self, plan: Plan, u: Array) -> Attempt:
         """The cheapest estimates come first. Each of the others is made only if it could change what is done next."""
         estimator = self.estimator
-        if plan.scheme.is_spectral and not estimator.fixed_cells:
+        if plan.meshes and plan.scheme.is_spectral and not estimator.fixed_cells:
             attempt = estimator.from_losses(plan, u)
             if self._needs_only_cells(attempt):
                 return attempt
@@ -99,7 +102,7 @@ class Refinement:
             if self._is_enough(attempt):
                 return attempt
         attempt = Attempt(plan, u, [estimator.in_space(plan, u, index) for index in range(len(plan.meshes))])
-        return attempt if self._needs_only_cells(attempt) else attrs.evolve(attempt, in_time=estimator.in_time(plan, u))
+        return attempt if self._needs_only_cells(attempt) else attrs.evolve(attempt, time=estimator.in_time(plan, u))
 
     def _needs_only_cells(self, attempt: Attempt) -> bool:
         return attempt.space > self._most_in_space and not self._outlook.may_be_noise(attempt)
@@ -107,22 +110,23 @@ class Refinement:
     def _adapted(self, plan: Plan) -> tuple[Plan, Marched]:
         """The first run shows the size of u, and with it any decay or tear that calls for another."""
         plan, marched = self.estimator.adapted(plan, self._step_tolerance, self._faintest)
-        scale = scale_of(marched.u)
-        is_first, self._faintest = math.isinf(self._faintest), _FAINTEST * scale
+        scales = self.estimator.scales
+        is_first, self._faintest = np.isinf(self._faintest).all(), _FAINTEST * scales
         if not is_first:
             return plan, marched
-        tears = find_tears(self._model, plan.times, self.tolerance * scale)
+        species = zip(self._mixture, self.tolerance * scales, strict=False)
+        tears = [tear for model, slack in species for tear in find_tears(model, plan.times, slack)]
         self.estimator.tears = [tear for tear in tears if not tear.is_in_slope]
         self._slope_tears = [tear for tear in tears if tear.is_in_slope]
         if self.estimator.tears and not self.estimator.fixed_cells:
-            pairs = zip(plan.meshes, self._model.axes, strict=True)
+            pairs = zip(plan.meshes, self._mixture.axes, strict=True)
             meshes = tuple(graded_towards(self.estimator.tears, mesh, axis, self.tolerance) for mesh, axis in pairs)
             return self._adapted(attrs.evolve(plan, meshes=meshes))
-        return self._adapted(plan) if scale < _DECAYED * self.estimator.size_of_start(plan) else (plan, marched)
+        return self._adapted(plan) if _DECAYED * self.estimator.decay > 1 else (plan, marched)
 
     def _give_up_reached_tears(self, plan: Plan) -> None:
         """Where only the slope of u is torn, a mesh can meet a loose tolerance all the way. Past that, it crawls."""
-        meshes = dict(zip(self._model.axes, plan.meshes, strict=True))
+        meshes = dict(zip(self._mixture.axes, plan.meshes, strict=True))
         reached = [tear for tear in self._slope_tears if is_graded_towards(tear, meshes)]
         self._slope_tears = [tear for tear in self._slope_tears if tear not in reached]
         self.estimator.tears = [*self.estimator.tears, *reached]
@@ -135,7 +139,7 @@ class Refinement:
             return attempt.plan
         if self.estimator.fixed_cells:
             raise self._outlook.error("the fixed cells. Leave cells out, or raise them")
-        share = self._space_share * attempt.scale / len(attempt.by_axis)
+        share = self._space_share / len(attempt.by_axis)
         meshes = tuple(self._finer_mesh(attempt, index, share) for index in range(len(attempt.by_axis)))
         return attrs.evolve(attempt.plan, meshes=meshes)
 
@@ -149,7 +153,7 @@ class Refinement:
         losses = self.estimator.losses(attempt.plan, attempt.u, index)
         if _UNEXPLAINED * losses.max() >= error.size:
             return refined_at(mesh, scheme, losses, share)
-        if not self._model.varying or self._has_searched_in_vain(attempt):
+        if not any(model.varying for model in self._mixture) or self._has_searched_in_vain(attempt):
             return refined(mesh, scheme)
         losses = self.estimator.losses_on_the_way(attempt.plan, index)
         return refined_at(mesh, scheme, losses, _WORST_ON_THE_WAY * losses.max())

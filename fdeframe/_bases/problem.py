@@ -1,6 +1,7 @@
 """The base class of equations."""
 
 import abc
+import contextlib
 import functools
 import marshal
 from collections.abc import Mapping, Sequence
@@ -11,6 +12,7 @@ import attrs
 from .._fields.curve import Curve
 from .._fields.field import Data
 from .._model.model import Model
+from .._model.reader import PerhapsSpecies
 from .._model.reading import read_model
 from .._model.terms import Terms
 from .._support.arrays import Array
@@ -19,7 +21,7 @@ from .._support.errors import check_names
 from .._support.signatures import keywords
 from .own_names import LEFT_OUT, is_computed, keep_own_members, own_names
 
-_DEFAULTS = {
+DEFAULTS = {
     "domain": None,
     "t_end": None,
     "geometry": "cartesian",
@@ -39,7 +41,7 @@ _DEFAULTS = {
     "curves": None,
     "parameters": None,
 }
-COMMON_FIELDS = tuple(_DEFAULTS)
+COMMON_FIELDS = tuple(DEFAULTS)
 
 
 def _default(name: str) -> Any:
@@ -47,7 +49,7 @@ def _default(name: str) -> Any:
 
     def default(problem: object) -> Any:
         cls: type = type(problem)
-        return LEFT_OUT if is_computed(cls, name) else getattr(problem, name, _DEFAULTS[name])
+        return LEFT_OUT if is_computed(cls, name) else getattr(problem, name, DEFAULTS[name])
 
     return attrs.Factory(default, takes_self=True)
 
@@ -80,6 +82,7 @@ class Problem(abc.ABC):
     ----------
     domain
         ``{"x": (start, stop)}``, with ``"y"`` and ``"z"`` in two and three dimensions. In one, an end may be infinite.
+        ``{}`` has no space at all.
     t_end
         The last time. The first is 0.
     geometry
@@ -149,7 +152,8 @@ class Problem(abc.ABC):
     def __attrs_post_init__(self) -> None:
         # A plain subclass may still be setting its own fields, so it is checked when it is solved.
         if "__attrs_attrs__" in vars(type(self)):
-            vars(self)["_parsed"] = (_snapshot(fields_of(self)), model_of(self))
+            with contextlib.suppress(PerhapsSpecies):  # so is one that may yet be coupled to others
+                vars(self)["_parsed"] = (_snapshot(fields_of(self)), model_of(self))
 
     @abc.abstractmethod
     def terms(self) -> Terms:
@@ -159,13 +163,13 @@ class Problem(abc.ABC):
 @functools.lru_cache(256)
 def common_fields(cls: type) -> tuple[str, ...]:
     """Those that have Problem's meaning in this class."""
-    return tuple(name for name in _DEFAULTS if name not in own_names(cls, Problem))
+    return tuple(name for name in DEFAULTS if name not in own_names(cls, Problem))
 
 
 def fields_of(problem: Problem) -> dict[str, Any]:
     """Every field by name: the subclass's own, and then the common ones."""
     cls: type = type(problem)
-    common = {name: getattr(problem, name, _DEFAULTS[name]) for name in common_fields(cls)}
+    common = {name: getattr(problem, name, DEFAULTS[name]) for name in common_fields(cls)}
     names = [*attrs.fields_dict(cls), *vars(problem), *vars(cls)]
     own = {name: getattr(problem, name, None) for name in names if name[0] != "_" and name not in common}
     return {name: value for name, value in own.items() if not callable(value)} | common
@@ -176,7 +180,7 @@ def curves_of(problem: Problem) -> Mapping[str, Curve]:
 
 
 def is_default(name: str, value: Any) -> bool:
-    return name in _DEFAULTS and type(value) is type(_DEFAULTS[name]) and value == _DEFAULTS[name]
+    return name in DEFAULTS and type(value) is type(DEFAULTS[name]) and value == DEFAULTS[name]
 
 
 def _snapshot(fields: dict[str, Any]) -> bytes | None:
@@ -187,12 +191,12 @@ def _snapshot(fields: dict[str, Any]) -> bytes | None:
         return None
 
 
-def model_of(problem: Problem) -> Model:
-    """The problem, checked and parsed."""
+def model_of(problem: Problem, name: str = "", species: Sequence[str] = ()) -> Model:
+    """The problem, checked and parsed. It may be the one with this `name` among several `species`."""
     fields = fields_of(problem)
     snapshot, model = vars(problem).get("_parsed", (None, None))
-    if snapshot and snapshot == _snapshot(fields):
+    if snapshot and not species and snapshot == _snapshot(fields):
         return attrs.evolve(model, terms=problem.terms())  # type: ignore[no-any-return]
-    own_numbers = {name: float(value) for name, value in fields.items() if is_real(value)}
-    common = _DEFAULTS | {name: fields[name] for name in common_fields(type(problem))}
-    return read_model(problem.terms(), common, own_numbers)
+    own_numbers = {key: float(value) for key, value in fields.items() if is_real(value)}
+    common = DEFAULTS | {key: fields[key] for key in common_fields(type(problem))}
+    return read_model(problem.terms(), common, own_numbers, name, species)

@@ -12,14 +12,14 @@ from .._bases.problem import COMMON_FIELDS, Problem
 from .._fields.curve import Curve
 from .._fields.formulas.formula import constant
 from .._model.names import read_parameters
-from .._model.settings import KEYS
+from .._model.requests.settings import KEYS
 from .._registry.problem_factory import common_keys, make_problem, problem_keys
 from .._registry.registry import lookup, registered
 from .._support.checks import count, is_list, table
 from .._support.errors import InputError, check_names, shown
 from .._support.signatures import keywords
 
-TABLES = ("parameters", "curves", "problem", *KEYS, "fit")
+TABLES = ("parameters", "curves", "problem", "species", *KEYS, "fit")
 _NUMERIC_SETTINGS = ("cells", "steps", "tolerance", "nodes", "grading", "memory_gb", "times", "x", "y", "z")
 _NAMED_BY_USERS = ("parameters", "curves")  # tables whose keys are free
 _MAY_BE_OWN = ("x", "y", "z", "stop")  # keys of [output] that a problem may have too
@@ -40,12 +40,14 @@ def check_tables(tables: Mapping[str, Any]) -> None:
     check_names("table", tables, TABLES)
     for name, content in tables.items():
         for key in table(name, content, f"[{name}]"):
-            is_free = name in _NAMED_BY_USERS or (name == "problem" and key in _MAY_BE_OWN and _takes(content, key))
+            is_free = name in (*_NAMED_BY_USERS, "species") or (
+                name == "problem" and key in _MAY_BE_OWN and _takes(content, key)
+            )
             if not is_free and homes.get(key, name) != name:
                 raise InputError(f"{name}.{key} belongs under [{homes[key]}].")
         if name in KEYS:
             check_names(f"key under [{name}]", content, KEYS[name])
-    if "type" not in tables.get("problem", {}):
+    if "type" not in tables.get("problem", {}) and "species" not in tables:
         raise InputError(f"problem.type is missing. Give one of: {', '.join(registered('problem'))}.")
 
 
@@ -61,14 +63,18 @@ def case_parameters(tables: Mapping[str, Any]) -> dict[str, float]:
     return parameters
 
 
-def build_problem(tables: Mapping[str, Any], parameters: Mapping[str, float], curves: Mapping[str, Curve]) -> Problem:
-    given = dict(tables["problem"])
-    cls = lookup("problem", given.pop("type"))
+def build_problem(
+    given: Mapping[str, Any], parameters: Mapping[str, float], curves: Mapping[str, Curve], title: str = "problem"
+) -> Problem:
+    """From the table with this `title`."""
+    cls, given = lookup("problem", given["type"]), {key: value for key, value in given.items() if key != "type"}
     accepted, common = problem_keys(cls), common_keys(cls)
-    check_names("key under [problem]", given, [key for key in accepted if key not in set(_NAMED_BY_USERS) & {*common}])
-    arguments = {key: numbers(f"problem.{key}", given[key], parameters) for key in ("domain", "t_end") if key in given}
+    check_names(f"key under [{title}]", given, keys_of(cls))
+    arguments: dict[str, Any] = {
+        key: numbers(f"problem.{key}", given[key], parameters) for key in ("domain", "t_end") if key in given
+    }
     own = {key: value for key, value in given.items() if key not in common}
-    arguments = given | arguments | _typed("problem", own, accepted, parameters)
+    arguments = given | arguments | _typed(title, own, accepted, parameters)
     if parameters:
         arguments["parameters"] = parameters
     if curves and "curves" not in common:
@@ -80,7 +86,12 @@ def build_problem(tables: Mapping[str, Any], parameters: Mapping[str, float], cu
     try:
         return make_problem(cls, arguments)
     except InputError as error:
-        raise InputError(f"[problem] {error}") from error.__cause__
+        raise InputError(f"[{title}] {error}") from error.__cause__
+
+
+def keys_of(cls: type) -> list[str]:
+    """Those that the table of a problem of this class may have, beside its type."""
+    return [key for key in problem_keys(cls) if key not in set(_NAMED_BY_USERS) & {*common_keys(cls)}]
 
 
 def build_settings(tables: Mapping[str, Any], parameters: Mapping[str, float]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from .._support.errors import InputError, check_names, shown
 from .._support.files import PathLike
 from .arguments import build_problem, build_settings, case_parameters, check_tables
 from .curve_files import Readings, case_curves
+from .species import build_species
 from .text import read_tables
 
 
@@ -25,7 +26,7 @@ class Case:
     """A problem with its settings, as :func:`load` returns it."""
 
     problem: Problem
-    """The equation and its data."""
+    """The equation and its data: a :class:`Coupled` if the case has species."""
 
     settings: Mapping[str, Any]
     """The keyword arguments for :func:`solve`."""
@@ -80,10 +81,14 @@ def _build(tables: dict[str, Any], folder: Path, earlier: Readings) -> Case:
     check_tables(tables)
     parameters, readings = case_parameters(tables), dict(earlier)
     curves = case_curves(tables.get("curves", {}), parameters, folder, readings)
-    problem, settings = build_problem(tables, parameters, curves), build_settings(tables, parameters)
-    set_up(problem, settings)
+    if "species" in tables:
+        problem: Problem = build_species(tables, parameters, curves)
+    else:
+        problem = build_problem(tables["problem"], parameters, curves)
+    settings = build_settings(tables, parameters)
+    mixture = set_up(problem, settings).mixture
     if "fit" in tables:
-        read_fit_table(tables["fit"], {**parameters, **curves}, tuple(problem.domain))
+        read_fit_table(tables["fit"], {**parameters, **curves}, mixture.axes, mixture.names)
     return Case(
         problem=problem, settings=settings, parameters=parameters, tables=tables, folder=folder, readings=readings
     )
@@ -112,7 +117,11 @@ def _with(node: Any, path: Sequence[str], value: Any, above: tuple[str, ...]) ->
         return [_with(each, rest, value, (*above, name)) if str(i) == name else each for i, each in enumerate(node, 1)]
     if isinstance(node, str) and above[:-1] == ("scheme",):
         node = {"name": node}
-    if above[:-1] == ("problem", "boundary") and not (isinstance(node, Mapping) and name in node):
+    if (
+        above[0:1] in (("problem",), ("species",))
+        and above[-2:-1] == ("boundary",)
+        and not (isinstance(node, Mapping) and name in node)
+    ):
         node = {}  # a side has one kind of condition
     changed = dict(table(f"Cannot set {key}: {'.'.join(above)}", node, "[grid]"))
     changed[name] = _with(changed.get(name, {}), rest, value, (*above, name))
@@ -129,4 +138,6 @@ def _path(key: object, tables: Mapping[str, Any]) -> list[str]:
         return ["parameters", key]
     if len(parts) == 2 and parts[0] == "parameters":
         check_names("parameter", parts[1:], known)
+    if len(parts) > 2 and parts[0] == "species" and isinstance(tables.get("species"), Mapping):
+        check_names("species", parts[1:2], tables["species"])
     return parts

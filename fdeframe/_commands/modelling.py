@@ -1,9 +1,10 @@
 """The commands that answer a modeller's question: run, fit and sweep."""
 
+import itertools
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 import typer
@@ -30,6 +31,8 @@ from .options import (
     split_assignment,
     split_values,
 )
+
+_Column: TypeAlias = tuple[str, list[float]]
 
 _MOST_PROBES = 6  # in the printed table; the JSON has them all
 
@@ -62,9 +65,10 @@ def run(
 
 
 def _summary(solution: Solution, seconds: float) -> dict[str, Any]:
-    values = solution.u.reshape(len(solution.t), -1)
+    case = solution.case
+    by_species = {name: {"max_error": solution[name].max_error, **_figures(solution[name])} for name in solution}
     return {
-        "problem": solution.case["problem"]["type"],
+        "problem": "coupled" if solution.species else case["problem"]["type"],
         **solution.scheme,
         "cells": solution.cells[0] if len(solution.cells) == 1 else solution.cells,
         "steps": solution.steps,
@@ -72,10 +76,17 @@ def _summary(solution: Solution, seconds: float) -> dict[str, Any]:
         "error_estimate": solution.error_estimate,
         "seconds": seconds,
         "t": solution.t.tolist(),
+        **({"stopped": solution.stopped} if "stop" in case.get("output", {}) else {}),
+        **({"species": by_species} if by_species else _figures(solution)),
+    }
+
+
+def _figures(solution: Solution) -> dict[str, Any]:
+    values = solution.u.reshape(len(solution.t), -1)
+    return {
         "min": values.min(axis=1).tolist(),
         "max": values.max(axis=1).tolist(),
         "integral": solution.integral().tolist(),
-        **({"stopped": solution.stopped} if "stop" in solution.case.get("output", {}) else {}),
         **({"probes": _probes(solution, solution._probes.places)} if solution._probes else {}),
     }
 
@@ -90,24 +101,38 @@ def _report(summary: dict[str, Any]) -> str:
     has_stages = issubclass(lookup("time", summary["time"]), fdeframe.RungeKuttaWeights)
     start = "" if has_stages else f", {summary['start']} start"
     lines = [
-        "{problem}: {space} in space, {time} in time".format(**summary) + start,
-        f"{cells} cells, {summary['steps']} steps, {summary['seconds']:.2f} s",
+        f"{summary['problem']}: "
+        + f"{summary['space']} in space, " * bool(cells)
+        + f"{summary['time']} in time{start}",
+        f"{cells} cells, " * bool(cells) + f"{summary['steps']} steps, {summary['seconds']:.2f} s",
     ]
     if summary["error_estimate"] is not None:
-        lines.append(f"estimated error {summary['error_estimate']:.1e}, relative to the largest |u|")
+        lines.append(
+            f"estimated error {summary['error_estimate']:.1e}, relative to the largest "
+            + ("value of each species" if "species" in summary else "|u|")
+        )
     if summary["max_error"] is not None:
         lines.append(f"max error {summary['max_error']:.4e}, against the exact solution")
     if "stopped" in summary:
         lines.append(f"stopped at t = {summary['t'][-1]:.8g}" if summary["stopped"] else "the stop was never reached")
-    return "\n".join([*lines, "", _table(summary).text()])
+    species = summary.get("species", {"u": summary})
+    if not cells:
+        groups = [[(name, each["max"]) for name, each in species.items()]]
+    else:
+        groups = list(itertools.starmap(_columns, species.items()))
+    return "\n\n".join(["\n".join(lines), *(_table([("t", summary["t"]), *each]).text() for each in groups)])
 
 
-def _table(summary: dict[str, Any]) -> Table:
-    columns = [("t", summary["t"]), ("min u", summary["min"]), ("max u", summary["max"])]
-    columns += [("integral", summary["integral"])] if np.isfinite(summary["integral"]).all() else []
-    for probe in summary.get("probes", [])[:_MOST_PROBES]:
-        columns.append((f"u({', '.join(f'{probe[axis]:g}' for axis in 'xyz' if axis in probe)})", probe["u"]))
-    outputs = len(summary["t"])
+def _columns(name: str, figures: dict[str, Any]) -> list[_Column]:
+    columns = [(f"min {name}", figures["min"]), (f"max {name}", figures["max"])]
+    columns += [("integral", figures["integral"])] if np.isfinite(figures["integral"]).all() else []
+    for probe in figures.get("probes", [])[:_MOST_PROBES]:
+        columns.append((f"{name}({', '.join(f'{probe[axis]:g}' for axis in 'xyz' if axis in probe)})", probe["u"]))
+    return columns
+
+
+def _table(columns: list[_Column]) -> Table:
+    outputs = len(columns[0][1])
     rows = [[values[index] for _, values in columns] for index in spread(np.arange(outputs), 6 if outputs > 11 else 11)]
     return Table(tuple(name for name, _ in columns), (".6g",) * len(columns), rows)
 
@@ -148,5 +173,10 @@ def sweep(
     with progress_bar("Sweeping"):
         dataset = fdeframe.sweep(case, values, out, workers=workers, scheduler=scheduler)
     runs, failed = dataset["failed"].size, int(dataset["failed"].sum())
-    summary = {"runs": runs, "failed": failed, "out": str(out), "dimensions": dict(dataset["u"].sizes)}
+    summary = {
+        "runs": runs,
+        "failed": failed,
+        "out": str(out),
+        "dimensions": dict(next(iter(dataset.data_vars.values())).sizes),
+    }
     show(as_json, summary, f"{runs - failed} of {runs} runs finished, {failed} failed\nwrote {out}", not failed)

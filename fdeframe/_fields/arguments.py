@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.errors import InputError
+from .._support.errors import UnknownVariable
 from .curve import Curve
 
 _LIBRARIES = ("numpy", "scipy", "math", "cmath", "builtins", "operator", "_operator", "statistics", "mpmath")
@@ -28,11 +28,13 @@ def bind(
     lone: str,
     only: str = "",
     by_name: Sequence[str] = (),
+    reserved: Sequence[str] = (),
 ) -> Binding:
     """By name, or else in the order of `variables`. A single argument with another name stands for `lone`.
 
     A library names its argument x whatever it is. Where `only` is all that varies, a library's argument is that.
-    The variables `by_name` go only to an argument that has their name and no default.
+    The variables `by_name` go only to an argument that has their name and no default. An argument with a
+    `reserved` name stands for nothing else.
     """
     names, takes_any = _positional_names(function, variables)
     is_library = _is_library(function)
@@ -45,11 +47,12 @@ def bind(
     in_order = (lone,) if len(names) == 1 and lone else tuple(variables)
     if len(names) == len(in_order):
         matched = list(zip(names, in_order, strict=True))
-        if all(name == meant or name not in (*variables, "t", "u") for name, meant in matched):
+        if all(name == meant or name not in (*variables, "t", "u", *reserved) for name, meant in matched):
             return Binding(in_order, tuple(meant for name, meant in matched if name != meant), is_library)
-    raise InputError(
+    raise UnknownVariable(
         f"The function given as {key} takes ({', '.join(names)}). "
-        f"Its arguments must be ({', '.join(variables)}), or some of {', '.join([*variables, *by_name])} by name."
+        f"Its arguments must be ({', '.join(variables)}), or some of {', '.join([*variables, *by_name])} by name.",
+        next((name for name in names if name not in (*variables, *by_name)), ""),
     )
 
 

@@ -25,6 +25,15 @@ class Bound(Evaluator):
         return self._evaluator({**values, **self._fixed})
 
 
+class Sum(Evaluator):
+    def __init__(self, *parts: Evaluator) -> None:
+        self._parts = parts
+        self.variables = tuple(dict.fromkeys(name for part in parts for name in part.variables))
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return sum(part(values) for part in self._parts)
+
+
 class Restartable:
     """A result that can be the start of another problem. Results live far above the problems that they start."""
 

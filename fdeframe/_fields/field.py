@@ -12,7 +12,7 @@ from .._support.checks import is_real, number
 from .._support.errors import InputError, shown
 from .._support.polynomials import gauss
 from .arguments import bind
-from .evaluator import Bound, Evaluator
+from .evaluator import Bound, Evaluator, Sum
 from .formulas.formula import Formula, Names
 from .limits import Hole, Ranges, find_holes, with_limits
 from .peaks import may_hide
@@ -158,6 +158,15 @@ def bound(field: Field, **values: float) -> Field:
     """The field with some of its variables at fixed values."""
     evaluator = field.formula.at(values) if field.formula else Bound(field._evaluator, values)
     return taking_limits(Field(field.key, evaluator, ()), field._ranges)
+
+
+def added(field: Field, other: Field) -> Field:
+    """Their sum, under the key of the first."""
+    has_formulas = field.formula and other.formula
+    evaluator = field.formula.plus(other.formula) if has_formulas else Sum(field._evaluator, other._evaluator)  # type: ignore[union-attr, arg-type]
+    total = Field(field.key, evaluator, ())
+    total.is_function = field.is_function or other.is_function
+    return taking_limits(total, {**field._ranges, **other._ranges})
 
 
 @functools.lru_cache(64)

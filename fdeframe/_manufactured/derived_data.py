@@ -10,6 +10,7 @@ from .._fields.evaluator import Evaluator
 from .._fields.field import Field
 from .._model.boundary import Condition, Side
 from .._model.features.samples import samples
+from .._model.mixture import Mixture
 from .._model.model import Model
 from .._support.errors import InputError, warn
 from .fractional_derivatives import Derivative
@@ -31,40 +32,62 @@ def _field(name: str, function: _Function, variables: tuple[str, ...]) -> Field:
     return Field(f"the {name} derived from exact", _Derived(function, variables), variables)
 
 
+class _Exact:
+    """The solution of one species, with those of the others that its data use."""
+
+    def __init__(self, model: Model, mixture: Mixture) -> None:
+        if model.interfaces or model.points or any(model.margins):
+            raise InputError(
+                "manufactured = true is not covered with interfaces, points or infinite ends. Give the data."
+            )
+        used = {name for field in model.data for name in field.variables}
+        fields = {
+            "u" if each is model else each.name: _exact(each) for each in mixture if each is model or each.name in used
+        }
+        self.field, self.unknowns = fields["u"], {name: to_sympy(field) for name, field in fields.items()}
+        self.u, self._values = self.unknowns["u"], {name: compiled(each) for name, each in self.unknowns.items()}
+
+    def at(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The variables, with the unknowns there."""
+        return {**values, **{name: value(values) for name, value in self._values.items()}}
+
+
 def _exact(model: Model) -> Field:
     if model.exact is None:
-        raise InputError('manufactured = true needs a formula for exact, such as exact = "t^2 * sin(pi*x)".')
-    if model.interfaces or model.points or any(model.margins):
-        raise InputError("manufactured = true is not covered with interfaces, points or infinite ends. Give the data.")
+        key = f"{model.name}.exact" if model.name else "exact"
+        raise InputError(f'manufactured = true needs a formula for {key}, such as exact = "t^2 * sin(pi*x)".')
     return model.exact
 
 
-def derived_source(model: Model) -> Field:
-    return _field("source", _source(model, to_sympy(_exact(model))), (*model.axes, "t"))
+def derived_source(model: Model, mixture: Mixture) -> Field:
+    return _field("source", _source(model, _Exact(model, mixture)), (*model.axes, "t"))
 
 
-def manufacture(model: Model) -> Model:
+def manufacture(mixture: Mixture) -> Mixture:
+    return Mixture(_manufactured(model, _Exact(model, mixture)) if model.manufactured else model for model in mixture)
+
+
+def _manufactured(model: Model, exact: _Exact) -> Model:
     """The model with its data derived. Each side keeps its kind of condition."""
-    exact = _exact(model)
     given = [model.initial, model.source, *model.wall_data]
     if replaced := [getattr(each, "key", "initial") for each in given if not getattr(each, "is_zero", False)]:
         warn(f"manufactured = true derives {', '.join(replaced)} from exact, and ignores what the problem gives.")
-    u = to_sympy(exact)
-    _check_symmetries(model, u)
-    conditions = [_condition(model, side, u) for side in model.sides]
+    if not model.is_immobile:
+        _check_symmetries(model, exact.u)
+    conditions = [_condition(model, side, exact) for side in model.sides]
     return attrs.evolve(
         model,
-        initial=_field("start", lambda values: exact.unchecked(**values, t=0.0), model.axes),
-        source=derived_source(model),
+        initial=_field("start", lambda values: exact.field.unchecked(**values, t=0.0), model.axes),
+        source=_field("source", _source(model, exact), (*model.axes, "t")),
         boundary=tuple(zip(conditions[::2], conditions[1::2], strict=True)),
         manufactured=False,
     )
 
 
-def _condition(model: Model, side: Side, u: Any) -> Condition:
+def _condition(model: Model, side: Side, exact: _Exact) -> Condition:
     """What depends on u stays, and the rest of the datum is derived."""
-    condition, index, value = side.condition, side.number, compiled(u)
-    if condition.kind == "periodic":
+    condition, index, u = side.condition, side.number, exact.u
+    if condition.kind == "periodic" or model.is_immobile:
         return condition
     slope = side.outward * u.diff(SYMBOLS[side.axis])
     stated: _Function = compiled(condition.b * slope)
@@ -73,49 +96,52 @@ def _condition(model: Model, side: Side, u: Any) -> Condition:
             (model.diffusivity[index], slope),
             *((each[index], -side.outward * u) for each in (model.velocity, model.drift)),
         ]
-        stated = _total([_remembered(model, field, factor, u) for field, factor in parts if not field.is_zero])
+        stated = _total([_remembered(model, field, factor, exact) for field, factor in parts if not field.is_zero])
 
     def datum(values: Mapping[str, Any]) -> Any:
-        here = value(values)
-        return condition.a * here + stated(values) - condition.feedback.unchecked(**{**values, "u": here})
+        here = exact.at(values)
+        return condition.a * here["u"] + stated(values) - condition.feedback.unchecked(**here)
 
     return attrs.evolve(condition, value=_field(f"{side.name} boundary value", datum, (*model.axes, "t")))
 
 
-def _source(model: Model, u: Any) -> _Function:
+def _source(model: Model, exact: _Exact) -> _Function:
     """The residual of the equation."""
-    terms, value = model.terms, compiled(u)
+    terms, u = model.terms, exact.u
     storage, leak = Derivative(u, terms.caputo, is_caputo=True), Derivative(u, terms.leak, is_caputo=False)
-    gains = [each for index in range(len(model.axes)) for each in _transport(model, index, u)]
-    gain = _total([*gains, *([] if model.decay.is_zero else [_remembered(model, model.decay, -u, u)])])
+    gains = [each for index in range(len(model.axes)) for each in _transport(model, index, exact)]
+    gain = _total([*gains, *([] if model.decay.is_zero else [_remembered(model, model.decay, -u, exact)])])
 
     def source(values: Mapping[str, Any]) -> Any:
         total = model.storage(**values) / model.storage_scale * storage(values) + leak(values) - gain(values)
-        return total if model.reaction.is_zero else total - model.reaction(**{**values, "u": value(values)})
+        return total if model.reaction.is_zero else total - model.reaction(**exact.at(values))
 
     return source
 
 
-def _transport(model: Model, index: int, u: Any) -> list[_Function]:
+def _transport(model: Model, index: int, exact: _Exact) -> list[_Function]:
     """The terms of L along one axis, with their memory."""
-    x = SYMBOLS[model.axes[index]]
-    flux = to_sympy(model.diffusivity[index], u) * u.diff(x) - to_sympy(model.drift[index], u) * u
+    x, u = SYMBOLS[model.axes[index]], exact.u
+    flux = (
+        to_sympy(model.diffusivity[index], exact.unknowns) * u.diff(x)
+        - to_sympy(model.drift[index], exact.unknowns) * u
+    )
     itself, divergence = (Derivative(each, model.terms.diffusion, is_caputo=False) for each in (flux, flux.diff(x)))
 
     def spreading(values: Mapping[str, Any]) -> Any:
         return model.curvature * np.where(values["x"] > 0, itself(values) / values["x"], divergence(values))
 
-    carried = [] if model.velocity[index].is_zero else [_remembered(model, model.velocity[index], -u.diff(x), u)]
+    carried = [] if model.velocity[index].is_zero else [_remembered(model, model.velocity[index], -u.diff(x), exact)]
     return [divergence, *carried, *([spreading] if model.curvature else [])]
 
 
-def _remembered(model: Model, coefficient: Field, factor: Any, u: Any) -> _Function:
+def _remembered(model: Model, coefficient: Field, factor: Any, exact: _Exact) -> _Function:
     """Their product under the memory of L. A coefficient that can stay outside it need not be a smooth formula."""
     pairs = model.terms.diffusion
     if model.varies(coefficient) and any(order for _, order in pairs):
-        return Derivative(to_sympy(coefficient, u) * factor, pairs, is_caputo=False)
-    inner, value = Derivative(factor, pairs, is_caputo=False), compiled(u)
-    return lambda values: coefficient.unchecked(**{**values, "u": value(values)}) * inner(values)
+        return Derivative(to_sympy(coefficient, exact.unknowns) * factor, pairs, is_caputo=False)
+    inner = Derivative(factor, pairs, is_caputo=False)
+    return lambda values: coefficient.unchecked(**exact.at(values)) * inner(values)
 
 
 def _total(functions: list[_Function]) -> _Function:

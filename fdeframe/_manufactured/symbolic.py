@@ -69,8 +69,8 @@ _NUMERIC: Mapping[str, Callable[..., Any]] = {
 }
 
 
-def to_sympy(field: Field, u: Any = None) -> Any:
-    """With the expression `u` for that variable."""
+def to_sympy(field: Field, unknowns: Mapping[str, Any] | None = None) -> Any:
+    """With an expression for each of the `unknowns`."""
     formula = field.formula
     if formula is None:
         raise InputError(f"manufactured = true differentiates {field.key}, so it must be a formula, not a function.")
@@ -88,7 +88,7 @@ def to_sympy(field: Field, u: Any = None) -> Any:
         return function(*(sympy.Float(each) if isinstance(each, float) else each for each in arguments))
 
     result = formula.interpret(
-        {**formula.constants, **SYMBOLS, "u": u},
+        {**formula.constants, **SYMBOLS, **(unknowns or {})},
         {name: functools.partial(operation, name) for name in formula.operations},
     )
     return sympy.Float(result) if isinstance(result, float) else result

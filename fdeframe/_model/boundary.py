@@ -29,12 +29,15 @@ class Condition:
     a: float
     b: float
     value: Field
-    feedback: Field = ZERO  # the part of the datum that depends on u
+    feedback: Field = ZERO  # the part of the datum that depends on u, or on other species
     is_flux: bool = False
 
     @property
     def kind(self) -> WallKind:
         return "derivative" if self.b else "value" if self.a else "periodic"
+
+
+SEALED = Condition(0, 1, ZERO)
 
 
 class Side(NamedTuple):
@@ -62,6 +65,8 @@ def read_boundary(
 ) -> tuple[tuple[Condition, Condition], ...]:
     """The conditions on the low and the high side of each axis."""
     boundary, axes = table("boundary", given, "{ left = { value = 1 } }"), tuple(domain)
+    if boundary and not domain:
+        raise InputError("boundary is given, but domain = {} has no sides. Leave boundary out.")
     check_names("boundary side", boundary, [*(side for axis in axes for side in SIDES[axis]), "all"])
 
     def read(axis: str, side: str, at: float) -> Condition:
@@ -100,8 +105,8 @@ def _condition(key: str, given: Any, axes: Sequence[str], across: str, reader: D
     varying = [*(axis for axis in axes if axis != across), "t"]
     meanings = [*varying, "u"] if b else varying
     only = "t" if len(varying) == 1 else ""
-    datum = reader.field(key, data, (*axes, "t"), meanings, lone="t", only=only, by_name=["u"])
-    if "u" not in datum.variables:
+    datum = reader.field(key, data, (*axes, "t"), meanings, lone="t", only=only, by_name=["u"], has_species=bool(b))
+    if {*datum.variables} <= {*axes, "t"}:
         return Condition(a, b, datum, is_flux=kind == "flux")
     if not b:
         raise InputError(f"{key} sets u, so it cannot depend on u. For an exchange with the outside, use flux.")

@@ -18,8 +18,8 @@ def read_domain(given: object) -> dict[str, tuple[float, float]]:
     ranges = table("domain", given, "{ x = [0, 1] }")
     check_names("axis in domain", ranges, SIDES)
     axes = list(SIDES)[: len(ranges)]
-    if not axes or set(ranges) != set(axes):
-        raise InputError(f"domain = {shown(given)} must have x, or x and y, or x, y and z.")
+    if set(ranges) != set(axes):
+        raise InputError(f"domain = {shown(given)} must have x, or x and y, or x, y and z, or else be empty.")
     return {axis: _range(f"domain.{axis}", ranges[axis], is_alone=len(axes) == 1) for axis in axes}
 
 
@@ -35,6 +35,10 @@ def _range(key: str, ends: Any, is_alone: bool) -> tuple[float, float]:
     return start, stop
 
 
+def is_unbounded(domain: Domain) -> bool:
+    return any(math.isinf(stop - start) for start, stop in domain.values())
+
+
 def is_infinite(end: Any) -> bool:
     return is_real(end) and end in (-math.inf, math.inf)
 
@@ -42,7 +46,7 @@ def is_infinite(end: Any) -> bool:
 def read_curvature(geometry: object, domain: Domain) -> int:
     check_names("geometry", [geometry], GEOMETRIES)
     curvature = GEOMETRIES.index(str(geometry))
-    if curvature and (len(domain) > 1 or domain["x"][0] < 0):
+    if curvature and (len(domain) != 1 or domain["x"][0] < 0):
         raise InputError(f"geometry = {geometry!r} needs a domain with only x, the radius, starting at 0 or more.")
     return curvature
 

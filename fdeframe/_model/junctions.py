@@ -84,6 +84,8 @@ def _entries(
 ) -> Iterator[tuple[str, float, Mapping[str, Any]]]:
     """The key, the place and the table of each."""
     listed = [] if given is None else given if is_list(given) else [given]
+    if len(listed) and not domain:
+        raise InputError(f"{kind} needs a place, and domain = {{}} has none. Use initial or source.")
     if len(listed) and len(domain) > 1:
         raise InputError(f"{kind} is covered only in one dimension. In a box, give a thin layer or a narrow peak.")
     if len(listed) > MOST:

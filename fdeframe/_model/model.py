@@ -1,6 +1,7 @@
 """A problem in checked and parsed form, which is all that the solver reads."""
 
 import functools
+from collections.abc import Mapping
 
 import attrs
 
@@ -34,6 +35,9 @@ class Model:
     names: Names  # that its formulas may use
     doubts: tuple[str, ...]  # warnings of what was assumed, for whoever solves it
 
+    name: str = ""  # of a species
+    partners: Mapping[str, tuple[float, float]] = attrs.field(factory=dict)  # the others, and where each is sampled
+    breaks: tuple[float, ...] = ()  # times at which the user says that the data jump
     storage_scale: float = 1  # the share of the storage that the normal form has moved into the terms
     u_range: tuple[float, float] = (0, 1)  # at which data that depend on u are sampled
     iterated: frozenset[Field] = frozenset()  # fixed data that are treated as if they varied, to keep L separable
@@ -77,7 +81,22 @@ class Model:
         return [*filter(self.varies, [self.storage, *self.coefficients]), *self.feedbacks]
 
     def varies(self, field: Field) -> bool:
-        return "t" in field.variables or "u" in field.variables or field in self.iterated
+        return "t" in field.variables or self.has_unknowns(field) or field in self.iterated
+
+    def has_unknowns(self, field: Field) -> bool:
+        return "u" in field.variables or self.has_partners(field)
+
+    def has_partners(self, field: Field) -> bool:
+        return not self.partners.keys().isdisjoint(field.variables)
+
+    @property
+    def has_nodal_start(self) -> bool:
+        return not isinstance(self.initial, Field)
+
+    @functools.cached_property
+    def is_immobile(self) -> bool:
+        """Whether each place has an equation of its own, as where there is no space at all."""
+        return all(field.is_zero for field in (*self.diffusivity, *self.velocity, *self.drift))
 
     @property
     def has_fixed_matrices(self) -> bool:

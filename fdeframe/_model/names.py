@@ -1,18 +1,23 @@
 """The names that users give to numbers and to curves, for their formulas."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._fields.curve import Curve
 from .._fields.formulas.formula import Names, constant
-from .._fields.formulas.operations import OPERATIONS
+from .._fields.formulas.operations import CONSTANTS, OPERATIONS
 from .._support.checks import is_list, number, table
 from .._support.errors import InputError, check_names, shown
 
 VARIABLES = ("x", "y", "z", "t", "u")
 CURVE_OPTIONS = ("between", "outside")
+MOST_SPECIES = 32  # Newton's matrix has a block for each pair
+_IN_RESULTS = (
+    r"mean|species(_max_error)?|failed|error(_estimate)?|max_error|stop_time|(inflow|probe)(_.*)?|[xyz]_volumes"
+)
 
 
 def read_parameters(given: object) -> dict[str, float]:
@@ -55,6 +60,28 @@ def _pairs(key: str, given: Any, parameters: Names) -> np.ndarray[Any, Any]:
             raise InputError(f"{key}: point {count}, {shown(pair)}, must be [abscissa, value], with neither missing.")
     read = [constant(f"{key}, point {count}", each, parameters) for count, pair in enumerate(given, 1) for each in pair]
     return np.reshape(read, (-1, 2))
+
+
+def check_species(species: Sequence[str], names: Names) -> None:
+    """Each must be free to stand in a formula, and to name a variable in a saved result."""
+    if not 0 < len(species) <= MOST_SPECIES:
+        raise InputError(
+            f"There must be from 1 to {MOST_SPECIES} species, not {len(species)}. For more, see solve_ivp."
+        )
+    for name in species:
+        if not (isinstance(name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name)):
+            raise InputError(f"{shown(name)} cannot name a species. Use ASCII letters, digits and _, a letter first.")
+        owners = {
+            "a variable": name in VARIABLES,
+            "a curve" if isinstance(names.get(name), Curve) else "a parameter": name in names,
+            "a function": name in OPERATIONS,
+            "a constant": name in CONSTANTS,
+            "a part of a result": any(
+                re.fullmatch(f"{_IN_RESULTS}|{each}_(x|y|z|mean|inflow_.*)", name) for each in species
+            ),
+        }
+        if owner := next(filter(owners.get, owners), None):
+            raise InputError(f"The species {name!r} has the name of {owner}. Rename the species.")
 
 
 def _check_name(kind: str, name: object) -> None:

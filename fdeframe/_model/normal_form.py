@@ -10,8 +10,9 @@ import numpy as np
 from .._fields.field import ZERO, Field, bound, place
 from .._support.arrays import Array
 from .._support.errors import InputError
-from .boundary import Condition
+from .boundary import SEALED, Condition
 from .features.samples import advection, longest_side, range_of_data, sampled, samples
+from .mixture import Mixture
 from .model import Model
 from .terms import Terms
 
@@ -27,14 +28,38 @@ def normal_form(model: Model) -> Model:
         scaled = Terms([(scale * a, r) for a, r in terms.caputo], terms.diffusion, terms.leak)
         model = attrs.evolve(model, terms=scaled, storage_scale=scale)
     if any(side.is_flux or not side.feedback.is_zero for pair in model.boundary for side in pair):
-        walls = tuple((_wall(low, model.terms), _wall(high, model.terms)) for low, high in model.boundary)
+        walls = tuple((_wall(low, model), _wall(high, model)) for low, high in model.boundary)
         model = attrs.evolve(model, boundary=walls)
     return model
 
 
-def with_range_of_u(model: Model) -> Model:
-    has_u = any("u" in field.variables for field in model.varying)
-    return attrs.evolve(model, u_range=range_of_data(model)) if has_u else model
+def without_idle_walls(mixture: Mixture) -> Mixture:
+    """A species that does not move takes no walls. It only wraps where those that move do."""
+    mobile = next((model for model in mixture if not model.is_immobile), mixture[0])
+    walls = tuple(pair if pair[0].kind == "periodic" else (SEALED, SEALED) for pair in mobile.boundary)
+    return Mixture(_without_walls(model, walls, mobile) if model.is_immobile else model for model in mixture)
+
+
+def _without_walls(model: Model, walls: tuple[tuple[Condition, Condition], ...], mobile: Model) -> Model:
+    has_own_data = _wall_texts(model) and (mobile is model or _wall_texts(model) != _wall_texts(mobile))
+    doubt = f"{model.name or 'u'} does not move, so it takes no walls, and the data under its boundary are ignored."
+    return attrs.evolve(model, boundary=walls, interfaces=(), doubts=(*model.doubts, *[doubt] * bool(has_own_data)))
+
+
+def _wall_texts(model: Model) -> set[str]:
+    fields = [field for field in (*model.wall_data, *model.feedbacks) if not field.is_zero]
+    return {field.formula.text if field.formula else "" for field in fields}
+
+
+def with_ranges(mixture: Mixture) -> Mixture:
+    """With the values of each species at which the data are sampled."""
+    if len(mixture) == 1 and not any("u" in field.variables for field in mixture[0].varying):
+        return mixture
+    found = {model.name: range_of_data(model) for model in mixture}
+    return Mixture(
+        attrs.evolve(model, u_range=found[model.name], partners={name: found[name] for name in model.partners})
+        for model in mixture
+    )
 
 
 def positive_storage(model: Model, at: Mapping[str, Array]) -> Array:
@@ -43,10 +68,11 @@ def positive_storage(model: Model, at: Mapping[str, Array]) -> Array:
     return values
 
 
-def _wall(side: Condition, terms: Terms) -> Condition:
+def _wall(side: Condition, model: Model) -> Condition:
+    terms = model.terms
     if side.is_flux and terms.is_caputo:
         side = attrs.evolve(side, b=sum(b for b, _ in terms.diffusion))
-    if side.feedback.is_zero or not math.isfinite(slope := _slope(side.feedback)):
+    if side.feedback.is_zero or model.has_partners(side.feedback) or not math.isfinite(slope := _slope(side.feedback)):
         return side
     side = attrs.evolve(side, value=bound(side.feedback, u=0), feedback=ZERO)
     if side.is_flux and not terms.is_caputo:  # a matrix would give it the memory of L
@@ -61,7 +87,7 @@ def _slope(field: Field) -> float:
 def is_nonlinear(model: Model) -> bool:
     """In anything but its reaction."""
     in_walls = any(math.isnan(_slope(field)) for field in model.feedbacks)
-    return in_walls or any("u" in field.variables for field in model.coefficients)
+    return in_walls or any(map(model.has_unknowns, model.coefficients))
 
 
 @functools.lru_cache(16)

@@ -9,17 +9,25 @@ from .._fields.evaluator import Evaluator
 from .._fields.field import Field, taking_limits
 from .._fields.formulas.formula import Formula, Names, constant
 from .._fields.user_function import UserFunction
-from .._support.errors import InputError
-from .names import read_curve
+from .._support.errors import InputError, UnknownVariable
+from .names import VARIABLES, read_curve
+
+
+class PerhapsSpecies(InputError):
+    """A datum uses an unknown name, which would be sound if the problem were coupled to a species of that name."""
 
 
 class DataReader:
-    def __init__(self, names: Names, ranges: Mapping[str, tuple[float, float]]) -> None:
-        self._names, self._ranges = names, ranges
+    """`own` is the name of this one among the `species`. In its data that name becomes u."""
+
+    def __init__(
+        self, names: Names, ranges: Mapping[str, tuple[float, float]], own: str = "", species: Sequence[str] = ()
+    ) -> None:
+        self._names, self._ranges, self._own, self._species = names, ranges, own, species
         self.doubts: list[str] = []
 
     def constant(self, key: str, data: Any) -> float:
-        return constant(key, data, self._names)
+        return constant(self._labelled(key), data, self._names)
 
     def field(
         self,
@@ -30,8 +38,10 @@ class DataReader:
         lone: str = "",
         only: str = "",
         by_name: Sequence[str] = (),
+        has_species: bool = False,
     ) -> Field:
         """`meanings` are the variables that a user might have in mind, whether or not the datum can take them."""
+        key, by_name = self._labelled(key), [*by_name, *(self._species if has_species else ())]
         if isinstance(data, Mapping) and "points" in data:  # as a saved case has a curve with no name
             data = read_curve(key, data, self._names)
         if isinstance(data, Curve) and len(variables) > 1 and not lone:
@@ -39,13 +49,45 @@ class DataReader:
                 f"{key} is a curve, which does not say which variable it takes. Name it under curves, and call it in "
                 f"a formula, as in curve({variables[-1]})."
             )
-        if callable(data) and not isinstance(data, Evaluator):
-            binding = bind(key, data, variables, lone, only, by_name)
-            is_plain_reaction = binding.variables == (lone,) == ("u",)  # with no u, it would have been a source
-            if not is_plain_reaction and (message := doubt(key, binding, meanings, [*variables, *by_name])):
-                self.doubts.append(message)
-            if isinstance(data, Curve):
-                data = Formula(key, f"curve({binding.variables[0]})", binding.variables, {"curve": data})
-            else:
-                data = UserFunction(key, data, binding)
+        try:
+            if callable(data) and not isinstance(data, Evaluator):
+                data = self._function(key, data, variables, meanings, lone, only, by_name)
+            elif isinstance(data, str):
+                data = Formula(key, data, [*variables, *by_name], self._names)
+                data = data.renamed(self._own, "u") if self._own in data.variables else data
+        except UnknownVariable as error:
+            if error.name in self._species and not has_species:
+                raise _misplaced(key, error.name) from None
+            raise (PerhapsSpecies if has_species and error.name not in VARIABLES else InputError)(error) from None
         return taking_limits(Field(key, data, [*variables, *by_name], self._names), self._ranges)
+
+    def _function(
+        self,
+        key: str,
+        function: Any,
+        variables: Sequence[str],
+        meanings: Sequence[str],
+        lone: str,
+        only: str,
+        by_name: Sequence[str],
+    ) -> Evaluator:
+        binding = bind(key, function, variables, lone, only, by_name, reserved=self._species)
+        is_plain_reaction = binding.variables == (lone,) == ("u",)  # with no u, it would have been a source
+        if not is_plain_reaction and (message := doubt(key, binding, meanings, [*variables, *by_name])):
+            self.doubts.append(message)
+        if isinstance(function, Curve):
+            return Formula(key, f"curve({binding.variables[0]})", binding.variables, {"curve": function})
+        if binding.guessed and self._species and "u" in variables:
+            raise UnknownVariable(
+                f"The function given as {key} must name its arguments: some of {', '.join([*variables, *by_name])}."
+            )
+        renamed = tuple("u" if name == self._own else name for name in binding.variables)
+        return UserFunction(key, function, binding._replace(variables=renamed))
+
+    def _labelled(self, key: str) -> str:
+        return f"{self._own}.{key}" if self._own else key
+
+
+def _misplaced(key: str, species: str) -> InputError:
+    remedy = "For an exchange at a wall, use flux." if "boundary" in key else "Write it out as a formula."
+    return InputError(f"{key} must be known beforehand, so it cannot use the species {species}. {remedy}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._fields.evaluator import Restartable
-from .._fields.field import Field
+from .._fields.field import ZERO, Field, added
 from .._fields.formulas.formula import Names
 from .._support.arrays import Array
 from .._support.checks import is_list, number
@@ -15,12 +15,19 @@ from .boundary import read_boundary
 from .domain import read_curvature, read_domain
 from .junctions import check_points, read_interfaces, read_points
 from .model import Model
-from .names import VARIABLES, read_curves, read_parameters
+from .names import VARIABLES, check_species, read_curves, read_parameters
 from .reader import DataReader
 from .terms import Terms, has_memory
 
 
-def read_model(terms: Terms, given: Mapping[str, Any], own_numbers: Mapping[str, float]) -> Model:
+def read_model(
+    terms: Terms,
+    given: Mapping[str, Any],
+    own_numbers: Mapping[str, float],
+    name: str = "",
+    species: Sequence[str] = (),
+) -> Model:
+    """For the one with this `name`, if the problem is among several `species`."""
     if not isinstance(terms, Terms):
         raise InputError(f"terms() returned {shown(terms)}; it must return fdeframe.Terms.")
     for key, example in (("domain", "{ x = [0, 1] }"), ("t_end", "1")):
@@ -33,19 +40,21 @@ def read_model(terms: Terms, given: Mapping[str, Any], own_numbers: Mapping[str,
     domain, t_end = read_domain(given["domain"]), number("t_end", given["t_end"], 0, open_low=True)
     axes, curvature = tuple(domain), read_curvature(given["geometry"], domain)
     names: Names = {**numbers, **read_curves(given["curves"], parameters)}
-    reader = DataReader(names, {**domain, "t": (0, t_end)})
+    if species:
+        check_species(species, names)
+    reader = DataReader(names, {**domain, "t": (0, t_end)}, name, species)
     boundary = read_boundary({} if given["boundary"] is None else given["boundary"], domain, curvature, reader)
     interfaces, points = (
         read_interfaces(given["interface"], domain, reader),
         read_points(given["point"], domain, reader),
     )
-    check_points(points, interfaces, dict(zip(domain["x"], boundary[0], strict=True)), curvature)
+    check_points(points, interfaces, dict(zip(domain["x"], boundary[0], strict=True)) if points else {}, curvature)
 
     def coefficient(key: str, data: Any) -> Field:
-        return reader.field(key, data, axes, (*axes, "t", "u"), by_name=("t", "u"))
+        return reader.field(key, data, axes, (*axes, "t", "u"), by_name=("t", "u"), has_species=True)
 
     def in_space_and_time(key: str) -> Field:
-        return reader.field(key, given[key], (*axes, "t"), (*axes, "t"))
+        return reader.field(key, given[key], (*axes, "t"), (*axes, "t"), has_species=key == "source")
 
     def by_axis(key: str) -> tuple[Field, ...]:
         if not is_list(given[key]):
@@ -58,19 +67,23 @@ def read_model(terms: Terms, given: Mapping[str, Any], own_numbers: Mapping[str,
     for field in diffusivity:
         if not field.variables:
             number("diffusivity", field(), 0)
+    source, variables = in_space_and_time("source"), ("u", *axes, "t")
+    reaction = reader.field("reaction", given["reaction"], variables, variables, lone="u", has_species=True)
+    if not {*source.variables} <= {*axes, "t"}:  # one that depends on a species is a reaction
+        source, reaction = ZERO, added(reaction, source)
     model = Model(
         terms=terms,
         domain=domain,
         t_end=t_end,
         curvature=curvature,
-        storage=_storage(coefficient("storage", given["storage"])),
+        storage=_storage(coefficient("storage", given["storage"]), axes),
         diffusivity=diffusivity,
         velocity=by_axis("velocity"),
         drift=by_axis("drift"),
         decay=coefficient("decay", given["decay"]),
         initial=_initial(given["initial"], axes, terms, reader),
-        source=in_space_and_time("source"),
-        reaction=reader.field("reaction", given["reaction"], ("u", *axes, "t"), ("u", *axes, "t"), lone="u"),
+        source=source,
+        reaction=reaction,
         boundary=boundary,
         interfaces=interfaces,
         points=points,
@@ -78,19 +91,25 @@ def read_model(terms: Terms, given: Mapping[str, Any], own_numbers: Mapping[str,
         manufactured=given["manufactured"],
         names=names,
         doubts=tuple(reader.doubts),
+        name=name,
+        partners={other: (0, 1) for other in species if other != name},
     )
     if interfaces and model.has_advection:
         raise InputError(
             "An interface is not covered together with a velocity or a drift. State it as a thin layer, with a "
             "diffusivity of its thickness over the resistance, and scale u and the storage by the partition."
         )
+    if points and model.is_immobile:
+        raise InputError(
+            "Nothing would spread from a point where the diffusivity is 0. Give a narrow initial or source."
+        )
     return model
 
 
-def _storage(field: Field) -> Field:
+def _storage(field: Field, axes: Sequence[str]) -> Field:
     if not field.variables:
         number("storage", field(), 0, open_low=True)
-    if {"t", "u"} & set(field.variables):
+    if not {*field.variables} <= {*axes}:
         raise InputError(
             "A storage that depends on t or u is not covered. Solve for the stored amount in place of u: its "
             "diffusivity may depend on both."
@@ -99,7 +118,7 @@ def _storage(field: Field) -> Field:
 
 
 def _initial(given: Any, axes: Sequence[str], terms: Terms, reader: DataReader) -> Field | Array:
-    if is_list(given):
+    if is_list(given) and axes:
         return _nodal(given)
     if isinstance(given, Restartable):
         given = given._last_state()

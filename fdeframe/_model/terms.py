@@ -10,6 +10,8 @@ from .._support.errors import InputError, shown
 
 Pairs: TypeAlias = tuple[tuple[float, float], ...]
 
+HIGHEST_ORDER = 1
+
 
 @attrs.frozen(init=False)
 class Terms:
@@ -51,6 +53,11 @@ class Terms:
             raise InputError("caputo needs a term whose coefficient and order are both above 0.")
         if not self.diffusion:
             raise InputError("The equation has no diffusion term: give one a coefficient above 0.")
+
+    @property
+    def order(self) -> float:
+        """The highest among the terms on u."""
+        return max(order for _, order in self.caputo + self.leak)
 
     @property
     def is_caputo(self) -> bool:

@@ -13,15 +13,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PICTURES = (".png", ".pdf", ".svg")
-_FEWEST_DIMENSIONS = {"profiles": 1, "series": 1, "space-time": 1, "map": 2, "slices": 3}
+_FEWEST_DIMENSIONS = {"profiles": 1, "series": 0, "space-time": 1, "map": 2, "slices": 3}
 
 
 def check_plot(kind: str | None, dimensions: int, path: PathLike | None) -> str:
     """The kind of plot for a solution, which can be checked before it is solved."""
-    kind = kind or ("profiles", "map", "slices")[dimensions - 1]
+    kind = kind or ("series", "profiles", "map", "slices")[dimensions]
     check_names("kind of plot", [kind], _FEWEST_DIMENSIONS)
     if dimensions < _FEWEST_DIMENSIONS[kind]:
-        raise InputError(f"A plot of kind {kind!r} needs more dimensions than this problem has. Try 'space-time'.")
+        other = "space-time" if dimensions else "series"
+        raise InputError(f"A plot of kind {kind!r} needs more dimensions than this problem has. Try {other!r}.")
     if str(path).lower().endswith(".gif") and kind in ("series", "space-time"):
         raise InputError(f"A plot of kind {kind!r} already shows time, and cannot be animated.")
     return kind

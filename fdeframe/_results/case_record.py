@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._bases.coupled import SHARED_KEYS, Coupled
 from .._bases.own_names import YIELDING
 from .._bases.problem import Problem, common_fields, fields_of, is_default
 from .._fields.curve import Curve, as_table
-from .._model.settings import KEYS
+from .._model.requests.settings import KEYS
 from .._registry.problem_factory import problem_keys
 from .._registry.registry import KINDS, name_of
 from .._support.signatures import keywords
@@ -16,19 +17,37 @@ from .._support.signatures import keywords
 
 def describe(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Plain data throughout. A Python function cannot be stored, so only its name is."""
+    tables = _of_species(problem) if isinstance(problem, Coupled) else _of_problem(problem)
+    tables |= {table: {key: settings.get(key) for key in keys} for table, keys in KEYS.items()}
+    return {name: plain for name, table in tables.items() if (plain := _plain(table))}
+
+
+def _of_problem(problem: Problem) -> dict[str, Any]:
     cls: type = type(problem)
-    accepted = problem_keys(cls)
+    accepted, common = problem_keys(cls), common_fields(cls)
     fields = {key: value for key, value in fields_of(problem).items() if key in accepted}
-    common = common_fields(cls)
     unused = [key for key in YIELDING if key in common and is_default(key, fields[key])]
     fields = {key: value for key, value in fields.items() if key not in unused}
-    tables = {
+    return {
         "parameters": fields.pop("parameters", None) or {},
         "curves": fields.pop("curves", {}) if "curves" in common else {},
         "problem": {"type": name_of(problem), **fields},
-        **{table: {key: settings.get(key) for key in keys} for table, keys in KEYS.items()},
     }
-    return {name: plain for name, table in tables.items() if (plain := _plain(table))}
+
+
+def _of_species(problem: Coupled) -> dict[str, Any]:
+    """A name that means one thing to one species and another to the next stays with each."""
+    tables: dict[str, Any] = {"parameters": problem.parameters, "curves": problem.curves, "problem": {}, "species": {}}
+    for name, each in problem.species.items():
+        own = _of_problem(each)
+        tables["problem"] |= {key: own["problem"].pop(key) for key in SHARED_KEYS}
+        tables["species"][name] = own["problem"]
+        for table in ("parameters", "curves"):
+            if clashes := {
+                key: value for key, value in own[table].items() if _plain(value) != _plain(tables[table][key])
+            }:
+                tables["species"][name][table] = clashes
+    return tables
 
 
 def _plain(value: Any) -> Any:

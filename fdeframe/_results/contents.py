@@ -1,19 +1,23 @@
 """What a result holds, and the values that follow from that. Its files and plots are made from this."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Self, TypeVar
 
 import attrs
 import numpy as np
 
 from .._fields.evaluator import Evaluator, Restartable
 from .._model.domain import SIDES
-from .._model.settings import DEFAULT_TOLERANCE
+from .._model.requests.settings import DEFAULT_TOLERANCE
 from .._space.grid import Grid, integral, regridded
 from .._support.arrays import Array, along
 from .._support.errors import InputError, check_names
+from .._support.lazy import OnDemand
 from .interpolation import interpolate
 from .last_state import LastState
+from .observing import far_values, mean_of
+
+_Result = TypeVar("_Result", bound="Contents")
 
 
 class Probes(NamedTuple):
@@ -28,7 +32,7 @@ class Contents(Restartable):
     """The output times, increasing."""
 
     u: Array
-    """The values: time first, then each axis, with the boundary nodes."""
+    """The values: time first, then each axis, with the boundary nodes, and last any species."""
 
     steps: int
     """The steps that were asked for, or the most that a run needed to meet the tolerance."""
@@ -48,9 +52,31 @@ class Contents(Restartable):
     stopped: bool = False
     """Whether ``stop`` was reached. It then ended the run at ``t[-1]``."""
 
+    species: tuple[str, ...] = ()
+    """Their names, if the problem was :class:`Coupled`. ``solution[name]`` is the solution of one."""
+    _max_errors: tuple[float | None, ...] = ()  # of each species
+    _label: str = "u"
     _grids: Mapping[str, Grid]
     _inflows: Mapping[str, Array] = attrs.field(factory=dict)  # by side: time first, and then the axes along it
     _probes: Probes | None = None
+
+    def __getitem__(self, name: str) -> Self:
+        """One species alone."""
+        check_names("species", [name], self.species)
+        number, probes = self.species.index(name), self._probes
+        return attrs.evolve(
+            self,
+            u=self.u[..., number],
+            species=(),
+            label=name or "u",
+            max_error=self._max_errors[number],
+            max_errors=(),
+            inflows=OnDemand(lambda: {side: values[..., number] for side, values in self._inflows.items()}),
+            probes=probes and probes._replace(u=probes.u[..., number]),
+        )
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.species)
 
     @property
     def x(self) -> Array:
@@ -70,7 +96,7 @@ class Contents(Restartable):
     @property
     def cells(self) -> tuple[int, ...]:
         """The cells of each axis."""
-        return tuple(size - 1 for size in self.u.shape[1:])
+        return tuple(len(grid.nodes) - 1 for grid in self._grids.values())
 
     def _nodes(self, axis: str) -> Array:
         if axis not in self._grids:
@@ -113,6 +139,8 @@ class Contents(Restartable):
         return interpolate(self.t, grids, self._inflows[side], given)
 
     def _last_state(self) -> Evaluator:
+        if self.species:
+            raise InputError(f"initial is a solution with species. Pick one, as in solution[{self.species[0]!r}].")
         return LastState(self._grids, self.u[-1])
 
     def integral(self) -> Array:
@@ -120,24 +148,28 @@ class Contents(Restartable):
 
         It is infinite where an infinite end has a far value that is not 0.
         """
-        total, far = integral(self._grids.values(), self.u), self._far_values()
-        negligible = self.case.get("grid", {}).get("tolerance", DEFAULT_TOLERANCE) * np.abs(self.u).max()
+        total, far = integral(self._grids.values(), self.u), far_values(self._grids, self.u)
+        sizes = np.abs(self.u).max(axis=tuple(range(1 + len(self._grids))))
+        negligible = self.case.get("grid", {}).get("tolerance", DEFAULT_TOLERANCE) * sizes
         with np.errstate(invalid="ignore"):
             return np.asarray(total + np.where(np.abs(far) > negligible, np.copysign(np.inf, far), 0).sum(axis=1))
 
     def mean(self) -> Array:
         """The mean of u over the domain's volume at each output time. On an infinite one, that is the far value."""
-        if (far := self._far_values()).size:
-            return np.asarray(far.mean(axis=1))
-        return np.asarray(self.integral() / np.prod([grid.quadrature().sum() for grid in self._grids.values()]))
-
-    def _far_values(self) -> Array:
-        """A column for each infinite end."""
-        return np.asarray(self.u.reshape(len(self.t), -1)[:, [0, -1]][:, list(self._grids["x"].open_ends)])
+        return mean_of(self._grids, self.u)
 
 
 def _given(**coordinates: Any) -> dict[str, Any]:
     return {name: value for name, value in coordinates.items() if value is not None}
+
+
+def by_species(solution: _Result) -> list[_Result]:
+    """Each of its species, or itself if it has none."""
+    return [solution[name] for name in solution.species] or [solution]
+
+
+def with_species_last(solution: Contents) -> Array:
+    return solution.u if solution.species else solution.u[..., None]
 
 
 def on_nodes_of(target: Contents, source: Contents) -> Array:

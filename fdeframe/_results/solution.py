@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 class Solution(Contents):
     """u at the output times, as :func:`solve` returns it.
 
+    With several species, every array has a last axis for them, and ``solution[name]`` is the solution of one.
+
     Examples
     --------
     >>> problem = fdeframe_plugins.Subdiffusion(alpha=1, domain={"x": (0, 1)}, t_end=0.1, initial="sin(pi*x)")
@@ -31,13 +33,19 @@ class Solution(Contents):
     """
 
     def __repr__(self) -> str:
-        cells = " x ".join(map(str, self.cells))
-        return f"<Solution: {len(self.t)} times, {cells} cells, {self.scheme['space']}, {self.scheme['time']}>"
+        species = f" of {', '.join(self.species)}" if self.species else ""
+        space = f"{' x '.join(map(str, self.cells))} cells, {self.scheme['space']}" if self.cells else "no space"
+        return f"<Solution{species}: {len(self.t)} times, {space}, {self.scheme['time']}>"
 
     def to_xarray(self) -> "xarray.DataArray":
-        """u with the axes ``t``, ``x``, ``y`` and ``z``, and with the case among its attributes."""
+        """u with the axes ``t``, ``x``, ``y`` and ``z``, and any ``species``. The case is among its attributes."""
         dataset = to_dataset(self)
-        return dataset["u"].assign_attrs(dataset.attrs)
+        u = (
+            dataset[list(self.species)].to_dataarray("species", "u").transpose(..., "species")
+            if self.species
+            else dataset["u"]
+        )
+        return u.assign_attrs(dataset.attrs)
 
     def save(self, path: PathLike) -> None:
         """Write NetCDF (``.nc``), which holds everything, or a CSV table of u at the probes or the nodes."""
@@ -58,7 +66,7 @@ class Solution(Contents):
         path
             A ``.png``, ``.pdf`` or ``.svg`` file. A ``.gif`` file gets an animation.
         kind
-            ``"profiles"`` (the default in 1D), ``"series"``, ``"space-time"``, ``"map"`` (the default
+            ``"profiles"`` (the default in 1D), ``"series"`` (with no space), ``"space-time"``, ``"map"`` (the default
             in 2D) or ``"slices"`` (the default in 3D).
         ax
             Matplotlib axes to draw on.

@@ -1,5 +1,6 @@
 """Pictures of a Solution."""
 
+import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from .._support.arrays import Array, spread
 from .._support.errors import InputError, check_names
 from .._support.files import PathLike, as_path, check_writable, replacing
 from .canvas import axis_scale, check_plot, finish, new_figure
-from .contents import Contents, Probes
+from .contents import Contents, Probes, by_species
 
 _MOST_CURVES = 7
 _MOST_MARKERS = 30
@@ -31,7 +32,9 @@ def plot(solution: Contents, path: PathLike | None, kind: str | None, ax: Axes |
     check_names("coordinate", at, ["t", *solution._grids])
     if ax is not None and kind == "slices":
         raise InputError("Slices take a whole figure. To draw on your own axes, use kind='map'.")
-    size = (11, 3.6) if kind == "slices" else (6.4, 4.2)
+    if ax is not None and len(solution.species) > 1:
+        raise InputError(f"Your axes hold one species. Pick it, as in solution[{solution.species[0]!r}].plot(ax=ax).")
+    size = _size(kind, len(by_species(solution)))
     if path is not None and as_path(path).suffix.lower() == ".gif":
         frames = new_figure(path, size)  # never the user's figure, since each frame clears it
         _animate(solution, frames, check_writable(path, [".gif"]), kind, at)
@@ -40,21 +43,45 @@ def plot(solution: Contents, path: PathLike | None, kind: str | None, ax: Axes |
         path, at = None, {**at, "t": np.atleast_1d(at.get("t", solution.t))[-1]}
     figure = new_figure(path, size) if ax is None else ax.figure.figure
     assert isinstance(figure, Figure)
-    _KINDS[kind](solution, ax or figure.add_subplot(), at, None)
+    for each, panel in zip(by_species(solution), [ax] if ax else _panels(figure, kind, solution), strict=True):
+        _KINDS[kind](each, panel, at, None)
     return finish(figure, path)
 
 
+def _layout(kind: str, count: int) -> tuple[int, int]:
+    """The rows and the columns of the panels of so many species."""
+    columns = 1 if kind == "slices" else count if count < 4 else math.ceil(math.sqrt(count))
+    return math.ceil(count / columns), columns
+
+
+def _size(kind: str, count: int) -> tuple[float, float]:
+    rows, columns = _layout(kind, count)
+    width, height = (11, 3.6) if kind == "slices" else (6.4, 4.2) if count == 1 else (4.6, 3.7)
+    return columns * width, rows * height
+
+
+def _panels(figure: Figure, kind: str, solution: Contents) -> list[Axes]:
+    if (count := len(solution.species)) < 2:
+        return [figure.add_subplot()]
+    return [part.add_subplot() for part in figure.subfigures(*_layout(kind, count), squeeze=False).flat[:count]]
+
+
 def _animate(solution: Contents, figure: Figure, path: Path, kind: str, at: Mapping[str, Any]) -> None:
-    margin = 0.03 * (np.ptp(solution.u) or 1)
-    limits = (solution.u.min() - margin, solution.u.max() + margin)
+    species = [(each, _widened(each.u)) for each in by_species(solution)]
     writer = PillowWriter(fps=8)
     with replacing(path) as draft, rc_context(_FRAME_SETTINGS):
         writer.setup(figure, draft, dpi=80)
         for t in np.atleast_1d(at.get("t", spread(solution.t, _MOST_FRAMES))):
             figure.clear()
-            _KINDS[kind](solution, figure.add_subplot(), {**at, "t": t}, limits)
+            for (each, limits), panel in zip(species, _panels(figure, kind, solution), strict=True):
+                _KINDS[kind](each, panel, {**at, "t": t}, limits)
             writer.grab_frame()
         writer.finish()
+
+
+def _widened(u: Array) -> _Limits:
+    margin = 0.03 * (np.ptp(u) or 1)
+    return u.min() - margin, u.max() + margin
 
 
 def _profiles(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
@@ -65,14 +92,16 @@ def _profiles(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limi
         ax.plot(x, solution(x=x, t=t, **fixed), color=colour, label=label)
     for probe in solution._probes.places["x"] if solution._probes and not fixed else ():
         ax.axvline(probe, **_MARK)
-    ax.set(xlabel="x", ylabel="u", xscale=axis_scale(solution.x), ylim=limits, title=_title(fixed))
+    ax.set(xlabel="x", ylabel=solution._label, xscale=axis_scale(solution.x), ylim=limits, title=_title(fixed))
     ax.legend(loc="upper right" if limits else "best")
 
 
 def _series(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
     shown = _shown_times(solution)
     times = solution.t[shown]
-    if solution._probes and not at.keys() & solution._grids.keys():
+    if not solution._grids:
+        ax.plot(times, solution.u[shown], marker="o" * (len(times) <= _MOST_MARKERS), ms=3, label=solution._label)
+    elif solution._probes and not at.keys() & solution._grids.keys():
         _at_probes(solution, solution._probes, ax, shown)
     else:
         fixed, marker = _fixed(solution, at, "x"), "o" * (len(solution.t) <= _MOST_MARKERS)
@@ -84,7 +113,7 @@ def _series(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits
         ax.set_title(_title(fixed))
     if solution.stopped:
         ax.axvline(times[-1], **_MARK, label=f"stop, t = {times[-1]:.4g}")
-    ax.set(xlabel="t", ylabel="u", xscale=axis_scale(times))
+    ax.set(xlabel="t", ylabel=solution._label, xscale=axis_scale(times))
     ax.legend()
 
 
@@ -104,12 +133,14 @@ def _space_time(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Li
     times = spread(solution.t[_shown_times(solution)], 400)
     if len(times) < 2:
         raise InputError("A space-time plot needs at least two output times. Add some to times.")
-    ax.figure.colorbar(_image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label="u")
+    ax.figure.colorbar(
+        _image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label=solution._label
+    )
     ax.set(xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed))
 
 
 def _map(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
-    ax.figure.colorbar(_plane(solution, ax, at, limits, "x", "y"), ax=ax, label="u")
+    ax.figure.colorbar(_plane(solution, ax, at, limits, "x", "y"), ax=ax, label=solution._label)
 
 
 def _slices(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
@@ -118,7 +149,7 @@ def _slices(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits
     panels = figure.subplots(1, 3)
     for panel, (across, up) in zip(panels, (("x", "y"), ("x", "z"), ("y", "z")), strict=True):
         image = _plane(solution, panel, at, limits or (u.min(), u.max()), across, up)
-    figure.colorbar(image, ax=panels, label="u")
+    figure.colorbar(image, ax=panels, label=solution._label)
 
 
 def _plane(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str) -> QuadMesh:

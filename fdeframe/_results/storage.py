@@ -11,7 +11,7 @@ from .._space.grid import Grid
 from .._support.errors import InputError
 from .._support.files import PathLike, as_path, check_writable, replacing
 from .._support.version import __version__
-from .contents import Contents, Probes
+from .contents import Contents, Probes, by_species
 
 if TYPE_CHECKING:
     import xarray
@@ -30,6 +30,11 @@ def stamp(case: Mapping[str, Any]) -> dict[str, Any]:
     return {"fdeframe_version": __version__, "fdeframe_format": FORMAT, "case": json.dumps(case)}
 
 
+def names_of(solution: Contents) -> tuple[str, ...]:
+    """Of its variables in a file."""
+    return solution.species or ("u",)
+
+
 def to_dataset(solution: Contents) -> "xarray.Dataset":
     import xarray
 
@@ -40,10 +45,19 @@ def to_dataset(solution: Contents) -> "xarray.Dataset":
     }
     volumes = {f"{axis}_volumes": (axis, grid.volumes) for axis, grid in grids.items() if grid.volumes is not None}
     along = {side: ("t", *(other for other in grids if other != axis)) for axis in grids for side in SIDES[axis]}
-    inflows = {f"inflow_{side}": (along[side], values) for side, values in solution._inflows.items()}
+    last = ("species",) if solution.species else ()
+    inflows = {f"inflow_{side}": ((*along[side], *last), values) for side, values in solution._inflows.items()}
+    values = {
+        name: (("t", *grids), each.u) for name, each in zip(names_of(solution), by_species(solution), strict=True)
+    }
+    errors = {"species_max_error": (last, np.array(solution._max_errors, dtype=float))} if last else {}
     return xarray.Dataset(
-        {"u": (("t", *grids), solution.u), **volumes, **inflows, **_probe_variables(solution._probes)},
-        coords={"t": solution.t, **{axis: grid.nodes for axis, grid in grids.items()}},
+        {**values, **volumes, **inflows, **errors, **_probe_variables(solution._probes, last)},
+        coords={
+            "t": solution.t,
+            **{axis: grid.nodes for axis, grid in grids.items()},
+            **{name: list(solution.species) for name in last},
+        },
         attrs={
             **stamp(solution.case),
             "layout": json.dumps(layout),
@@ -55,15 +69,16 @@ def to_dataset(solution: Contents) -> "xarray.Dataset":
     )
 
 
-def _probe_variables(probes: Probes | None) -> dict[str, Any]:
+def _probe_variables(probes: Probes | None, last: tuple[str, ...]) -> dict[str, Any]:
     if probes is None:
         return {}
     places = {f"probe_{axis}": ("probe", values) for axis, values in probes.places.items()}
-    return {**places, "probe_t": ("probe_t", probes.t), "probe_u": (("probe_t", "probe"), probes.u)}
+    return {**places, "probe_t": ("probe_t", probes.t), "probe_u": (("probe_t", "probe", *last), probes.u)}
 
 
 def write_netcdf(dataset: "xarray.Dataset", path: PathLike) -> None:
-    records = [dataset["u"].dims[0]] if dataset["u"].nbytes > _LARGEST_VARIABLE else None
+    largest = max(dataset.data_vars.values(), key=lambda variable: variable.nbytes)
+    records = [largest.dims[0]] if largest.nbytes > _LARGEST_VARIABLE else None
     with replacing(path) as draft:
         dataset.to_netcdf(draft, engine="scipy", unlimited_dims=records)
 
@@ -77,11 +92,12 @@ def save(solution: Contents, path: PathLike) -> None:
     else:
         nodes = np.meshgrid(*(grid.nodes for grid in solution._grids.values()), indexing="ij")
         position, rows = [each.ravel() for each in nodes], solution.u
-    places = [",".join(map(repr, row)) for row in np.column_stack(position).tolist()]
+    places = np.column_stack(position).tolist() if position else [[]]
     with replacing(path) as draft, draft.open("w", encoding="ascii") as file:
-        file.write(",".join(["t", *solution._grids, "u"]) + "\n")
+        file.write(",".join(["t", *solution._grids, *names_of(solution)]) + "\n")
         for t, values in zip(solution.t.tolist(), rows, strict=True):
-            file.writelines(f"{t!r},{place},{u!r}\n" for place, u in zip(places, values.ravel().tolist(), strict=True))
+            lines = zip(places, values.reshape(len(places), -1).tolist(), strict=True)
+            file.writelines(",".join(map(repr, [t, *place, *u])) + "\n" for place, u in lines)
 
 
 def read_netcdf(path: PathLike) -> "xarray.Dataset":
@@ -127,9 +143,14 @@ def read(path: PathLike, kind: type[_Result]) -> _Result:
         }
         sides = [side for axis in grids for side in SIDES[axis]]
         errors = [float(stored[name]) if name in stored else None for name in _ERRORS]
+        species = tuple(map(str, dataset["species"].to_numpy())) if "species" in dataset.coords else ()
+        values = [dataset[name].transpose("t", *grids).to_numpy() for name in species or ["u"]]
+        own_errors = dataset["species_max_error"].to_numpy().tolist() if species else []
         return kind(
             t=dataset["t"].to_numpy(),
-            u=dataset["u"].transpose("t", *grids).to_numpy(),
+            u=np.stack(values, -1) if species else values[0],
+            species=species,
+            max_errors=tuple(None if np.isnan(error) else error for error in own_errors),
             grids=grids,
             steps=int(stored["steps"]),
             scheme={name: stored[name] for name in _SCHEME},

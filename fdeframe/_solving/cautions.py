@@ -9,8 +9,9 @@ from .._bases.stencil import StencilOperator
 from .._bases.temporal import ConvolutionWeights, TemporalWeights
 from .._model.features.profiles import profiles, survey_along
 from .._model.features.samples import advection, response_to_a_wall, sampled, sampled_start, samples
+from .._model.mixture import Mixture
 from .._model.model import Model
-from .._model.settings import Settings
+from .._model.requests.settings import Settings
 from .._model.terms import operator_sizes
 from .._registry.registry import name_of
 from .._registry.scheme import Scheme
@@ -33,7 +34,7 @@ def warn_before(model: Model, settings: Settings, scheme: Scheme) -> None:
     if settings.steps:
         _warn_of_fixed_steps(model, scheme, settings.steps)
     for variable in (*model.axes, "t") if settings.tolerance else ():
-        for profile in profiles(model, variable):
+        for profile in profiles([model], variable):
             if profile.field.formula and not profile.survey.is_whole:
                 warn(
                     f"{profile.field.key} has more sharp features along {variable} than can be followed, or loses its "
@@ -79,7 +80,7 @@ def _jumps_in_time(model: Model, order: float) -> Array:
     """A quick look, since a fixed grid should cost no more than its steps."""
     timed = [field for field in model.data if "t" in field.variables]
     if any(field.formula and field.formula.switches for field in timed):
-        found, timed = [survey_along(model, "t").breaks], [field for field in timed if field.formula]
+        found, timed = [survey_along(Mixture([model]), "t").breaks], [field for field in timed if field.formula]
     else:
         found = [np.empty(0)]
     for field in timed:
@@ -106,7 +107,12 @@ def _warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
 
 def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | None) -> None:
     """Where nothing anchors the mean of u, rounding in L moves it, by more the longer the run."""
-    if any(side.a for pair in model.boundary for side in pair) or not model.decay.is_zero or model.feedbacks:
+    if (
+        model.is_immobile
+        or any(side.a for pair in model.boundary for side in pair)
+        or not model.decay.is_zero
+        or model.feedbacks
+    ):
         return
     terms = model.terms
     rate = sum(
@@ -123,7 +129,7 @@ def warn_of_rounding(model: Model, grids: Sequence[Grid], tolerance: float | Non
 
 def _has_peaks(model: Model) -> bool:
     """Whether the samples may have missed the largest of the data."""
-    return any(len(survey_along(model, name).rough) for name in (*model.axes, "t"))
+    return any(len(survey_along(Mixture([model]), name).rough) for name in (*model.axes, "t"))
 
 
 def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
@@ -131,7 +137,7 @@ def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
     largest = max(u.max(), -u.min()) / _ABSURD
     if largest <= np.abs(initial).max():
         return
-    if model.points or model.feedbacks:  # their sizes are not known
+    if model.points or model.feedbacks or model.partners:  # their sizes are not known
         return
     at = samples(model, "t")
     storage = operator_sizes(model.terms, model.t_end)[0]
@@ -149,7 +155,7 @@ def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
 def review_closure(model: Model, scheme: Scheme, u: Array) -> None:
     """Let the closure see the solution at each wall, if the operator has used it."""
     space = scheme.space
-    if isinstance(space, StencilOperator) and max(len(space.mass), len(space.stiffness)) > 3:
+    if not model.is_immobile and isinstance(space, StencilOperator) and max(len(space.mass), len(space.stiffness)) > 3:
         for index, sides in enumerate(model.boundary):
             inward = np.moveaxis(u, index + 1, -1)
             message = scheme.closure.review(inward) or scheme.closure.review(inward[..., ::-1])

@@ -1,7 +1,7 @@
 """Picks the schemes that the user left open, and refuses unsound combinations."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -14,9 +14,10 @@ from .._bases.temporal import ConvolutionWeights, TemporalWeights
 from .._model.domain import GEOMETRIES
 from .._model.features.profiles import has_curved_interface
 from .._model.features.samples import advection, sampled, sampled_start, samples
+from .._model.mixture import Mixture
 from .._model.model import Model
 from .._model.normal_form import is_nonlinear
-from .._model.settings import Settings
+from .._model.requests.settings import Settings
 from .._model.terms import has_memory
 from .._registry.registry import name_of, registered, resolve
 from .._registry.scheme import Scheme
@@ -25,13 +26,16 @@ from .._support.errors import InputError
 from .cautions import time_caution
 
 _STEPS_AN_ORDER = 4  # with fewer, a lower order is the more accurate
+_SMALL, _HIGH_ORDER = 500, 13  # up to so many unknowns, stages cost next to nothing beside a step, and this is quickest
 _ROOM = 1.5  # times its fewest cells, for a wide stencil to beat a narrower one
 _DRY = 1e-5  # of the largest diffusivity: a smaller one might as well be 0
 _SPECTRAL_PECLET = 4  # for each cell, up to which one polynomial follows a boundary layer
 
 
-def choose_scheme(model: Model, settings: Settings) -> Scheme:
-    is_periodic = [pair[0].kind == "periodic" for pair in model.boundary]
+def choose_scheme(mixture: Mixture, settings: Settings, components: int = 0) -> Scheme:
+    """`components` is the size of a user's own system."""
+    is_small = not mixture.axes and not settings.steps and components <= _SMALL
+    is_periodic = [pair[0].kind == "periodic" for model in mixture for pair in model.boundary] or [False]
 
     def closure_objection(closure: BoundaryClosure) -> str | None:
         return "serves only periodic sides" if closure.periodic and not all(is_periodic) else None
@@ -45,10 +49,11 @@ def choose_scheme(model: Model, settings: Settings) -> Scheme:
     time = _choose(
         "time",
         settings.time,
-        lambda each: _time_objection(each, model, settings),
-        lambda each: _is_safe(each, model, settings),
-        # Stages serve adaptive steps, and coefficients that vary, where a corrected start loses its order.
-        lambda each: isinstance(each, RungeKuttaWeights) == (not settings.steps or bool(model.varying)),
+        lambda each: _first(_time_objection(each, model, settings) for model in mixture),
+        lambda each: (
+            each.order >= _HIGH_ORDER if is_small else all(_is_safe(each, model, settings) for model in mixture)
+        ),
+        lambda each: isinstance(each, RungeKuttaWeights) == _wants_stages(mixture, settings),
     )
 
     def scheme_with(space: SpatialOperator) -> Scheme:
@@ -59,17 +64,26 @@ def choose_scheme(model: Model, settings: Settings) -> Scheme:
     space = _choose(
         "space",
         settings.space,
-        lambda each: _space_objection(each, model, settings),
-        lambda each: _suits(scheme_with(each), model, settings),
+        lambda each: _first(_space_objection(each, model, settings) for model in mixture),
+        lambda each: _suits(scheme_with(each), mixture, settings),
     )
     return scheme_with(space)
 
 
-def adaptive_scheme(model: Model, settings: Settings, scheme: Scheme) -> Scheme:
+def adaptive_scheme(mixture: Mixture, settings: Settings, scheme: Scheme) -> Scheme:
     """That one if its steps can adapt, and otherwise the same with the rule that would have been picked for them."""
     if scheme.has_stages and not settings.steps:
         return scheme
-    return attrs.evolve(scheme, time=choose_scheme(model, attrs.evolve(settings, time=None, steps=None)).time)
+    return attrs.evolve(scheme, time=choose_scheme(mixture, attrs.evolve(settings, time=None, steps=None)).time)
+
+
+def _wants_stages(mixture: Mixture, settings: Settings) -> bool:
+    """They serve adaptive steps, systems, and coefficients that vary, where a corrected start loses its order."""
+    return not settings.steps or len(mixture) > 1 or not mixture.axes or bool(mixture[0].varying)
+
+
+def _first(objections: Iterable[str | None]) -> str | None:
+    return next(filter(None, objections), None)
 
 
 def _choose(
@@ -104,15 +118,15 @@ def _ranked(kind: str, classes: tuple[Any, ...]) -> list[Any]:
 
 
 def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -> str | None:
-    if not has_flux_form(space) and (need := _need_of_a_flux_form(model)):
+    if model.axes and not has_flux_form(space) and (need := _need_of_a_flux_form(model)):
         return f"cannot take {need}"
     if not space.variable_coefficients:
         if model.curvature:
             return f"cannot take a {GEOMETRIES[model.curvature]} geometry"
         for field in (model.storage, *model.diffusivity, *model.velocity):
-            if set(field.variables) - {"t"}:
+            if set(field.variables) - {"t"} and not model.is_immobile:
                 return f"needs a constant {field.key}, and this one varies"
-        if any(field.is_zero for field in model.diffusivity):
+        if not model.is_immobile and any(field.is_zero for field in model.diffusivity):
             return "needs a diffusivity above 0"
     if settings.nodes and not space.any_nodes:
         own = [space.nodes(nodes[0], nodes[-1], len(nodes) - 1) for nodes in settings.nodes]
@@ -142,21 +156,18 @@ def _need_of_a_flux_form(model: Model) -> str | None:
     return None
 
 
-def _suits(scheme: Scheme, model: Model, settings: Settings) -> bool:
+def _suits(scheme: Scheme, mixture: Mixture, settings: Settings) -> bool:
     """A spectral scheme is best where it may place the nodes. Wide stencils need room, and a gentle velocity."""
     if not settings.cells:
-        return scheme.is_spectral != (has_curved_interface(model) or _has_fronts(model))
+        return scheme.is_spectral != any(has_curved_interface(model) or _has_fronts(model) for model in mixture)
     if min(settings.cells) < _ROOM * scheme.space.fewest_cells:
         return False
     if not scheme.is_spectral:
-        return not is_unstable_at_walls(model, scheme, settings.cells)
-    (speed, steepness), (start, stop) = advection(model), model.domain["x"]
-    keeps_nodes = isinstance(model.initial, np.ndarray) or settings.log or len(model.axes) > 1
-    return (
-        not keeps_nodes
-        and not _has_fronts(model)
-        and steepness * (stop - start) <= _SPECTRAL_PECLET * speed * settings.cells[0]
-    )
+        return not any(is_unstable_at_walls(model, scheme, settings.cells) for model in mixture)
+    if mixture.has_nodal_start or settings.log or len(mixture.axes) > 1 or any(map(_has_fronts, mixture)):
+        return False
+    spacing = np.ptp(mixture.domain["x"]) / settings.cells[0]
+    return all(steepness * spacing <= _SPECTRAL_PECLET * speed for speed, steepness in map(advection, mixture))
 
 
 def _has_fronts(model: Model) -> bool:

@@ -1,12 +1,13 @@
 """Moves the cut at an infinite end outwards until nothing reaches it."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
-from .._accuracy.attempt import scale_of
-from .._fields.field import ZERO
-from .._model.boundary import Condition
+from .._model.boundary import SEALED
 from .._model.features.far_field import CALM_SHARE
+from .._model.mixture import Mixture
 from .._space.mesh import Mesh
 from .._support.arrays import Array
 from .._support.errors import SolveError, collected_warnings, warn
@@ -21,14 +22,14 @@ _SLIVER = 0.01  # of a margin, on which that is solved for
 
 def with_far_ends(setup: Setup, meshes: tuple[Mesh, ...] = ()) -> Outcome:
     """Refinement begins from `meshes`, if they are given and the cuts stay."""
-    if not any(setup.model.margins):
+    if not any(setup.mixture.margins):
         return carry_out(setup, meshes=meshes)
-    for reach in _REACHES[setup.model.reach <= _REACHES].tolist():
+    for reach in _REACHES[setup.mixture.reach <= _REACHES].tolist():
         with collected_warnings() as messages:
             outcome = (
-                carry_out(setup, meshes=meshes) if reach == setup.model.reach else carry_out(setup.with_reach(reach))
+                carry_out(setup, meshes=meshes) if reach == setup.mixture.reach else carry_out(setup.with_reach(reach))
             )
-        if all(_is_clear(outcome, end) for end in (0, -1) if setup.model.margins[end]) and _stays_level(outcome):
+        if all(_is_clear(outcome, end) for end in (0, -1) if setup.mixture.margins[end]) and _stays_level(outcome):
             for message in messages:
                 warn(message)
             return outcome
@@ -40,27 +41,31 @@ def with_far_ends(setup: Setup, meshes: tuple[Mesh, ...] = ()) -> Outcome:
 
 def _is_clear(outcome: Outcome, end: int) -> bool:
     """Whether u at a cut is what it would be with no neighbours. A sealed cut makes any slow tail look level."""
-    model, settings = outcome.setup.model, outcome.setup.settings
+    mixture, settings = outcome.setup.mixture, outcome.setup.settings
     assert settings.tolerance
-    if not any(field.variables for field in (model.storage, *model.coefficients)):
+    if not any(field.variables for model in mixture for field in (model.storage, *model.coefficients)):
         return True  # the margin was made for just these coefficients
-    cut, sliver, level = model.domain["x"][end], _SLIVER * model.margins[end], Condition(0, 1, ZERO)
-    still = attrs.evolve(model, interfaces=(), points=(), margins=(0, 0))
-    still = attrs.evolve(still, domain={"x": (cut - sliver, cut + sliver)}, boundary=((level, level),))
+    cut, sliver = mixture.domain["x"][end], _SLIVER * mixture.margins[end]
+    alone: dict[str, Any] = {"domain": {"x": (cut - sliver, cut + sliver)}, "boundary": ((SEALED, SEALED),)}
+    still = Mixture(attrs.evolve(model, interfaces=(), points=(), margins=(0, 0), **alone) for model in mixture)
     free = attrs.evolve(settings, space=None, time=None, steps=None, log=False, times=outcome.plan.times)
     free = attrs.evolve(free, tolerance=_FAR_PORTION * settings.tolerance)
-    far = carry_out(attrs.evolve(outcome.setup, model=still, settings=free, scheme=choose_scheme(still, free))).u
-    return bool(np.abs(outcome.u[:, end] - far.mean(axis=1)).max() <= settings.tolerance * scale_of(outcome.u))
+    far = carry_out(attrs.evolve(outcome.setup, mixture=still, settings=free, scheme=choose_scheme(still, free))).u
+    return _is_within(outcome.u[:, end] - far.mean(axis=1), settings.tolerance, outcome.u)
+
+
+def _is_within(errors: Array, tolerance: float, u: Array) -> bool:
+    return bool((np.abs(errors) <= tolerance * np.abs(u).max(axis=(0, 1))).all())
 
 
 def _stays_level(outcome: Outcome) -> bool:
     """Near the cuts, and at every time, since a front may have passed between two outputs."""
-    model, tolerance = outcome.setup.model, outcome.setup.settings.tolerance
+    mixture, tolerance = outcome.setup.mixture, outcome.setup.settings.tolerance
     assert tolerance
-    cuts = zip(model.domain["x"], model.margins, strict=True)
+    cuts = zip(mixture.domain["x"], mixture.margins, strict=True)
     zones = [np.abs(outcome.grids["x"].nodes - cut) <= CALM_SHARE * margin for cut, margin in cuts if margin]
 
     def is_level(u: Array) -> bool:
-        return all(np.ptp(u[:, zone], axis=1).max() <= tolerance * scale_of(u) for zone in zones)
+        return all(_is_within(np.ptp(u[:, zone], axis=1), tolerance, u) for zone in zones)
 
     return is_level(outcome.u) and is_level(outcome.whole_trace.u)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from .._accuracy.plan import Plan, Runner
+from .._accuracy.plan import Plan
+from .._accuracy.runner import Runner
 from .._accuracy.schedule import fixed_runs
 from .._space.grid import Grid
 from .._space.mesh import Mesh
@@ -41,12 +42,12 @@ class Discretised:
     def first(cls, setup: Setup, like: Plan | None = None) -> "Discretised":
         plan = moved_plan(setup, like) if like else first_plan(setup)
         carefully = bool(setup.settings.tolerance) or plan.scheme.has_stages
-        return cls(setup, Runner(setup.model, plan.scheme, plan.meshes, carefully), plan)
+        return cls(setup, Runner(setup.mixture, plan.scheme, plan.meshes, carefully), plan)
 
     @property
     def grids(self) -> dict[str, Grid]:
-        grids = dict(zip(self.setup.model.axes, self.runner.system(self.plan.meshes).grids, strict=True))
-        low, high = map(bool, self.setup.model.margins)
+        grids = dict(zip(self.setup.mixture.axes, self.runner.system(self.plan.meshes).grids, strict=True))
+        low, high = map(bool, self.setup.mixture.margins)
         return {**grids, "x": attrs.evolve(grids["x"], open_ends=(low, high))} if low or high else grids
 
     def at(self, times: Array) -> Array:
@@ -54,10 +55,10 @@ class Discretised:
         return self._run(times)[1]
 
     def trace(self, horizon: float) -> Trace:
-        model, settings = self.setup.model, self.setup.settings
+        mixture, settings = self.setup.mixture, self.setup.settings
         most = max(int(_TRACE_ENTRIES / self.plan.size), len(_EARLY))
         if settings.steps:
-            levels = time_mesh(model.t_end, settings.steps, settings.grading)
+            levels = time_mesh(mixture.t_end, settings.steps, settings.grading)
             times = spread(np.append(levels[levels < horizon], horizon), most)
             return Trace(times, self.at(times))
         plan = self._run(np.union1d(horizon * _EARLY, self.plan.later_times.clip(max=horizon)))[0]
@@ -68,13 +69,13 @@ class Discretised:
         return Trace(times, self.runner.execute(plan.read_at(times), Budget()).u)
 
     def _run(self, times: Array) -> tuple[Plan, Array]:
-        model, settings = self.setup.model, self.setup.settings
+        mixture, settings = self.setup.mixture, self.setup.settings
         plan = attrs.evolve(self.plan, times=times, runs=())
         if settings.steps:
-            plan = attrs.evolve(plan, runs=tuple(fixed_runs(model, plan.scheme, settings.steps, times)))
+            plan = attrs.evolve(plan, runs=tuple(fixed_runs(mixture, plan.scheme, settings.steps, times)))
             return plan, self.runner.execute(plan, Budget()).u
         assert settings.tolerance
-        plan = attrs.evolve(plan, scheme=adaptive_scheme(model, settings, plan.scheme))
+        plan = attrs.evolve(plan, scheme=adaptive_scheme(mixture, settings, plan.scheme))
         plan, marched = self.runner.adapt(plan, settings.tolerance, Budget())
         return plan, marched.u
 
@@ -85,6 +86,11 @@ class Outcome(Discretised):
     fluxes: Array | None
     estimate: float | None = None
 
+    @property
+    def steps(self) -> int:
+        """Those that were asked for, or the most that a run needed."""
+        return self.plan.runs[-1].steps if self.setup.settings.steps and self.plan.runs else self.plan.steps
+
     @functools.cached_property
     def whole_trace(self) -> Trace:
         """It costs two runs, and serves the cuts, the curves in u and the probes."""
@@ -93,12 +99,17 @@ class Outcome(Discretised):
 
 def carry_out(setup: Setup, like: Plan | None = None, meshes: tuple[Mesh, ...] = ()) -> Outcome:
     """With `like`, that discretisation is used again, unrefined and unchecked. Or refinement begins from `meshes`."""
-    first, tolerance = Discretised.first(setup, like), setup.settings.tolerance
-    runner, plan = first.runner, attrs.evolve(first.plan, meshes=meshes or first.plan.meshes)
-    if tolerance and not like:
+    first = Discretised.first(setup, like)
+    return carried_out(setup, first.runner, attrs.evolve(first.plan, meshes=meshes or first.plan.meshes), not like)
+
+
+def carried_out(setup: Setup, runner: Runner, plan: Plan, is_checked: bool = True) -> Outcome:
+    tolerance = setup.settings.tolerance
+    if tolerance and is_checked:
         attempt = meet_tolerance(setup, runner, plan)
         return Outcome(setup, runner, attempt.plan, attempt.u, attempt.fluxes, attempt.total)
     if tolerance and not plan.runs:
         plan, marched = runner.adapt(plan, tolerance, Budget())
-        return Outcome(setup, runner, plan, *marched)
-    return Outcome(setup, runner, plan, *runner.execute(plan, Budget()))
+    else:
+        marched = runner.execute(plan, Budget())
+    return Outcome(setup, runner, plan, marched.u, marched.fluxes)

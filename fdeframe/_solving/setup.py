@@ -9,12 +9,13 @@ import numpy as np
 from .._accuracy.first_meshes import first_mesh, fixed_mesh
 from .._accuracy.plan import Plan, check_size
 from .._accuracy.schedule import default_count, fixed_runs, output_times
-from .._bases.problem import Problem, model_of
+from .._bases.coupled import mixture_of
+from .._bases.problem import Problem
 from .._model.features.far_field import cut_off
 from .._model.features.profiles import jumps_along
-from .._model.model import Model
-from .._model.normal_form import normal_form, with_range_of_u
-from .._model.settings import Settings, read_settings
+from .._model.mixture import Mixture
+from .._model.normal_form import normal_form, with_ranges, without_idle_walls
+from .._model.requests.settings import Settings, read_settings
 from .._registry.scheme import Scheme
 from .._stepping.control.data_limits import borders_until
 from .._stepping.run import ChosenRun
@@ -30,13 +31,13 @@ _SMOOTH_PRECISION = 1e-13  # of Newton's method and the history, so that differe
 class Setup:
     """A problem and its settings, checked and with every scheme chosen. Making one costs next to nothing."""
 
-    model: Model
+    mixture: Mixture
     settings: Settings
     scheme: Scheme
-    stated: Model  # as the user wrote it
+    stated: Mixture  # as the user wrote it
 
     def with_reach(self, reach: float) -> "Setup":
-        return attrs.evolve(self, model=_prepared(self.stated, self.settings, reach))
+        return attrs.evolve(self, mixture=_prepared(self.stated, self.settings, reach))
 
     def with_times(self, times: Array) -> "Setup":
         return attrs.evolve(self, settings=attrs.evolve(self.settings, times=times, all_times=False))
@@ -45,49 +46,48 @@ class Setup:
 def set_up(problem: Problem, arguments: Mapping[str, Any], reach: float = 1) -> Setup:
     if not isinstance(problem, Problem):
         raise InputError(f"problem = {shown(problem)} must be an instance of fdeframe.Problem.")
-    stated = model_of(problem)
+    stated = mixture_of(problem)
     settings = read_settings(stated, arguments)
-    model = _prepared(stated, settings, reach)
-    check_before(model, model.t_end if settings.times is None else settings.times[-1])
-    scheme = choose_scheme(model, settings)
-    steps = settings.steps or 1
-    outputs = (
-        steps + 1 if settings.all_times else default_count(model) if settings.times is None else len(settings.times)
-    )
-    check_size(scheme, [cells + 1 for cells in settings.cells or [1] * len(model.axes)], steps, outputs)
-    return Setup(model, settings, scheme, stated)
+    mixture = _prepared(stated, settings, reach)
+    for model in mixture:
+        check_before(model, model.t_end if settings.times is None else settings.times[-1])
+    scheme, steps = choose_scheme(mixture, settings), settings.steps or 1
+    listed = default_count(mixture) if settings.times is None else len(settings.times)
+    nodes = [cells + 1 for cells in settings.cells or [1] * len(mixture.axes)]
+    check_size(scheme, nodes, len(mixture), steps, steps + 1 if settings.all_times else listed)
+    return Setup(mixture, settings, scheme, stated)
 
 
-def _prepared(stated: Model, settings: Settings, reach: float) -> Model:
-    model = normal_form(cut_off(stated, settings.tolerance or 0, reach))
-    if model.manufactured:
+def _prepared(stated: Mixture, settings: Settings, reach: float) -> Mixture:
+    mixture = Mixture(map(normal_form, cut_off(without_idle_walls(stated), settings.tolerance or 0, reach)))
+    if any(model.manufactured for model in mixture):
         from .._manufactured.derived_data import manufacture
 
-        model = manufacture(model)
-    return with_range_of_u(model)
+        mixture = manufacture(mixture)
+    return with_ranges(mixture)
 
 
 def first_plan(setup: Setup) -> Plan:
     """The user's grid, or where refinement begins."""
-    model, settings, scheme = setup.model, setup.settings, setup.scheme
+    mixture, settings, scheme = setup.mixture, setup.settings, setup.scheme
     lay_out = fixed_mesh if settings.cells else first_mesh
-    meshes = tuple(lay_out(model, scheme, settings, index) for index in range(len(model.axes)))
-    times = output_times(model, settings)
-    runs = fixed_runs(model, scheme, settings.steps, times) if settings.steps else []
-    return Plan(scheme, meshes, times, tuple(runs), model.reach)
+    meshes = tuple(lay_out(mixture, scheme, settings, index) for index in range(len(mixture.axes)))
+    times = output_times(mixture, settings)
+    runs = fixed_runs(mixture, scheme, settings.steps, times) if settings.steps else []
+    return Plan(scheme, meshes, times, len(mixture), tuple(runs), mixture.reach)
 
 
 def moved_plan(setup: Setup, plan: Plan) -> Plan:
     """Another problem's plan, stretched onto this one's domain and jumps. Steps that do not fit it are left out."""
-    model, meshes = setup.model, []
-    for mesh, (axis, (start, stop)) in zip(plan.meshes, model.domain.items(), strict=True):
-        jumps = jumps_along(model, axis) if mesh.jumps else np.empty(0)
+    mixture, meshes = setup.mixture, []
+    for mesh, (axis, (start, stop)) in zip(plan.meshes, mixture.domain.items(), strict=True):
+        jumps = jumps_along(mixture, axis) if mesh.jumps else np.empty(0)
         if len(jumps) != len(mesh.jumps):  # a jump has gone, or another has come: keep the old places
             jumps = np.interp(mesh.jumps, (mesh.edges[0], mesh.edges[-1]), (start, stop))
         meshes.append(mesh.moved(start, jumps, stop))
     runs = plan.runs
     if runs and isinstance(run := runs[0], ChosenRun):
-        borders = borders_until(model, plan.later_times)
+        borders = borders_until(mixture, plan.later_times)
         fits = np.array_equal(borders.searchsorted(run.times), run.borders.searchsorted(run.times))
         runs = (attrs.evolve(run, borders=borders, precision=_SMOOTH_PRECISION),) if fits else ()
     return attrs.evolve(plan, meshes=tuple(meshes), runs=runs)

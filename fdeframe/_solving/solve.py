@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._accuracy.plan import Plan
-from .._bases.problem import Problem, model_of
+from .._bases.coupled import mixture_of
+from .._bases.problem import Problem
 from .._fields.field import Field
+from .._model.mixture import Mixture
 from .._model.model import Model
 from .._model.normal_form import normal_form
 from .._registry.registry import name_of
@@ -19,6 +21,7 @@ from .._results.interpolation import interpolate
 from .._results.solution import Solution
 from .._space.inflow import inflows
 from .._support.arrays import Array, spread
+from .._support.errors import check_names
 from .._support.progress import progress_bar
 from .._support.threads import one_thread
 from .cautions import review_closure, warn_before, warn_of_growth, warn_of_rounding
@@ -27,7 +30,7 @@ from .far_ends import with_far_ends
 from .outcome import Outcome, carry_out
 from .setup import set_up
 from .stopping import until_stop
-from .validity import check_after, fields_to_check
+from .validity import check_after
 
 _MOST_PROBE_TIMES = 20_000  # twenty for each of a thousand periods
 
@@ -41,7 +44,7 @@ def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solut
     Parameters
     ----------
     problem
-        The equation and its data.
+        The equation and its data, or several species that are :class:`Coupled`.
     space, time, closure : str, class or instance, optional
         The schemes. Sound ones are picked for those that are left out.
     start : {"corrected", "plain"}
@@ -53,7 +56,7 @@ def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solut
     steps : int
         The number of steps from 0 to ``t_end``.
     tolerance : float
-        The largest error allowed at the output times, relative to the largest ``|u|``.
+        The largest error allowed at the output times, relative to the largest ``|u|`` of each species.
     spacing : {"uniform", "log"}
         How the nodes are spread along x.
     nodes : array, optional
@@ -100,8 +103,8 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     setup, stopped = set_up(problem, arguments, like.reach if like else 1), False
     for plugin in (setup.scheme.space, setup.scheme.time):
         check_consistency(plugin, setup.settings.tolerance)
-    if not like:
-        warn_before(setup.model, setup.settings, setup.scheme)
+    for model in () if like else setup.mixture:
+        warn_before(model, setup.settings, setup.scheme)
     if setup.settings.stop:
         setup, stopped = until_stop(setup)
     outcome = carry_out(setup, like) if like else with_far_ends(setup)
@@ -110,52 +113,58 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
 
 
 def _review(outcome: Outcome, is_checked: bool) -> None:
-    model, tolerance, plan, u = outcome.setup.model, outcome.setup.settings.tolerance, outcome.plan, outcome.u
+    mixture, tolerance, plan = outcome.setup.mixture, outcome.setup.settings.tolerance, outcome.plan
     system, position = outcome.runner.system(plan.meshes), outcome.runner.position(plan.meshes)
-    if not (tolerance and is_checked):
-        warn_of_growth(model, outcome.runner.initial(plan.meshes), u)
-    review_closure(model, plan.scheme, u)
-    if not system.is_careful:
-        warn_of_rounding(model, system.grids, tolerance)
-    fields = fields_to_check(model, plan.scheme.has_stages)
-    check_after(model, fields, position, (plan.times, u), tolerance, lambda: outcome.whole_trace)
+    for number, model in enumerate(mixture):
+        if not (tolerance and is_checked):
+            warn_of_growth(model, outcome.runner.initial(plan.meshes)[..., number], outcome.u[..., number])
+        review_closure(model, plan.scheme, outcome.u[..., number])
+        if not system.is_careful:
+            warn_of_rounding(model, system.grids, tolerance)
+    check_after(
+        mixture, plan.scheme.has_stages, position, (plan.times, outcome.u), tolerance, lambda: outcome.whole_trace
+    )
 
 
 def _solution(outcome: Outcome, case: Mapping[str, Any], stopped: bool) -> Solution:
-    model, settings, plan, grids = outcome.setup.model, outcome.setup.settings, outcome.plan, outcome.grids
-    probes = None
+    mixture, settings, plan, grids = outcome.setup.mixture, outcome.setup.settings, outcome.plan, outcome.grids
+    probes, position = None, outcome.runner.position(plan.meshes)
     if settings.probes:
         times, u = outcome.whole_trace
         kept = spread(np.arange(len(times)), _MOST_PROBE_TIMES)
         probes = Probes(settings.probes, times[kept], interpolate(times[kept], grids, u[kept], settings.probes))
-    return Solution(
+    errors = [_max_error(model, plan.times, position, outcome.u[..., number]) for number, model in enumerate(mixture)]
+    whole = Solution(
         t=plan.times,
         u=outcome.u,
+        species=tuple(model.name for model in mixture),
         grids=grids,
-        steps=plan.runs[-1].steps if settings.steps and plan.runs else plan.steps,
-        scheme=_names(model, plan.scheme),
-        max_error=_max_error(model, plan.times, outcome.runner.position(plan.meshes), outcome.u),
+        steps=outcome.steps,
+        scheme=_names(mixture, plan.scheme),
+        max_error=max((error for error in errors if error is not None), default=None),
+        max_errors=tuple(errors),
         error_estimate=outcome.estimate,
         case=case,
         stopped=stopped,
-        inflows=inflows(model, list(grids.values()), plan.times, outcome.u, outcome.fluxes),
+        inflows=inflows(mixture, list(grids.values()), plan.times, outcome.u, outcome.fluxes),
         probes=probes,
     )
+    return whole if mixture.names else whole[""]
 
 
-def _names(model: Model, scheme: Scheme) -> dict[str, str]:
-    wraps = all(pair[0].kind == "periodic" for pair in model.boundary)
+def _names(mixture: Mixture, scheme: Scheme) -> dict[str, str]:
+    wraps = all(pair[0].kind == "periodic" for model in mixture for pair in model.boundary)
     return {
-        "space": name_of(scheme.space),
+        "space": name_of(scheme.space) if mixture.axes else "none",
         "time": name_of(scheme.time),
-        "closure": name_of(scheme.wrap if wraps else scheme.closure),
+        "closure": name_of(scheme.wrap if wraps else scheme.closure) if mixture.axes else "none",
         "start": "corrected" if scheme.is_corrected else "plain",
         "history": "fast" if scheme.has_stages else scheme.history,
     }
 
 
-def manufactured_source(problem: Problem) -> Field:
-    """The source that makes the problem's ``exact`` formula its solution.
+def manufactured_source(problem: Problem, species: str = "") -> Field:
+    """The source that makes the problem's ``exact`` formula its solution. For several `species`, name one.
 
     Examples
     --------
@@ -165,7 +174,10 @@ def manufactured_source(problem: Problem) -> Field:
     """
     from .._manufactured.derived_data import derived_source
 
-    return derived_source(normal_form(model_of(problem)))
+    mixture = Mixture(map(normal_form, mixture_of(problem)))
+    by_name = {model.name: model for model in mixture}
+    check_names("species", [species], by_name)
+    return derived_source(by_name[species], mixture)
 
 
 def _max_error(model: Model, times: Array, position: Mapping[str, Array], u: Array) -> float | None:

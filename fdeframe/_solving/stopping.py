@@ -9,9 +9,8 @@ import contextlib
 import numpy as np
 
 from .._accuracy.schedule import output_times
-from .._model.output import Stop
-from .._results.interpolation import interpolate
-from .._space.grid import integral
+from .._model.requests.output import Stop
+from .._results.observing import observed
 from .._stepping.failure import StepFailure
 from .._support.arrays import Array, spread
 from .._support.errors import InputError, SolveError, collected_warnings, warn
@@ -32,7 +31,7 @@ _SPARE_SAMPLES = (2, 16)  # by which a bracket is widened, since a trace is only
 
 def until_stop(setup: Setup) -> tuple[Setup, bool]:
     """With the output times that the stop leaves, and whether it is reached."""
-    stop, times = setup.settings.stop, output_times(setup.model, setup.settings)
+    stop, times = setup.settings.stop, output_times(setup.mixture, setup.settings)
     assert stop
     search = _Search(setup, stop, times[-1])
     with collected_warnings():
@@ -54,10 +53,12 @@ class _Search:
         self._cleared = 0.0  # up to which there is no stop
         self._resolved = np.zeros(1)  # the times at which its meshes meet the tolerance
         runner, plan = self._current.runner, self._current.plan
-        sees_releases = not stop.place or any(point.x == stop.place["x"] for point in setup.model.points)
-        self.seen = self._observed(
-            np.zeros(1), (runner.start(plan) if sees_releases else runner.initial(plan.meshes))[None]
-        )
+        releases = [point.x for model in setup.mixture for point in model.points]
+        start = runner.initial(plan.meshes)
+        if not stop.place or stop.place["x"] in releases:
+            dynamics = runner.dynamics(plan)
+            start = dynamics.system.species_last(dynamics.initial)
+        self.seen = self._observed(np.zeros(1), start[None])
         self._side = np.sign(self.seen[0] - stop.reaches)
         if not self._side:
             raise InputError(f"stop: {stop} is {stop.reaches:g} from the start. Choose another value to reach.")
@@ -121,7 +122,8 @@ class _Search:
         return np.sort(turns[gaps[turns].argsort()[:_MOST_TURNS]])
 
     def _is_on_a_wall(self) -> bool:
-        sides = self._setup.model.sides
+        models = [self._setup.mixture[each.species] for each in self._stop.observed.quantities.values()]
+        sides = [side for model in models for side in model.sides]
         return any(side.condition.kind == "value" and self._stop.place.get(side.axis) == side.at for side in sides)
 
     def _trace(self, horizon: float) -> Trace:
@@ -131,7 +133,7 @@ class _Search:
             try:
                 return self._current.trace(horizon)
             except StepFailure as failure:
-                one_step = self._setup.model.t_end / (self._setup.settings.steps or np.inf)
+                one_step = self._setup.mixture.t_end / (self._setup.settings.steps or np.inf)
                 if (horizon := min(failure.time, horizon) * share - one_step) <= 0:
                     raise
                 share = 1 - min(100 * (1 - share), 0.5)
@@ -158,10 +160,4 @@ class _Search:
         return int(np.argmax((self._side * (values - self._stop.reaches) <= 0) & (times > self._cleared)))
 
     def _observed(self, times: Array, u: Array) -> Array:
-        grids, (observed, place, _) = self._current.grids, self._stop
-        values = {"t": times, **place}
-        if "u" in observed.variables:
-            values["u"] = interpolate(times, grids, u, place)
-        if "mean" in observed.variables:
-            values["mean"] = integral(grids.values(), u) / integral(grids.values(), np.ones((1, *u.shape[1:])))
-        return observed(**values)
+        return observed(self._stop.observed, times, self._current.grids, u, self._stop.place)

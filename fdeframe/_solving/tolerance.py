@@ -9,11 +9,11 @@ from .._accuracy.attempt import Attempt, Error
 from .._accuracy.estimate import Estimator
 from .._accuracy.judging import with_fixed_steps, with_named_scheme
 from .._accuracy.outlook import missed
-from .._accuracy.plan import Plan, Runner
+from .._accuracy.plan import Plan
 from .._accuracy.refinement import Refinement
+from .._accuracy.runner import Runner
 from .._model.features.profiles import survey_along
 from .._model.features.tears import REACH
-from .._model.model import Model
 from .._space.grid import regridded
 from .._stepping.budget import Budget
 from .._support.errors import SolveError, warn
@@ -29,17 +29,17 @@ _FREE_PORTION = 0.25  # of the tolerance, for a solve that only serves to check 
 
 
 def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
-    model, settings = setup.model, setup.settings
+    mixture, settings = setup.mixture, setup.settings
     assert settings.tolerance
-    estimator = Estimator(runner, _budget(model), fixed_cells=bool(settings.cells))
+    estimator = Estimator(runner, _budget(runner), settings.tolerance, fixed_cells=bool(settings.cells))
     if plan.scheme.has_stages and not settings.steps:
         plan = plan if settings.cells else _rehearsed(runner, plan, settings.tolerance)
         attempt = Refinement(estimator, settings.tolerance).converge(plan)
     else:
-        adaptive = attrs.evolve(plan, scheme=adaptive_scheme(model, settings, plan.scheme), runs=())
+        adaptive = attrs.evolve(plan, scheme=adaptive_scheme(mixture, settings, plan.scheme), runs=())
         judged = with_fixed_steps if settings.steps else with_named_scheme
         attempt = judged(estimator, plan, adaptive, settings.tolerance)
-    if settings.cells and not isinstance(model.initial, np.ndarray):
+    if settings.cells and not mixture.has_nodal_start:
         attempt = _against_free_cells(setup, estimator, attempt)
     if estimator.tears:
         others = f", and at {len(estimator.tears) - 1} more" if len(estimator.tears) > 1 else ""
@@ -50,16 +50,17 @@ def meet_tolerance(setup: Setup, runner: Runner, plan: Plan) -> Attempt:
     return attempt
 
 
-def _budget(model: Model) -> Budget:
-    return Budget(_BUDGET + _KNOT_BUDGET * len(survey_along(model, "t").knots))
+def _budget(runner: Runner) -> Budget:
+    landings = len(survey_along(runner.mixture, "t").knots) + len(runner.mixture[0].breaks)
+    return Budget(runner.effort * (_BUDGET + _KNOT_BUDGET * landings))
 
 
 def _rehearsed(runner: Runner, plan: Plan, tolerance: float) -> Plan:
     """Each run through a long log is costly, and its first readings show what meshes the rest will need."""
-    knots = survey_along(runner.model, "t").knots
-    if np.count_nonzero(knots < plan.times[-1]) < _LONG_LOG:
+    knots = survey_along(runner.mixture, "t").knots
+    if not plan.meshes or np.count_nonzero(knots < plan.times[-1]) < _LONG_LOG:
         return plan
-    estimator = Estimator(runner, Budget(_REHEARSAL_BUDGET), fixed_cells=False)
+    estimator = Estimator(runner, Budget(_REHEARSAL_BUDGET), tolerance, fixed_cells=False)
     with contextlib.suppress(SolveError):  # the whole run will say what is wrong
         short = attrs.evolve(plan, times=np.interp(_REHEARSED, np.arange(len(knots)), knots))
         return attrs.evolve(plan, meshes=Refinement(estimator, tolerance).converge(short).plan.meshes)
@@ -68,24 +69,21 @@ def _rehearsed(runner: Runner, plan: Plan, tolerance: float) -> Plan:
 
 def _against_free_cells(setup: Setup, estimator: Estimator, attempt: Attempt) -> Attempt:
     """Fixed cells and their halves can both miss a narrow feature, and agree. Cells that are free follow it."""
-    model, tolerance, meshes = setup.model, setup.settings.tolerance, attempt.plan.meshes
+    mixture, tolerance, meshes = setup.mixture, setup.settings.tolerance, attempt.plan.meshes
     assert tolerance
-    if not any(len(survey_along(model, axis).rough) for axis in model.axes):
+    if not any(len(survey_along(mixture, axis).rough) for axis in mixture.axes):
         return attempt
     settings = attrs.evolve(
         setup.settings, space=None, time=None, cells=None, nodes=None, tolerance=_FREE_PORTION * tolerance
     )
-    plan = first_plan(attrs.evolve(setup, settings=settings, scheme=choose_scheme(model, settings)))
-    runner = Runner(model, plan.scheme, plan.meshes, carefully=True)
-    free = Refinement(Estimator(runner, _budget(model), fixed_cells=False), _FREE_PORTION * tolerance).converge(plan)
+    plan = first_plan(attrs.evolve(setup, settings=settings, scheme=choose_scheme(mixture, settings)))
+    runner = Runner(mixture, plan.scheme, plan.meshes, carefully=True)
+    free_estimator = Estimator(runner, _budget(runner), tolerance, fixed_cells=False)
+    free = Refinement(free_estimator, _FREE_PORTION * tolerance).converge(plan)
     expected = regridded(free.u, runner.system(free.plan.meshes).grids, estimator.runner.system(meshes).grids)
     later = plan.times > 0  # at 0 the nodes hold the data themselves
     distance = estimator.distance(meshes, attempt.u[later], expected[later])
-    if distance > tolerance * attempt.scale:
+    if distance > tolerance:
         limit = "the fixed cells, which miss a sharp feature of the data. Leave cells out, or raise them"
-        raise missed(tolerance, distance / attempt.scale, attempt.plan, "space", limit)
-    return (
-        attrs.evolve(attempt, by_axis=[Error(distance)], in_time=0)
-        if distance > attempt.total * attempt.scale
-        else attempt
-    )
+        raise missed(tolerance, distance, attempt.plan, "space", limit)
+    return attrs.evolve(attempt, by_axis=[Error(distance)], time=0) if distance > attempt.total else attempt

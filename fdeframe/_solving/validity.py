@@ -7,6 +7,7 @@ import numpy as np
 
 from .._fields.field import Field, place
 from .._model.features.samples import sampled_start, samples
+from .._model.mixture import Mixture
 from .._model.model import Model
 from .._space.lines import not_negative
 from .._support.arrays import Array
@@ -22,7 +23,9 @@ def check_before(model: Model, horizon: float) -> None:
     """Curves must cover the domain, the run and u(0), and a diffusivity must not begin below 0."""
     walls = {field: side for side in model.sides for field in (side.condition.value, side.condition.feedback)}
     for field in model.data:
-        if not (_has_ends(field) or (field in model.diffusivity and field in model.varying)):
+        if model.has_partners(field) or not (
+            _has_ends(field) or (field in model.diffusivity and field in model.varying)
+        ):
             continue
         at: dict[str, Any] = {**samples(model), "t": horizon * np.array([[_JUST_AFTER], [0.37], [1]])}
         if "u" in field.variables:
@@ -40,15 +43,15 @@ def _has_ends(field: Field) -> bool:
     return bool(field.formula and any(curve.outside != "hold" for curve in field.formula.curves.values()))
 
 
-def fields_to_check(model: Model, has_stages: bool) -> list[Field]:
+def _held_fields(model: Model, holds_reaction: bool) -> list[Field]:
     """Where u overshoots, these take the nearest value that they have. A u that truly goes there has no equation."""
-    fields = [field for field in model.varying if "u" in field.variables or field in model.diffusivity]
-    return [*fields, model.reaction] if has_stages and not model.reaction.is_zero else fields
+    fields = [field for field in model.varying if model.has_unknowns(field) or field in model.diffusivity]
+    return [*fields, model.reaction] if holds_reaction and not model.reaction.is_zero else fields
 
 
 def check_after(
-    model: Model,
-    fields: list[Field],
+    mixture: Mixture,
+    has_stages: bool,
     position: Mapping[str, Array],
     outputs: tuple[Array, Array],
     tolerance: float | None,
@@ -56,21 +59,32 @@ def check_after(
 ) -> None:
     """At the output times, and for a curve in u between them too."""
     times, u = outputs
-    for field in fields:
-        _check(model, field, times, position, u, _OVERSHOOT * tolerance if tolerance else _ROUGH_OVERSHOOT)
-    if times[-1] and (with_ends := [field for field in fields if "u" in field.variables and _has_ends(field)]):
-        between, u = trace()
-        is_settled = between >= _SETTLED * times[-1]
-        for field in with_ends:
-            _check(model, field, between[is_settled], position, u[is_settled], _ROUGH_OVERSHOOT)
+    for model in mixture:
+        for field in _held_fields(model, has_stages or len(mixture) > 1 or not model.has_fixed_matrices):
+            share = _OVERSHOOT * tolerance if tolerance else _ROUGH_OVERSHOOT
+            _check(model, field, times, position, _unknowns(mixture, model, u), share)
+            if times[-1] and model.has_unknowns(field) and _has_ends(field):
+                between, traced = trace()
+                is_settled = between >= _SETTLED * times[-1]
+                unknowns = _unknowns(mixture, model, traced[is_settled])
+                _check(model, field, between[is_settled], position, unknowns, _ROUGH_OVERSHOOT)
 
 
-def _check(model: Model, field: Field, times: Array, position: Mapping[str, Array], u: Array, share: float) -> None:
-    slack = share * np.abs(u).max()
-    at = {"t": times[times > 0].reshape(-1, *[1] * len(position)), **position, "u": u[times > 0]}
+def _unknowns(mixture: Mixture, model: Model, u: Array) -> dict[str, Array]:
+    """As the formulas of one species name them."""
+    return {"u" if each is model else each.name: u[..., number] for number, each in enumerate(mixture)}
+
+
+def _check(
+    model: Model, field: Field, times: Array, position: Mapping[str, Array], unknowns: Mapping[str, Array], share: float
+) -> None:
+    slacks = {name: share * np.abs(u).max() for name, u in unknowns.items() if name in ("u", *field.variables)}
+    at = {"t": times[times > 0].reshape(-1, *[1] * len(position)), **position}
+    at |= {name: unknowns[name][times > 0] for name in slacks}
     for side in (side for side in model.sides if side.condition.feedback is field):
-        at |= {side.axis: np.asarray(side.at), "u": at["u"][side.of_a_stack]}
-    nearby = np.array([field.unchecked(**{**at, "u": at["u"] + shift}) for shift in (-slack, 0, slack)])
+        at |= {side.axis: np.asarray(side.at), **{name: at[name][side.of_a_stack] for name in slacks}}
+    shifted = ({name: at[name] + sign * slack for name, slack in slacks.items()} for sign in (-1, 0, 1))
+    nearby = np.array([field.unchecked(**at | each) for each in shifted])
     if (lacks := np.isnan(nearby).all(axis=0)).any():
         there = {name: np.broadcast_to(values, lacks.shape)[lacks][0] for name, values in at.items()}
         raise SolveError(_lack(field, there))
@@ -78,7 +92,7 @@ def _check(model: Model, field: Field, times: Array, position: Mapping[str, Arra
         field in model.diffusivity
         and (is_negative := (nearby < -share * np.nanmax(nearby, initial=0)).all(axis=0)).any()
     ):
-        raise SolveError(f"diffusivity is below 0{place(at, is_negative)}, which the solution has reached.")
+        raise SolveError(f"{field.key} is below 0{place(at, is_negative)}, which the solution has reached.")
 
 
 def _lack(field: Field, there: Mapping[str, Array]) -> str:

@@ -10,20 +10,21 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from .._fields.field import ZERO
+from .._fields.field import ZERO, Field
 from .._fields.survey import blur
 from .._model.model import Model
 from .._model.normal_form import MOST_CONTRAST, contrast, fixed_part
 from .._model.terms import operator_sizes
 from .._registry.scheme import Scheme
-from .._support.arrays import Matrix, entries, joined
+from .._support.arrays import Matrix, entries, joined, scaled_rows
 from .._support.memory import check_memory
-from .axis import Axis, close_axis
+from .axis import Axis, close_axis, pointwise
+from .grid import coordinates
 from .lines import Coefficients, Section, across_nodes
 from .mesh import Mesh
 from .storage import nodal_storage
 from .systems.careful import CarefulSystem
-from .systems.eigenbasis import diagonalise
+from .systems.eigenbasis import Modes, diagonalise
 from .systems.modal import ModalSystem
 from .systems.products import kronecker, kronecker_sum
 from .systems.system import System
@@ -45,18 +46,37 @@ def _closed(model: Model, scheme: Scheme, meshes: Sequence[Mesh], index: int, se
     return close_axis(meshes[index], scheme, Coefficients(model, index, section, scheme.has_flux_form))
 
 
-def build_system(model: Model, scheme: Scheme, meshes: Sequence[Mesh], carefully: bool = False) -> System:
-    """`carefully` trades speed for less rounding, where that is notable."""
-    system = _system(model, scheme, meshes, carefully)
+def build_system(
+    model: Model,
+    scheme: Scheme,
+    meshes: Sequence[Mesh],
+    carefully: bool = False,
+    may_be_modal: bool = True,
+    like: Sequence[Modes] = (),
+) -> System:
+    """`carefully` trades speed for less rounding, where that is notable. A box takes the basis `like` if it can."""
+    if model.is_immobile:
+        return _immobile(fixed_part(model), scheme, meshes)
+    system = _system(model, scheme, meshes, carefully, may_be_modal, like)
     if model.varying and not scheme.has_flux_form and system.is_nodal:  # a diffusivity in t scales this part alone
         still = (ZERO,) * len(model.axes)
         pure = attrs.evolve(model, velocity=still, drift=still, decay=ZERO)
-        system.diffusion = _system(pure, scheme, meshes, may_be_modal=False).stiffness
+        system.diffusion = _system(pure, scheme, meshes, False, False, ()).stiffness
     return system
 
 
+def _immobile(model: Model, scheme: Scheme, meshes: Sequence[Mesh]) -> System:
+    """On the nodes that it would have if it moved."""
+    moving = attrs.evolve(model, diffusivity=(Field("diffusivity", 1, ()),) * len(model.axes), decay=ZERO)
+    axes = [pointwise(axis) for axis in separate_axes(moving, scheme, meshes)]
+    grids = [axis.grid for axis in axes]
+    project, extend = kronecker([axis.project for axis in axes]), kronecker([axis.extend for axis in axes])
+    stiffness = project @ scaled_rows(-model.decay(**coordinates(model.axes, grids)), extend)
+    return System(axes, stiffness, project.shape[0], nodal_storage(model, grids, averaged=False))
+
+
 def _system(
-    model: Model, scheme: Scheme, meshes: Sequence[Mesh], carefully: bool = False, may_be_modal: bool = True
+    model: Model, scheme: Scheme, meshes: Sequence[Mesh], carefully: bool, may_be_modal: bool, like: Sequence[Modes]
 ) -> System:
     whole, model = model, fixed_part(model)
     axes = separate_axes(model, scheme, meshes)
@@ -69,7 +89,7 @@ def _system(
         return System(axes, axes[0].stiffness, fill, storage, remembered)
     if may_be_modal and model.is_separable and storage is None and not remembered and _can_iterate(whole, scheme):
         with contextlib.suppress(np.linalg.LinAlgError):  # there may be no eigenbasis at all
-            modes = [diagonalise(axis) for axis in axes]
+            modes = list(itertools.starmap(diagonalise, itertools.zip_longest(axes, like)))
             if math.prod(each.condition for each in modes) < _WORST_BASIS:
                 return ModalSystem(modes, has_wall_data=not all(data.is_zero for data in model.wall_data))
     fill = _fill(axes, scheme.is_spectral)

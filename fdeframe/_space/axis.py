@@ -57,6 +57,15 @@ def close_axis(mesh: Mesh, scheme: Scheme, along: Coefficients) -> Axis:
     return _reduced(equations, grid, faces, scheme.has_flux_form)
 
 
+def pointwise(axis: Axis) -> Axis:
+    """With an unknown for each node, and nothing between them."""
+    nodes = np.arange(count := len(axis.grid.nodes))
+    project = assemble(nodes + 1, nodes, np.ones(count), (count + 2, count))
+    extend = assemble(nodes, nodes + 1, np.ones(count), (count, count + 2))
+    mass = project @ extend
+    return attrs.evolve(axis, project=project, extend=extend, mass=mass, stiffness=0 * mass, restrict=lambda: project)
+
+
 def _discretise(scheme: Scheme, line: Line, wraps: bool) -> Discretisation:
     part = scheme.space.discretise(line, scheme.wrap if wraps else scheme.closure)
     shape = (len(line.nodes),) * 2

@@ -71,8 +71,13 @@ class Grid:
         return angle * total
 
 
+def coordinates(axes: Iterable[str], grids: Iterable[Grid]) -> dict[str, Array]:
+    """The nodes of each axis, shaped to broadcast against each other."""
+    return dict(zip(axes, np.ix_(*(grid.nodes for grid in grids)), strict=True))
+
+
 def integral(grids: Iterable[Grid], u: Array) -> Array:
-    """Of values with an axis for time and one for each of the grids."""
+    """Of values with an axis for time, one for each of the grids, and any others."""
     for grid in grids:
         u = along(grid.quadrature()[None], u, 1)[:, 0]
     return u

@@ -1,62 +1,57 @@
 """What flows in through each wall, for a unit area."""
 
-import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._fields.field import Field
 from .._model.boundary import Side
+from .._model.mixture import Mixture
 from .._model.model import Model
 from .._support.arrays import Array, along, quietly
+from .._support.lazy import OnDemand
 from .grid import Grid
 
 _SLACK = 1e-6  # of the range of u at the walls, by which it may overshoot the values that a datum takes
 
 
-def wall_fluxes(model: Model, grids: Sequence[Grid], times: Array, u: Array) -> Array:
-    """Inwards, and without any memory. Each time has a row, with the nodes of every side in turn."""
+def wall_fluxes(model: Model, grids: Sequence[Grid], times: Array, u: Mapping[str, Array]) -> Array:
+    """Inwards, and without any memory. Each time has a row, with the nodes of every side in turn.
+
+    `u` has the values of every species by name.
+    """
     fluxes = (_Wall(model, grids, side, times, u).flux(is_stated=False) for side in model.sides)
     return np.hstack([flux.reshape(len(times), int(np.prod(flux.shape[1:]))) for flux in fluxes])
 
 
 def inflows(
-    model: Model, grids: Sequence[Grid], times: Array, u: Array, remembered: Array | None
+    mixture: Mixture, grids: Sequence[Grid], times: Array, u: Array, remembered: Array | None
 ) -> Mapping[str, Array]:
-    """By side. `remembered` has the wall fluxes under the equation's memory, unless that is a Caputo equation."""
-    compute = functools.partial(_inflows, model, grids, times, u, remembered)
-    return _OnDemand(compute) if all(field.formula for field in model.data) else compute()  # a function may change
+    """By side, with the species last. `remembered` has the wall fluxes of those whose equation is not a Caputo one."""
 
+    def compute() -> dict[str, Array]:
+        named = {model.name: u[..., number] for number, model in enumerate(mixture)}
+        fluxes = [None] * len(mixture) if remembered is None else np.moveaxis(remembered, -1, 0)
+        found = [_inflows(model, grids, times, named, each) for model, each in zip(mixture, fluxes, strict=True)]
+        return {side: np.stack([each[side] for each in found], -1) for side in found[0]}
 
-class _OnDemand(Mapping[str, Array]):
-    """They would add a tenth to a small solve, and are seldom asked for."""
-
-    def __init__(self, compute: Callable[[], dict[str, Array]]) -> None:
-        self._values = functools.cache(compute)
-
-    def __getitem__(self, side: str) -> Array:
-        return self._values()[side]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values())
-
-    def __len__(self) -> int:
-        return len(self._values())
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (self._values(),)
+    # They would add a tenth to a small solve, and are seldom asked for. But a function may change.
+    has_formulas = all(field.formula for model in mixture for field in model.data)
+    return OnDemand(compute) if has_formulas else compute()
 
 
 @quietly
-def _inflows(model: Model, grids: Sequence[Grid], times: Array, u: Array, remembered: Array | None) -> dict[str, Array]:
+def _inflows(
+    model: Model, grids: Sequence[Grid], times: Array, u: Mapping[str, Array], remembered: Array | None
+) -> dict[str, Array]:
     found, first = {}, 0
     for side in model.sides:
         wall = _Wall(model, grids, side, times, u)
         count = wall.u[0].size
         if side.condition.is_flux:
             inflow = wall.datum()
-        elif model.terms.is_caputo:
+        elif model.terms.is_caputo or model.is_immobile:
             inflow = sum(b for b, _ in model.terms.diffusion) * wall.flux(is_stated=True)
         else:
             inflow = np.full(wall.u.shape, np.nan)  # at t = 0, where it is seldom finite
@@ -67,11 +62,12 @@ def _inflows(model: Model, grids: Sequence[Grid], times: Array, u: Array, rememb
 
 
 class _Wall:
-    def __init__(self, model: Model, grids: Sequence[Grid], side: Side, times: Array, u: Array) -> None:
-        self._model, self._side, self._grid, self._whole = model, side, grids[side.number], u
-        self.u = u[side.of_a_stack]
+    def __init__(self, model: Model, grids: Sequence[Grid], side: Side, times: Array, u: Mapping[str, Array]) -> None:
+        self._model, self._side, self._grid, self._whole = model, side, grids[side.number], u[model.name]
+        self.u = self._whole[side.of_a_stack]
         nodes = [np.array([side.at]) if index == side.number else grid.nodes for index, grid in enumerate(grids)]
-        self._at: Mapping[str, Any] = dict(zip(("t", *model.axes), np.ix_(times, *nodes), strict=True))
+        self._at: dict[str, Any] = dict(zip(("t", *model.axes), np.ix_(times, *nodes), strict=True))
+        self._at |= {name: u[name][side.of_a_stack] for name in model.partners}
 
     def datum(self) -> Array:
         """What the condition gives for b du/dn, or for the inflow."""

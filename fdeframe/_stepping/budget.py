@@ -2,6 +2,10 @@
 
 import math
 
+from .._space.systems.whole import Whole
+
+_FACTOR_OVERHEAD, _FACTOR_ENTRY, _FACTOR_OPERATION = 7e4, 60, 0.6  # what Python costs, and then each of these
+
 
 class OutOfWork(Exception):
     """The work would pass the budget."""
@@ -21,3 +25,8 @@ class Budget:
         """Give up now on work that cannot be finished."""
         if self.spent + work > self.allowed:
             raise OutOfWork
+
+
+def work_of_factoring(system: Whole) -> float:
+    overhead = _FACTOR_OVERHEAD * (2 * len(system.places) - 1)
+    return overhead + _FACTOR_ENTRY * system.fill + _FACTOR_OPERATION * system.factoring

@@ -13,10 +13,11 @@ _SMALLEST_STEP = 1e-150  # of the horizon: its square is still a number
 
 
 class Marched(NamedTuple):
-    """A row for each output time."""
+    """A row for each output time, and the species last."""
 
     u: Array
     fluxes: Array | None = None  # through the walls, under a Riemann-Liouville memory if there is one
+    peaks: Array | None = None  # the largest size of each species on the way, where the steps were adaptive
 
 
 @attrs.frozen

@@ -11,7 +11,7 @@ load, sum and increment has a row for every stage.
 from collections.abc import Iterator, Sequence
 from typing import Protocol, TypeVar
 
-from .._space.systems.system import System
+from .._space.systems.whole import Whole
 from .._support.arrays import Array
 from .failure import StepFailure
 
@@ -53,7 +53,7 @@ class Recorder(Protocol[_Step]):
 
 
 def march(
-    system: System,
+    system: Whole,
     clock: Clock[Step],
     forcing: Forcing[Step],
     history: History[Step],

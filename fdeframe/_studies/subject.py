@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
+from .._bases.coupled import species_of
 from .._bases.problem import Problem, curves_of
 from .._fields.formulas.formula import Names
 from .._support.errors import InputError, shown
@@ -34,6 +35,10 @@ def as_case(given: object) -> LoadedCase:
 
 def names_in(case: LoadedCase) -> Names:
     return {**case.parameters, **curves_of(case.problem)}
+
+
+def species_names(problem: Problem) -> tuple[str, ...]:
+    return tuple(filter(None, species_of(problem)))
 
 
 def without_probes(settings: Mapping[str, Any]) -> dict[str, Any]:

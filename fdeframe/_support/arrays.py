@@ -94,10 +94,11 @@ def along(matrix: Matrix, array: Array, axis: int) -> Array:
         return matrix @ array  # type: ignore[no-any-return]
     before, after = array.shape[:axis], array.shape[axis:][1:]
     stack = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
-    if not after:
+    if math.prod(after) == 1:
         product = stack[:, :, 0] @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ stack[:, :, 0].T).T
     elif isinstance(matrix, np.ndarray):
         product = matrix @ stack
     else:
-        product = np.stack([matrix @ layer for layer in stack])
+        columns = matrix @ stack.transpose(1, 0, 2).reshape(stack.shape[1], -1)
+        product = columns.reshape(matrix.shape[0], len(stack), stack.shape[2]).transpose(1, 0, 2)
     return np.asarray(product).reshape(*before, matrix.shape[0], *after)

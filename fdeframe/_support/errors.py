@@ -21,6 +21,14 @@ class InputError(FdeError, ValueError):
     """Bad input. The message names the key, the value and the remedy. Commands exit with 2."""
 
 
+class UnknownVariable(InputError):
+    """A formula or a function uses a name that it has not been given."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
 class SolveError(FdeError):
     """A computation failed. The message says when and where. Commands exit with 1."""
 

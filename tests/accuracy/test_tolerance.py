@@ -12,10 +12,12 @@ HALF = ([(1, 0.5)], [(1, 0)], [])
 @pytest.mark.filterwarnings("ignore:.*at that corner")
 @pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.toml")))
 def test_reference_cases_meet_their_tolerance(name):
-    case, exact = fdeframe.load(CASES / f"{name}.toml"), reference_values(name)
-    solution, u = case.solve(), exact.pop("u")
+    case = fdeframe.load(CASES / f"{name}.toml")
+    solution = case.solve()
     assert solution.error_estimate <= case.settings["tolerance"]
-    assert np.abs(solution(**exact) - u).max() <= case.settings["tolerance"] * np.abs(u).max()
+    for species, exact in reference_values(name).items():
+        own, u = solution[species] if species else solution, exact.pop("u")
+        assert np.abs(own(**exact) - u).max() <= case.settings["tolerance"] * np.abs(u).max()
 
 
 @pytest.mark.parametrize("seed", range(16))

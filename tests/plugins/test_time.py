@@ -31,7 +31,7 @@ def test_temporal_order_on_a_solution_that_is_not_flat_at_the_walls(time, order,
 
 
 def test_ding_li_has_order_two_at_every_time_from_a_sine():
-    exact, problem = reference_values("sine-decay"), ModifiedSubdiffusion(alpha=0.3, beta=0.7, **SINE)
+    exact, problem = reference_values("sine-decay")[""], ModifiedSubdiffusion(alpha=0.3, beta=0.7, **SINE)
     errors = []
     for steps in (40, 80, 160):
         solution = fdeframe.solve(problem, time="ding-li", cells=48, steps=steps, times=exact["t"])

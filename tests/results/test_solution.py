@@ -87,7 +87,7 @@ def test_xarray_opens_a_saved_result_and_its_case_runs_again(tmp_path):
 
 
 def test_format_one_still_opens():
-    solution, exact = fdeframe.Solution.load(CASES.parent / "format-1.nc"), reference_values("two-layers")
+    solution, exact = fdeframe.Solution.load(CASES.parent / "format-1.nc"), reference_values("two-layers")[""]
     np.testing.assert_allclose(solution(x=exact["x"], t=exact["t"]), exact["u"], atol=1e-4)
     assert (solution.scheme["space"], solution.case["problem"]["alpha"]) == ("chebyshev", 0.6)
     assert 0 < solution.error_estimate < 1e-4

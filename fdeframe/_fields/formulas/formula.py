@@ -7,14 +7,13 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from ..._support.arrays import Array, quietly
 from ..._support.checks import number
-from ..._support.errors import InputError, shown, unknown
+from ..._support.errors import InputError, UnknownVariable, shown, unknown
 from ..curve import Curve, piece_of
 from ..evaluator import Evaluator
 from .affine import OTHER_VARIABLE, VARIABLE, Affine, combined, fixed
+from .machine import Machine
 from .operations import CONSTANTS, FUNCTIONS, OPERATIONS, Operations
 from .parser import COMPARISONS, Call, Instruction, parse
 
@@ -53,10 +52,11 @@ class Formula(Evaluator):
                     _check_call(instruction, numbers, curves)
                 elif instruction in curves:
                     raise InputError(f"{instruction!r} is a curve, so it needs an argument, as in {instruction}(t).")
-                elif isinstance(instruction, str) and instruction not in (*variables, *known):
-                    raise unknown("name", instruction, [*variables, *known])
         except InputError as error:
             raise InputError(f"{key} = {shown(text)}: {error}") from None
+        for name in program:
+            if isinstance(name, str) and name not in variables and name not in known:
+                raise UnknownVariable(f"{key} = {shown(text)}: {unknown('name', name, [*variables, *known])}", name)
         self._adopt(program, variables, known, curves)
 
     def _adopt(
@@ -73,8 +73,11 @@ class Formula(Evaluator):
         self.operations = {name: own.get(name) or OPERATIONS[name] for name in called}
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        with np.errstate(all="ignore"):  # the branch of `where` that is not taken may be anything
-            return self.interpret({**self.constants, **values}, self.operations)
+        return self._machine(values)
+
+    @functools.cached_property
+    def _machine(self) -> Machine:
+        return Machine(self.program, self.constants, self.operations)
 
     def interpret(
         self, values: Mapping[str, Any], operations: Operations, literal: Callable[[float], Any] = float
@@ -92,6 +95,20 @@ class Formula(Evaluator):
     def at(self, values: Mapping[str, float]) -> "Formula":
         """With some of its variables at fixed values."""
         return self._part(tuple(float(values[each]) if each in values else each for each in self.program))  # type: ignore[index]
+
+    def renamed(self, old: str, new: str) -> "Formula":
+        """With one of its variables under another name."""
+        variables = dict.fromkeys(new if name == old else name for name in self.variables)
+        return self._part(tuple(new if each == old else each for each in self.program), variables)
+
+    def plus(self, other: "Formula") -> "Formula":
+        """The two must take their names from the same place."""
+        total = Formula.__new__(Formula)
+        total.text = f"{self.text} + {other.text}"
+        variables = dict.fromkeys([*self.variables, *other.variables])
+        program = (*self.program, *other.program, Call("+", 2))
+        total._adopt(program, variables, self.constants | other.constants, self.curves | other.curves)
+        return total
 
     @quietly
     def as_line(self, variable: str) -> Affine:
@@ -166,10 +183,10 @@ class Formula(Evaluator):
     def _parts(self, programs: Iterable[Program]) -> list["Formula"]:
         return [part for part in map(self._part, dict.fromkeys(programs)) if part.variables]
 
-    def _part(self, program: Program) -> "Formula":
+    def _part(self, program: Program, variables: Collection[str] = ()) -> "Formula":
         part = Formula.__new__(Formula)
         part.text = self.text
-        part._adopt(program, self.variables, self.constants, self.curves)
+        part._adopt(program, variables or self.variables, self.constants, self.curves)
         return part
 
 

@@ -10,8 +10,11 @@ import numpy as np
 from ..._fields.field import Field
 from ..._support.arrays import Array
 from ..._support.errors import InputError
+from ..domain import is_unbounded
+from ..mixture import Mixture
 from ..model import Model
 from ..terms import operator_sizes
+from .profiles import junctions
 from .samples import range_of_data, sampled, samples
 
 CALM_SHARE = 0.2  # of a margin: its outer part, which nothing should reach
@@ -24,22 +27,22 @@ _RATES = np.geomspace(1, 1e3, 100)  # values of the Laplace variable, times t_en
 _LEAST_MARGIN = 0.25  # of the stretch that has the features
 
 
-def cut_off(model: Model, tolerance: float, reach: float) -> Model:
+def cut_off(mixture: Mixture, tolerance: float, reach: float) -> Mixture:
     """With a sealed wall for each infinite end. The margins are `reach` times what the data foretell."""
-    ends = model.domain["x"]
-    if math.isfinite(ends[1] - ends[0]):
-        return model
+    if not is_unbounded(mixture.domain):
+        return mixture
+    ends = mixture.domain["x"]
+    outwards = [outward for outward, end in zip((-1, 1), ends, strict=True) if math.isinf(end)]
     anchor = next(filter(math.isfinite, ends), 0.0)
-    places = [anchor, *(each.x for each in model.interfaces), *(each.x for each in model.points)]
-    for outward in (outward for outward, end in zip((-1, 1), ends, strict=True) if math.isinf(end)):
+    places = [anchor, *junctions(mixture).tolist()]
+    for model, outward in itertools.product(mixture, outwards):
         places += [_last_feature(model, field, anchor, outward, tolerance) for field in _shaping(model)]
-    core = attrs.evolve(model, domain={"x": (min(places), max(places))})
-    core = attrs.evolve(core, u_range=range_of_data(core))
-    low, high = (
-        reach * _margin(core, outward, tolerance) if math.isinf(end) else 0
-        for outward, end in zip((-1, 1), ends, strict=True)
-    )
-    return attrs.evolve(model, domain={"x": (min(places) - low, max(places) + high)}, margins=(low, high), reach=reach)
+    cores = [attrs.evolve(model, domain={"x": (min(places), max(places))}) for model in mixture]
+    cores = [attrs.evolve(core, u_range=range_of_data(core)) for core in cores]
+    margins = {outward: max(_margin(core, outward, tolerance) for core in cores) or 1 for outward in outwards}
+    low, high = (reach * margins.get(outward, 0) for outward in (-1, 1))
+    domain = {"x": (min(places) - low, max(places) + high)}
+    return Mixture(attrs.evolve(model, domain=domain, margins=(low, high), reach=reach) for model in mixture)
 
 
 def _shaping(model: Model) -> list[Field]:
@@ -59,7 +62,7 @@ def _last_feature(model: Model, field: Field, anchor: float, outward: int, toler
         departs = np.abs(values - values[-1:]).max(axis=1) > _FLAT * tolerance * np.abs(values).max(initial=0)
         return distances, int(np.flatnonzero(departs).max(initial=-1)) + 1
 
-    with contextlib.suppress(InputError) if "u" in field.variables else contextlib.nullcontext():
+    with contextlib.suppress(InputError) if model.has_unknowns(field) else contextlib.nullcontext():
         distances, count = unsettled(_DISTANCES)
         if count < len(distances) - _SETTLED:
             shells = (tuple(sorted(anchor + outward * np.array(pair))) for pair in itertools.pairwise(_SHELLS))
@@ -83,4 +86,4 @@ def _margin(core: Model, outward: int, tolerance: float) -> float:
     rates = storage / diffusion * min(sampled(core, core.storage).min() or 1, 1 if core.terms.leak else np.inf)
     depths = (speed + np.sqrt(speed**2 + 4 * diffusivity * np.abs(rates))) / (2 * np.abs(rates))
     distance = ((_RATES - math.log(_FLAT * tolerance)) * depths).min() / (1 - CALM_SHARE)
-    return float(max(distance, _LEAST_MARGIN * np.ptp(core.domain["x"])) or 1)
+    return float(max(distance, _LEAST_MARGIN * np.ptp(core.domain["x"])))

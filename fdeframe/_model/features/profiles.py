@@ -13,6 +13,7 @@ from ..._fields.peaks import peaks
 from ..._fields.survey import Survey, distinct_breaks, with_places
 from ..._support.arrays import Array, spread
 from ..._support.errors import InputError
+from ..mixture import Mixture
 from ..model import Model
 from .samples import ranges, samples
 
@@ -29,19 +30,24 @@ _UNBOUNDED = 10  # growth over five decades of nearness, which no smooth datum h
 class Profile:
     """One datum along one variable, with its other variables at a list of values."""
 
+    model: Model
     field: Field
     others: Mapping[str, Any]
     survey: Survey
 
 
 @functools.lru_cache(16)
-def survey_along(model: Model, variable: str) -> Survey:
-    surveys = [profile.survey for profile in profiles(model, variable)]
-    return Survey.merged([Survey.smooth(*ranges(model)[variable]), *surveys])
+def survey_along(mixture: Mixture, variable: str) -> Survey:
+    surveys = [profile.survey for profile in profiles(mixture, variable)]
+    return Survey.merged([Survey.smooth(*ranges(mixture[0])[variable]), *surveys])
 
 
-def profiles(model: Model, variable: str) -> list[Profile]:
+def profiles(models: Iterable[Model], variable: str) -> list[Profile]:
     """The data that vary along t or along an axis."""
+    return [profile for model in models for profile in _along(model, variable)]
+
+
+def _along(model: Model, variable: str) -> list[Profile]:
     on_sides = {
         field: (side.axis, side.at) for side in model.sides for field in (side.condition.value, side.condition.feedback)
     }
@@ -52,38 +58,38 @@ def profiles(model: Model, variable: str) -> list[Profile]:
             try:
                 found.append(_profiles(model, field, side)[variable])
             except InputError:
-                if "u" not in field.variables:  # a function need not take the values of u that are tried
+                if not model.has_unknowns(field):  # a function need not take the values of u that are tried
                     raise
     return found
 
 
-def jumps_along(model: Model, axis: str) -> Array:
+def jumps_along(mixture: Mixture, axis: str) -> Array:
     """The places that are worth a piece. A curved interface gives a break for each sample, and none of those is."""
-    survey, is_line, (start, stop) = survey_along(model, axis), len(model.axes) == 1, model.domain[axis]
+    survey, is_line, (start, stop) = survey_along(mixture, axis), len(mixture.axes) == 1, mixture.domain[axis]
     breaks = survey.breaks if len(survey.breaks) <= (_MOST_LAYERS if is_line else _MOST_PLANES) else np.empty(0)
     knots = survey.knots if len(survey.knots) <= (_MOST_KNOTS if is_line else _MOST_KNOTS_IN_A_BOX) else np.empty(0)
-    return with_places(distinct_breaks(np.append(breaks, knots), start, stop), junctions(model), stop - start)
+    return with_places(distinct_breaks(np.append(breaks, knots), start, stop), junctions(mixture), stop - start)
 
 
-def may_jump(model: Model, axis: str) -> bool:
+def may_jump(mixture: Mixture, axis: str) -> bool:
     """Plain arithmetic and waves cannot, which spares a fixed grid the survey."""
-    formulas = [field.formula for field in model.data if axis in field.variables]
+    formulas = [field.formula for model in mixture for field in model.data if axis in field.variables]
     is_plain = all(each and each.operations.keys() <= _CONTINUOUS and not each.has_quotient for each in formulas)
-    return bool(model.interfaces or model.points) or not is_plain
+    return any(model.interfaces or model.points for model in mixture) or not is_plain
 
 
-def junctions(model: Model) -> Array:
+def junctions(mixture: Mixture) -> Array:
     """The places of the interfaces, and of the points that are not on a wall."""
-    places = {*(each.x for each in model.interfaces), *(each.x for each in model.points)}
-    return np.array(sorted(places - {*model.domain["x"]}))
+    places = {x for model in mixture for x, *_ in (*model.interfaces, *model.points)}
+    return np.array(sorted(places - {*mixture.domain["x"]}))
 
 
-def unbounded_data(model: Model, time: float) -> list[str]:
+def unbounded_data(mixture: Mixture, time: float) -> list[str]:
     """The keys of those that grow without bound on the way to this time."""
     approach = time * (1 - np.array([[1e-5], [1e-10]]))
     sizes = {
         each.field.key: np.abs(each.field.unchecked(**each.others, t=approach)).max(axis=1)
-        for each in profiles(model, "t")
+        for each in profiles(mixture, "t")
     }
     return [key for key, (far, near) in sizes.items() if near > _UNBOUNDED * far]
 
@@ -96,7 +102,7 @@ def has_curved_interface(model: Model) -> bool:
     return not is_separable and any(profile and len(profile.survey.breaks) > _MOST_PLANES for profile in surveyed)
 
 
-@functools.lru_cache(32)
+@functools.lru_cache(128)
 def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dict[str, Profile]:
     """A spot that is small in two variables can slip between the samples, so each aims them for the others."""
     fixed = dict([side] if side else [])
@@ -109,9 +115,9 @@ def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dic
         if field.is_function:
             few = {name: values if name in fixed else values[::8] for name, values in others.items()}
             surveys.append(field.survey(variable, ranges(model)[variable], few, closely=True))
-        return Profile(field, others, Survey.merged(surveys))
+        return Profile(model, field, others, Survey.merged(surveys))
 
-    found = {name: profile(name, at) for name in at if name != "u"}
+    found = {name: profile(name, at) for name in at if name in (*model.axes, "t")}
     spots = {name: np.append(_spots(each.survey), _crests(field, name, each.survey)) for name, each in found.items()}
     joint = []  # peaks in several variables at once
     for points in _peaks(model, field, fixed) if len(found) > 1 else ():

@@ -13,17 +13,20 @@ from ..terms import operator_sizes
 
 _COUNT = 33
 _STRIDES = {"x": 0.6180339887, "y": 0.4142135624, "z": 0.7320508076, "t": 0.2360679775, "u": 0.6457513111}
+_PARTNER_STRIDE = 1.3247179572  # no power of it is near a simple fraction, or near another
 _SLIVER = 1e-6  # of a u that the data hold at one value: the range that it is given
 
 
 def ranges(model: Model) -> dict[str, tuple[float, float]]:
-    return {**model.domain, "t": (0, model.t_end), "u": model.u_range}
+    return {**model.domain, "t": (0, model.t_end), "u": model.u_range, **model.partners}
 
 
 def samples(model: Model, *extra: str, count: int = _COUNT) -> dict[str, Array]:
-    """Points spread evenly through the domain, with values of t or u if they are asked for."""
+    """Points spread evenly through the domain, with the other species, and with t or u if they are asked for."""
     steps, ends = np.arange(1, count + 1), ranges(model)
-    return {name: np.interp(steps * _STRIDES[name] % 1, (0, 1), ends[name]) for name in (*model.axes, *extra)}
+    strides = {name: _STRIDES[name] for name in (*model.axes, *extra)}
+    strides |= {name: _PARTNER_STRIDE**power for power, name in enumerate(model.partners, 1)}
+    return {name: np.interp(steps * stride % 1, (0, 1), ends[name]) for name, stride in strides.items()}
 
 
 def sampled(model: Model, field: Field) -> Array:
@@ -41,7 +44,7 @@ def sampled_start(model: Model) -> Array:
     """u(0) at the samples, or as many of its values where it is an array."""
     if isinstance(model.initial, np.ndarray):
         return np.asarray(np.quantile(model.initial, np.linspace(0, 1, _COUNT)))
-    return model.initial(**samples(model))
+    return np.broadcast_to(model.initial(**samples(model)), _COUNT)
 
 
 def range_of_data(model: Model) -> tuple[float, float]:
@@ -65,14 +68,14 @@ def advection(model: Model) -> tuple[float, float]:
 
 
 def longest_side(model: Model) -> float:
-    return max(stop - start for start, stop in model.domain.values())
+    return max((stop - start for start, stop in model.domain.values()), default=1)
 
 
 def response_to_a_source(model: Model) -> float:
     """Roughly the u that a source of 1 brings about over the run."""
     storage, diffusion = operator_sizes(model.terms, model.t_end)
-    conductance = max(np.abs(sampled(model, field)).mean() for field in model.diffusivity) / longest_side(model) ** 2
-    return float(1 / (storage + diffusion * conductance))
+    diffusivity = max((np.abs(sampled(model, field)).mean() for field in model.diffusivity), default=0)
+    return float(1 / (storage + diffusion * diffusivity / longest_side(model) ** 2))
 
 
 def response_to_a_wall(model: Model, side: Side) -> float:

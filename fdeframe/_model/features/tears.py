@@ -9,6 +9,7 @@ import numpy as np
 from ..._fields.survey import blur
 from ..._support.arrays import Array
 from ..boundary import Side
+from ..mixture import Mixture
 from ..model import Model
 from .profiles import jumps_along
 from .samples import samples
@@ -52,7 +53,7 @@ def find_tears(model: Model, times: Array, slack: float) -> list[Tear]:
                 is_in_slope=other in slopes,
             )
     for side, along in itertools.product(values, model.axes):
-        for jump in jumps_along(model, along).tolist() if along != side.axis else ():
+        for jump in jumps_along(Mixture([model]), along).tolist() if along != side.axis else ():
             margin = float(blur(jump, np.ptp(model.domain[along])))
             before, after = (_u_on(side, {**at, along: jump + offset}) for offset in (-margin, margin))
             consider({side.axis: side.at, along: jump}, f"{side.condition.value.key} jumps", after - before)

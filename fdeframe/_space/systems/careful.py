@@ -4,7 +4,7 @@ The rows of the stiffness sum to zero only to rounding. Applied to the differenc
 iterative refinement brings each solve to the same accuracy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +12,8 @@ import scipy.sparse
 from ..._support.arrays import Array, Matrix, entries
 from ..axis import Axis
 from .factorisation import Solve, singular
-from .system import Pencil, System
+from .system import System
+from .whole import Pencil
 
 _ROW_ROUNDING = 16 * np.finfo(float).eps  # of a row's entries: a smaller sum stands for 0
 _MOST_CORRECTIONS = 40
@@ -57,23 +58,29 @@ class CarefulSystem(System):
         rest = self._rest(slope)
         roughly = self._pencil(rest, others, is_checked=False)
 
-        def factor(storage: complex, diffusion: complex, *weights: complex) -> Solve:
-            rough_solve = roughly(storage, diffusion, *weights)
+        def factor(*weights: complex) -> Solve:
+            def product(x: Array) -> Array:
+                taken = sum(weight * (matrix @ x) for weight, matrix in zip(weights[2:], others, strict=True))
+                return np.asarray(rest @ x - self.couple(np.outer(weights[:2], x)) - taken)
 
-            def solve(right: Array) -> Array:
-                x, before = rough_solve(right), np.inf
-                for _ in range(_MOST_CORRECTIONS):
-                    product = storage * (self.mass @ x) - diffusion * self._stiffness_times(x) + rest @ x
-                    product -= sum(weight * (matrix @ x) for weight, matrix in zip(weights, others, strict=True))
-                    correction = rough_solve(right - product)
-                    x, change = x + correction, np.abs(correction).max()
-                    if change <= _CONVERGED * np.abs(x).max() or not change < before:
-                        break
-                    before = change
-                if change > _USABLE * np.abs(x).max():
-                    raise singular()
-                return x
-
-            return solve
+            return with_corrections(roughly(*weights), product)
 
         return factor
+
+
+def with_corrections(rough_solve: Solve, product: Callable[[Array], Array]) -> Solve:
+    """As accurate as the `product` with the matrix is."""
+
+    def solve(right: Array) -> Array:
+        x, before = rough_solve(right), np.inf
+        for _ in range(_MOST_CORRECTIONS):
+            correction = rough_solve(right - product(x))
+            x, change = x + correction, np.abs(correction).max()
+            if change <= _CONVERGED * np.abs(x).max() or not change < before:
+                break
+            before = change
+        if change > _USABLE * np.abs(x).max():
+            raise singular()
+        return x
+
+    return solve

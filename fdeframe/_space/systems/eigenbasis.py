@@ -7,6 +7,8 @@ import scipy.sparse
 from ..._support.arrays import Array, Matrix, dense
 from ..axis import Axis
 
+_SAME = 1e-12  # of a matrix's entries: the rounding of its assembly
+
 
 @attrs.frozen(eq=False)
 class Modes:
@@ -20,17 +22,23 @@ class Modes:
     values: Array  # the eigenvalue of each slot
     mix: Matrix
     condition: float
+    vectors: Array  # on the original unknowns
+    original: Axis
 
 
-def diagonalise(axis: Axis) -> Modes:
+def diagonalise(axis: Axis, like: Modes | None = None) -> Modes:
+    """With the very vectors of `like`, if they serve."""
     mass, stiffness = dense(axis.mass), dense(axis.stiffness)
     size, inner = len(mass), slice(1, -1)
     unit = np.eye(size)
     unit[inner] = mass[inner]  # the new unknowns are mass @ state, so the wall data leave the mass
     inner_mass = mass[inner, inner]
-    values, vectors = np.linalg.eig(np.linalg.solve(inner_mass, stiffness[inner, inner]))
-    values = np.pad(values.astype(complex), 1)
-    real_vectors = np.where(values[inner].imag < 0, -vectors.imag, vectors.real)
+    if like and (values := _values_in(like, axis)) is not None:
+        real_vectors = like.vectors
+    else:
+        values, vectors = np.linalg.eig(np.linalg.solve(inner_mass, stiffness[inner, inner]))
+        values = np.pad(values.astype(complex), 1)
+        real_vectors = np.where(values[inner].imag < 0, -vectors.imag, vectors.real)
     to_modes = np.eye(size)
     to_modes[inner, inner] = np.linalg.inv(inner_mass @ real_vectors)
     basis = to_modes @ unit
@@ -51,7 +59,30 @@ def diagonalise(axis: Axis) -> Modes:
         mass=np.diag(np.pad(np.ones(size - 2), 1)),
         stiffness=blocks,
     )
-    return Modes(modal, basis, values, scipy.sparse.csr_array(mix), _condition(real_vectors, inner_mass))
+    return Modes(
+        modal, basis, values, scipy.sparse.csr_array(mix), _condition(real_vectors, inner_mass), real_vectors, axis
+    )
+
+
+def _values_in(modes: Modes, axis: Axis) -> Array | None:
+    """Its eigenvalues, if it has the same kinds of wall and an operator that is only scaled and shifted."""
+    other = modes.original
+    if not (_is_same(axis.project, other.project) and _is_same(axis.extend, other.extend)):
+        return None
+    own, stiffness, mass = (dense(each)[1:-1, 1:-1] for each in (axis.stiffness, other.stiffness, other.mass))
+    norms = np.abs(stiffness).max(), np.abs(mass).max()
+    design = np.column_stack([stiffness.ravel(), mass.ravel()]) / norms
+    scale, shift = np.linalg.lstsq(design, own.ravel(), rcond=None)[0] / norms
+    if abs(shift) * norms[1] < _SAME * abs(scale) * norms[0]:
+        shift = 0  # it would act as a decay
+    if scale <= 0 or not _is_same(own, scale * stiffness + shift * mass):
+        return None
+    return np.pad(scale * modes.values[1:-1] + shift, 1)
+
+
+def _is_same(one: Matrix, other: Matrix) -> bool:
+    one, other = dense(one), dense(other)
+    return one.shape == other.shape and bool(np.abs(one - other).max() <= _SAME * np.abs(one).max())
 
 
 def _condition(vectors: Array, mass: Array) -> float:

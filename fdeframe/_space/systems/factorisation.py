@@ -1,19 +1,20 @@
 """Factors a matrix once, in the way that suits its structure."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from ..._support.arrays import Array, Entries
+from ..._support.arrays import Array, Entries, joined
 from ..._support.errors import SolveError
 from ..._support.memory import OutOfMemory
 
 Solve: TypeAlias = Callable[[Array], Array]
 
 _LARGEST_INVERSE = 48  # of a complex matrix, which serves few steps: beyond this, inverting costs more than it saves
+_LARGEST_DENSE = 100  # up to here, a band saves less than it costs to lay out
 _WIDEST_BAND = 520
 _EMPTIEST_BAND = 12  # diagonals for each entry of a row, beyond which the general sparse solver is quicker
 _WIDEST_UNPIVOTED = 64
@@ -31,6 +32,22 @@ def factorise_sparse(matrix: Entries, size: int, is_checked: bool = True) -> Sol
     row_sums = np.zeros(size, matrix.values.dtype)
     np.add.at(row_sums, matrix.rows, matrix.values)
     return _checked(_sparse(matrix, size), row_sums) if is_checked else _sparse(matrix, size)
+
+
+def factorise(matrix: Entries, size: int, is_checked: bool = True) -> Solve:
+    """The same, as a dense matrix if it is small."""
+    if size > _LARGEST_DENSE:
+        return factorise_sparse(matrix, size, is_checked)
+    whole = np.zeros(size * size, matrix.values.dtype)
+    np.add.at(whole, matrix.rows * size + matrix.columns, matrix.values)
+    return factorise_dense(whole.reshape(size, size), is_checked)
+
+
+def fill_of(pattern: Entries, size: int) -> float:
+    """The entries in the factors of a matrix that has these, and a diagonal."""
+    every = np.arange(size)
+    matrix = joined([pattern._replace(values=np.ones(len(pattern.rows))), (every, every, np.full(size, 2.0 * size))])
+    return float(size * (np.ptp(matrix.rows - matrix.columns) + 1) if _is_band(matrix, size) else _lu(matrix, size).nnz)
 
 
 def _checked(solve: Solve, row_sums: Array) -> Solve:
@@ -75,21 +92,29 @@ def _sparse(matrix: Entries, size: int) -> Solve:
     np.maximum.at(largest, rows, np.abs(values))
     scales = _row_scales(largest)
     values = values * scales[rows]
-    if np.ptp(rows - columns) <= min(_WIDEST_BAND, _EMPTIEST_BAND * len(values) // size):
+    if _is_band(matrix, size):
         return _banded(rows, columns, values, scales)
+    lu = _lu(Entries(rows, columns, values), size)
+    return lambda right: lu.solve(right * scales)
 
+
+def _is_band(matrix: Entries, size: int) -> bool:
+    return bool(np.ptp(matrix.rows - matrix.columns) <= min(_WIDEST_BAND, _EMPTIEST_BAND * len(matrix.rows) // size))
+
+
+def _lu(matrix: Entries, size: int) -> Any:
     from scipy.sparse.linalg import splu
 
+    rows, columns, values = matrix
     scaled = scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(size, size))
     try:
-        lu = splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        return splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except (RuntimeError, MemoryError, SystemError) as error:  # SuperLU reports a failed allocation in each way
         if "singular" in str(error):
             raise singular() from None
         raise OutOfMemory(
             f"The memory ran out in the sparse factorisation of {size:,} unknowns. Use fewer cells, or more memory."
         ) from error
-    return lambda right: lu.solve(right * scales)
 
 
 def _banded(rows: Array, columns: Array, values: Array, scales: Array) -> Solve:

@@ -10,7 +10,8 @@ from ..._support.arrays import Array, Matrix, face
 from .eigenbasis import Modes
 from .factorisation import Singular, Solve, singular
 from .products import across, kronecker, kronecker_sum
-from .system import Pencil, System
+from .system import System
+from .whole import Pencil
 
 _DENSE_SPEED = 40  # operations of a dense product that take as long as one of any other kind
 
@@ -28,11 +29,11 @@ class ModalSystem(System):
         if not has_wall_data:
             stiffness = stiffness @ _diagonal(1 - is_wall)
         super().__init__(axes, stiffness, stiffness.nnz)
-        self._bases = [each.basis for each in modes]
-        self._values = functools.reduce(np.add.outer, [each.values for each in modes]).ravel()
+        self.modes = modes
+        self.values = functools.reduce(np.add.outer, [each.values for each in modes]).ravel()
         self._mix = kronecker([each.mix for each in modes])
         self._unmix = scipy.sparse.csr_array(self._mix.conj().T)
-        self._is_mixed = bool(self._values.imag.any())
+        self._is_mixed = bool(self.values.imag.any())
         self.factoring = 0
         self.transforming = self.size * sum(self.shape) / _DENSE_SPEED
 
@@ -47,25 +48,33 @@ class ModalSystem(System):
         """For a slope that is :meth:`factorable`, and no others."""
         level = 0 if slope is None else slope.flat[0]
 
-        def factor(storage: complex, diffusion: complex, *_: complex) -> Solve:
+        def factor(*weights: complex) -> Solve:
+            storage, diffusion = weights[:2]
             inverse = self._inverse(storage - level, diffusion)
 
             def solve(right: Array) -> Array:
-                if self._from_walls.nnz:
-                    right = right + diffusion * (self._from_walls @ right)
-                result = self._mix @ (inverse * (self._unmix @ right)) if self._is_mixed else inverse * right
-                return np.asarray(result if np.iscomplexobj(right) else result.real)
+                result = self.mixed(inverse * self.unmixed(right, diffusion))
+                return result if np.iscomplexobj(right) else result.real
 
             return solve
 
         return factor
+
+    def unmixed(self, right: Array, diffusion: complex) -> Array:
+        """The load of each mode, with what the wall data add to it."""
+        if self._from_walls.nnz:
+            right = right + diffusion * (self._from_walls @ right)
+        return self._unmix @ right if self._is_mixed else right
+
+    def mixed(self, modes: Array) -> Array:
+        return self._mix @ modes if self._is_mixed else modes
 
     def factorable(self, slope: Array) -> Array:
         """Only a uniform slope is diagonal in this basis."""
         return np.broadcast_to((slope.min() + slope.max()) / 2, slope.shape)
 
     def _inverse(self, storage: complex, diffusion: complex) -> Array:
-        diagonal = storage - diffusion * self._values
+        diagonal = storage - diffusion * self.values
         diagonal[self.walls] = 1
         if not diagonal.all():
             raise singular()
@@ -92,8 +101,9 @@ class ModalSystem(System):
         return solve
 
     def _change_basis(self, frame: Array) -> None:
+        bases = [each.basis for each in self.modes]
         sides = [(index, end) for index in range(len(self.axes)) for end in (0, -1)]
-        changed = [across(self._bases, index, frame[face(index, end)].copy()) for index, end in sides]
+        changed = [across(bases, index, frame[face(index, end)].copy()) for index, end in sides]
         for (index, end), data in zip(sides, changed, strict=True):
             frame[face(index, end)] = data
 

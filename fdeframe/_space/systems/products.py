@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 
+import numpy as np
 import scipy.sparse
 
 from ..._support.arrays import Array, Matrix, along
@@ -11,8 +12,8 @@ from ..axis import Axis
 
 def kronecker(matrices: list[Matrix]) -> Matrix:
     """The matrix that applies each of these along its own axis of a flattened array."""
-    if len(matrices) == 1:
-        return matrices[0]
+    if len(matrices) < 2:
+        return matrices[0] if matrices else np.ones((1, 1))
     product = functools.reduce(
         lambda left, right: scipy.sparse.kron(left, right, format="csr"),
         map(scipy.sparse.csr_array, matrices),

@@ -1,10 +1,9 @@
-"""The semi-discrete system: ``mass @ (time derivatives) = stiffness @ state``, on one to three axes."""
+"""The semi-discrete system: ``mass @ (time derivatives) = stiffness @ state``, on up to three axes."""
 
 import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 import numpy as np
 import scipy.sparse
@@ -14,20 +13,14 @@ from ..._support.arrays import Array, Matrix, along, assemble, dense, entries, f
 from ..axis import Axis
 from .factorisation import Solve, factorise_dense, factorise_sparse
 from .products import across, kronecker
+from .whole import Pencil, Whole
 
 
-class Pencil(Protocol):
-    def __call__(self, storage: complex, diffusion: complex, /, *others: complex) -> Solve: ...
-
-
-class System:
+class System(Whole):
     """The state holds the unknowns, framed by the wall data. A wall's equation is "increment = load".
 
     But on a `remembered` side, the state holds a flux, and its equation is "diffusion sum = load".
     """
-
-    is_careful = False  # whether its rounding leaves the integral of u alone
-    is_nodal = True  # whether any matrix on the nodes can be factored with it
 
     def __init__(
         self,
@@ -37,25 +30,23 @@ class System:
         storage: Array | None = None,
         remembered: Sequence[Side] = (),
     ) -> None:
-        self.axes, self.has_faces, self.remembered = axes, axes[0].has_faces, remembered
+        self.axes, self.has_faces, self.remembered = axes, all(axis.has_faces for axis in axes), remembered
         self.grids = [axis.grid for axis in axes]
         self.shape = tuple(axis.mass.shape[0] for axis in axes)
         self.size = math.prod(self.shape)
         self.walls, self.fluxes = _frame_entries(self.shape, remembered)
         self.storage: Array | float = 1.0 if storage is None else storage
-        self.fill, self.solves = fill, 1  # the entries that a solve reads, and how many times
-        self.factoring = fill**2 / self.size / 4  # the operations of a factorisation
-        self.transforming = 2.0 * self.size * len(axes)  # those that turn a state into nodal values
+        self.fill, self.factoring, self.transforming = fill, fill**2 / self.size / 4, 2.0 * self.size * len(axes)
         self.mass = kronecker([axis.mass for axis in axes]) if storage is None else self.of_nodes(storage)
         self.stiffness = stiffness - self._identity_on(self.fluxes) if remembered else stiffness
-        self._wall_rows = self._identity_on(self.walls)
+        self.wall_rows = self._identity_on(self.walls)
         self._products: tuple[Callable[[Array], Array], ...]  # with the diffusion sum alone, and with both
-        matrices = (self.mass, self.stiffness, self._wall_rows)
+        matrices = (self.mass, self.stiffness, self.wall_rows)
         if isinstance(self.stiffness, np.ndarray) or 6 * self.stiffness.nnz > self.size**2:
-            self.mass, self.stiffness, self._wall_rows = map(dense, matrices)
+            self.mass, self.stiffness, self.wall_rows = map(dense, matrices)
             self._products = (self.stiffness.dot, np.hstack([-self.mass, self.stiffness]).dot)
         else:
-            self.mass, self.stiffness, self._wall_rows = map(scipy.sparse.csr_array, matrices)
+            self.mass, self.stiffness, self.wall_rows = map(scipy.sparse.csr_array, matrices)
             both = scipy.sparse.hstack([-self.mass, self.stiffness], format="csr")
             self._products = (self.stiffness.__matmul__, both.__matmul__)
         self.diffusion = self.stiffness  # or without the velocity and the decay, where that is needed
@@ -64,7 +55,6 @@ class System:
         return assemble(rows, rows, np.ones(len(rows)), (self.size, self.size))
 
     def couple(self, sums: Array) -> Array:
-        """``stiffness @ sums[1] - mass @ sums[0]``: what the past adds to the right-hand side, of each stage if any."""
         if sums.ndim == 3:
             return self._couple_stages(*sums)
         return self._products[len(sums) - 1](sums.ravel())
@@ -75,27 +65,25 @@ class System:
         return np.array([self.stiffness @ q - self.mass @ p for p, q in zip(storage, diffusion, strict=True)])
 
     def factor(self, storage: complex, diffusion: complex, slope: Array | None = None) -> Solve:
-        """Solves ``storage * mass - diffusion * stiffness``, less a reaction's `slope` at the nodes."""
         return self.pencil(slope)(storage, diffusion)
 
     def pencil(self, slope: Array | None = None, others: Sequence[Matrix] = ()) -> Pencil:
-        """:meth:`factor` for one slope, and any weights. Each of the `others` is taken off with a weight of its own."""
         return self._pencil(self._rest(slope), others, is_checked=True)
 
     def _rest(self, slope: Array | None) -> Matrix:
         """The part of a step's matrix that its length does not change."""
         if slope is None:
-            return self._wall_rows
+            return self.wall_rows
         shift = self.of_nodes(slope)
-        return self._wall_rows - (dense(shift) if isinstance(self.mass, np.ndarray) else scipy.sparse.csr_array(shift))
+        return self.wall_rows - (dense(shift) if isinstance(self.mass, np.ndarray) else scipy.sparse.csr_array(shift))
 
     def _pencil(self, rest: Matrix, others: Sequence[Matrix] = (), is_checked: bool = True) -> Pencil:
         is_dense = isinstance(self.mass, np.ndarray)
         convert: Callable[[Matrix], Matrix] = dense if is_dense else entries
-        fixed, matrices = convert(rest), [*self._matrices, *map(convert, others)]
+        fixed, matrices = convert(rest), [*self.matrices, *map(convert, others)]
 
-        def factor(storage: complex, *weights: complex) -> Solve:
-            terms = zip((storage, *(-weight for weight in weights)), matrices, strict=True)
+        def factor(*weights: complex) -> Solve:
+            terms = zip((weights[0], *(-weight for weight in weights[1:])), matrices, strict=True)
             if is_dense:
                 return factorise_dense(sum(weight * matrix for weight, matrix in terms) + fixed, is_checked)
             listed = [matrix.times(weight) for weight, matrix in terms]
@@ -105,7 +93,7 @@ class System:
 
     def of_nodes(self, diagonal: Array, others: Matrix | None = None) -> Matrix:
         """The matrix on states that does what a diagonal does to nodal values, with any other matrix on them."""
-        project, extend = self._whole_maps
+        project, extend = self.whole_maps
         on_nodes = scaled_rows(diagonal, extend)
         return project @ (on_nodes if others is None else on_nodes + others @ extend)
 
@@ -113,36 +101,27 @@ class System:
         """The state with these wall entries that stores as much as the nodal values `u`."""
         right = self.project(self.storage * u)
         right[self.walls] = walls
-        pencil = self._pencil(self._wall_rows + self._identity_on(self.fluxes)) if self.remembered else self.pencil()
+        pencil = self._pencil(self.wall_rows + self._identity_on(self.fluxes)) if self.remembered else self.pencil()
         return pencil(1, 0)(right)
 
-    def rounding_rate(self, state: Array) -> float:
-        """The rate at which the rounding of ``stiffness @ state`` changes the integral of u, if that is notable."""
-        return 0.0
-
-    def factorable(self, slope: Array) -> Array:
-        """The nearest slope that can be factored at no more cost than none."""
-        return slope
-
     @functools.cached_property
-    def _matrices(self) -> list[Matrix]:
+    def matrices(self) -> list[Matrix]:
         """The mass and the stiffness, as the factorisation takes them."""
         return [each if isinstance(each, np.ndarray) else entries(each) for each in (self.mass, self.stiffness)]
 
     @functools.cached_property
-    def _whole_maps(self) -> tuple[Matrix, Matrix]:
+    def whole_maps(self) -> tuple[Matrix, Matrix]:
+        """From nodal values to loads, and from states to nodal values."""
         return kronecker([axis.project for axis in self.axes]), kronecker([axis.extend for axis in self.axes])
 
     def project(self, values: Array) -> Array:
-        """The load of nodal values. Leading axes are kept."""
         leading = values.shape[: values.ndim - len(self.axes)]
         for index, axis in enumerate(self.axes, -len(self.axes)):
             values = along(axis.project, values, index)
         return values.reshape(*leading, self.size)
 
     def nodal(self, states: Array) -> Array:
-        """The nodal values of states. Leading axes are kept."""
-        values = states.reshape(*states.shape[:-1], *self.shape)
+        values = states.reshape((*states.shape[:-1], *self.shape))
         for index, axis in enumerate(self.axes, -len(self.axes)):
             values = along(axis.extend, values, index)
         return values

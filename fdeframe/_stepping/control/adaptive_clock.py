@@ -8,6 +8,8 @@ import collections
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..._support.arrays import Array
 from ..._support.progress import report
 from ..failure import StepFailure
@@ -90,15 +92,16 @@ class AdaptiveClock:
         return float(known_error * (share / known_share) ** self._local_error.order)
 
     def _limit(self, step: Step) -> float:
+        errors, turning = self._errors, self._implicit.turning
         if self._outputs.is_due(step):
-            return self._errors.at_an_output()
+            return errors.at_an_output(step.length, turning)
         wait = self._outputs.wait(step)
         if self._opening_steps:
-            return self._errors.in_an_opening(step.length, wait, self._implicit.rate)
-        return self._errors.before_an_output(step.length, wait)
+            return errors.in_an_opening(step.length, wait, turning, self._implicit.nonlinear_share(step.length))
+        return errors.before_an_output(step.length, wait, turning)
 
     def accepts(self, step: Step, state: Array, increment: Array) -> bool:
-        measured, limit = self._local_error.measure(state, increment), self._limit(step)
+        measured, limit = self._local_error.measure(step, state, increment), self._limit(step)
         if not measured.error < limit:
             self._watch.rejected(step, measured.by_node)
             # The error of a stretch's first step need not fall with its length at all. It is the limit that rises.
@@ -106,18 +109,20 @@ class AdaptiveClock:
             is_finite = measured.error < math.inf
             self._shrink(step, math.log2(measured.error / limit) / power if is_finite else _MOST_HALVINGS)
             return False
-        if self._misses_a_peak(step, measured.scale):
+        if self._misses_a_peak(step, measured.scales):
             self._watch.rejected(step, measured.by_node)
             self._shrink(step, 1)
             return False
         self._local_error.accepted(measured)
-        self._watch.accepted(step, measured.u, measured.size)
+        self._watch.accepted(step, measured.u, float(measured.sizes.max()))
         self._advance(step, measured.error)
         return True
 
-    def _misses_a_peak(self, step: Step, scale: float) -> bool:
+    def _misses_a_peak(self, step: Step, scales: Array) -> bool:
         missed = self._implicit.missed
-        return missed > 0 and missed > scale * self._errors.of_a_missed_peak(step.length, self._outputs.wait(step))
+        if not np.count_nonzero(missed):
+            return False
+        return bool(np.any(missed > scales * self._errors.of_a_missed_peak(step.length, self._outputs.wait(step))))
 
     def _advance(self, step: Step, error: float) -> None:
         share = step.stop - step.start

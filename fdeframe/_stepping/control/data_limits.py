@@ -8,6 +8,7 @@ import numpy as np
 from ..._fields.survey import blur, distinct_breaks
 from ..._model.features.profiles import Profile, profiles, survey_along
 from ..._model.features.samples import longest_side, response_to_a_source, response_to_a_wall
+from ..._model.mixture import Mixture
 from ..._model.model import Model
 from ..._model.terms import operator_sizes
 from ..._support.arrays import Array, spread
@@ -25,24 +26,24 @@ _TREND = 8  # halvings from whose errors those beyond the last are extrapolated
 _AVERAGING_POINTS = 500  # for a size that need only be right within a few decades
 
 
-def borders_until(model: Model, times: Array) -> Array:
+def borders_until(mixture: Mixture, times: Array) -> Array:
     """0, the places where the data are not smooth, and the last output time."""
-    survey, horizon = survey_along(model, "t"), times[-1]
-    borders = distinct_breaks(np.append(survey.breaks, survey.knots), 0, model.t_end)
+    survey, horizon = survey_along(mixture, "t"), times[-1]
+    borders = distinct_breaks(np.concatenate([survey.breaks, survey.knots, mixture[0].breaks]), 0, mixture.t_end)
     for kink in survey.kinks:
         nearest_output = times[np.abs(times - kink).argmin()]
-        if np.abs(borders - kink).min(initial=kink) > _SAME_KINK * model.t_end:
-            is_on_output = abs(nearest_output - kink) < _SAME_KINK * model.t_end
+        if np.abs(borders - kink).min(initial=kink) > _SAME_KINK * mixture.t_end:
+            is_on_output = abs(nearest_output - kink) < _SAME_KINK * mixture.t_end
             borders = np.append(borders, nearest_output if is_on_output else kink)
     return np.union1d([0, horizon], borders[borders * (1 + BORDER_ROUNDING) < horizon])
 
 
 class DataLimits:
-    def __init__(self, model: Model, tableau: Tableau, tolerance: float, rounding_rate: float) -> None:
-        self._model, self._tableau, self._tolerance = model, tableau, tolerance
+    def __init__(self, mixture: Mixture, tableau: Tableau, tolerance: float, rounding_rate: float) -> None:
+        self._mixture, self._tableau, self._tolerance = mixture, tableau, tolerance
         self._rounding_rate = rounding_rate
-        self._survey = survey_along(model, "t")
-        self._profiles = profiles(model, "t")
+        self._survey = survey_along(mixture, "t")
+        self._profiles = profiles(mixture, "t")
         self._knots = set(self._survey.knots.tolist()) - set(self._survey.breaks.tolist())  # where nothing is singular
         narrow = self._survey.narrow[self._survey.narrow[:, 0].argsort()]
         self._starts, self._stops = narrow[:, 0].copy(), np.maximum.accumulate(narrow[:, 1])
@@ -61,9 +62,12 @@ class DataLimits:
 
     def _clear_of_rounding(self, length: float) -> float:
         """The fluxes of a very narrow start cancel over a long step, and their rounding does not."""
-        for _ in range(_MOST_HALVINGS):
-            storage, diffusion = operator_sizes(self._model.terms, length)
-            if self._rounding_rate * diffusion <= _AREA_SHARE * self._tolerance * storage:
+        for _ in range(_MOST_HALVINGS if self._rounding_rate else 0):
+            sizes = [operator_sizes(model.terms, length) for model in self._mixture]
+            if all(
+                self._rounding_rate * diffusion <= _AREA_SHARE * self._tolerance * storage
+                for storage, diffusion in sizes
+            ):
                 break
             length /= 2
         return length
@@ -118,7 +122,7 @@ def driven_size(model: Model) -> float:
     responses |= dict.fromkeys([model.source, model.reaction], response_to_a_source(model))
     responses |= {point.rate: response_to_a_source(model) / longest_side(model) for point in model.points}
     sizes = [0.0]
-    for profile in (each for each in profiles(model, "t") if each.field in responses):
+    for profile in (each for each in profiles([model], "t") if each.field in responses):
         edges = spread(profile.survey.edges, _AVERAGING_POINTS)
         at_rest = {name: values * (name != "u") for name, values in profile.others.items()}
         values = profile.field.unchecked(**at_rest, t=(edges[:-1, None] + edges[1:, None]) / 2)

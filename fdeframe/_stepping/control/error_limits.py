@@ -7,7 +7,7 @@ chosen again with a stricter tolerance.
 import math
 
 from ..._model.features.samples import advection
-from ..._model.model import Model
+from ..._model.mixture import Mixture
 from ..._model.terms import operator_sizes
 from ..stages.tableau import Tableau
 
@@ -20,47 +20,52 @@ _ROUNDING = 1e-13  # of u: below this, the coefficient is noise
 _FIRST_STEP = 0.25  # times the root of the tolerance that the order gives, and the time to the next output
 _LONGEST_FIRST_STEP = 1 / 16  # of that time, so that what is left of a rough start is damped before the output
 _DAMPING = 0.05  # what one step leaves of the stiff modes of a rough start, at most
+_OUTRUN = 2  # radians of a wave in one step, from which the step begins to damp it
 _BOLDNESS = 8  # times the same root: the growth in one step, as a power of e, that is followed to the tolerance
 
 
 class ErrorLimits:
-    def __init__(self, model: Model, tableau: Tableau, tolerance: float) -> None:
-        self._terms, self._tolerance = model.terms, tolerance
-        self._forgetting = 1 - max(order for _, order in model.terms.caputo + model.terms.leak)
-        self._wave_rate = advection(model)[1]
+    """`turning` is the time in which the fastest wave of a reaction turns by a radian."""
+
+    def __init__(self, mixture: Mixture, tableau: Tableau, tolerance: float) -> None:
+        self._tolerance, self._forgetting = tolerance, 1 - max(model.terms.order for model in mixture)
+        self._carried = [(model.terms, advection(model)[1]) for model in mixture if model.has_advection]
         self._ordinary = _ORDINARY * tolerance ** min(tableau.degree / tableau.order, 1)
         self._at_an_output = _AT_AN_OUTPUT * tolerance ** (tableau.degree / (tableau.stage_order + 1))
-        self._at_an_output /= _INFLOW_GAIN ** max(order for _, order in model.terms.diffusion)
+        self._at_an_output /= _INFLOW_GAIN ** max(order for model in mixture for _, order in model.terms.diffusion)
         root = tolerance ** (1 / tableau.order)
         self.first_share = min(_FIRST_STEP * root, _LONGEST_FIRST_STEP)  # of the time to the next output
         self.opening_steps = math.ceil(math.log(self._ordinary, _DAMPING))
         self.boldness = min(_BOLDNESS * root, tableau.pole / 2)
 
-    def at_an_output(self) -> float:
-        return max(min(self._ordinary, self._at_an_output), _ROUNDING)
+    def at_an_output(self, length: float, turning: float) -> float:
+        return max(min(self._undamped(length, turning), self._at_an_output), _ROUNDING)
 
-    def before_an_output(self, length: float, wait: float) -> float:
+    def before_an_output(self, length: float, wait: float, turning: float) -> float:
         """Memory forgets a short error by the time of an output that lies `wait` ahead."""
-        return min(self._undamped(length) * (wait / length) ** self._forgetting, _LARGEST)
+        return min(self._undamped(length, turning) * (wait / length) ** self._forgetting, _LARGEST)
 
-    def in_an_opening(self, length: float, wait: float, rate: float) -> float:
+    def in_an_opening(self, length: float, wait: float, turning: float, nonlinear: float) -> float:
         """A rough start looks the same at every length of step, and diffusion damps its error away.
 
-        So only that share of the error counts which a reaction with this `rate`, or a velocity, makes in the step.
+        So only that share of the error counts which the `nonlinear` share of a reaction, or a wave, makes in the step.
         """
-        storage, diffusion = operator_sizes(self._terms, length)
-        share = min((rate + self._wave_rate * diffusion) / storage, 1)
-        return self._undamped(length) * (wait / length) ** self._forgetting / share if share else math.inf
+        share = min(nonlinear + self._waving(length, turning), 1)
+        return self._undamped(length, turning) * (wait / length) ** self._forgetting / share if share else math.inf
 
     def of_a_missed_peak(self, length: float, wait: float) -> float:
-        """For the mean reaction that no stage has seen. No second run need see it either, so this is strict."""
-        storage = operator_sizes(self._terms, length)[0]
-        return float(_UNSEEN * self._tolerance * storage * max(wait / length, 1) ** self._forgetting)
+        """For what a reaction that no stage has seen adds to u. No second run need see it either, so this is strict."""
+        return float(_UNSEEN * self._tolerance * max(wait / length, 1) ** self._forgetting)
 
-    def _undamped(self, length: float) -> float:
+    def _undamped(self, length: float, turning: float) -> float:
         """A long step damps a small wave away, as a second run would too. So none above the tolerance may be lost."""
-        if self._wave_rate:
-            storage, diffusion = operator_sizes(self._terms, length)
-            if self._wave_rate * diffusion > storage:
-                return max(min(self._ordinary, self._tolerance), _ROUNDING)
-        return max(self._ordinary, _ROUNDING)
+        is_outrun = self._waving(length, turning) > 1
+        return max(min(self._ordinary, self._tolerance) if is_outrun else self._ordinary, _ROUNDING)
+
+    def _waving(self, length: float, turning: float) -> float:
+        """Above 1, the step is too long for some wave, be it of a reaction or one that a velocity carries."""
+        most = length / (_OUTRUN * turning)
+        for terms, rate in self._carried:
+            storage, diffusion = operator_sizes(terms, length)
+            most = max(most, rate * diffusion / storage)
+        return most

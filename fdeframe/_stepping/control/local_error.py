@@ -1,39 +1,50 @@
-"""The local error of a step: the highest Legendre coefficient of its polynomial, relative to the size of u."""
+"""The local error of a step: the highest Legendre coefficient of its polynomial, relative to each species' size."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._space.systems.system import System
+from ..._space.systems.whole import Whole
 from ..._support.arrays import Array
+from ..stages.step import Step
 from ..stages.tableau import Tableau
 
 _NEGLIGIBLE = 1e-6  # of the size that u has had or will have: a smaller u is not followed to its own precision
+
+_TINY = 1e-290  # stands for a size of 0
 
 
 class Measured(NamedTuple):
     error: float  # not finite if u is not
     by_node: Array
     u: Array  # at the end of the step
-    size: float  # its largest |u|
-    scale: float  # that the error is relative to
+    sizes: Array  # the largest |u| of each species
+    scales: Array  # that the errors are relative to
 
 
 class LocalError:
     """`driven` is the size that u will have. A u above `faintest` is never negligible, whatever size it has had."""
 
-    def __init__(self, system: System, tableau: Tableau, driven: float, faintest: float) -> None:
-        self._system, self._peak, self._faintest = system, driven, faintest
+    def __init__(self, system: Whole, tableau: Tableau, initial: Array, driven: Array | float, faintest: Array) -> None:
+        self._system, self._driven = system, driven
+        self._sizes = self.peaks = system.sizes(initial)
+        self._faintest = np.resize(faintest, self._sizes.shape)
+        self._reached = np.zeros(())  # in the steps: a start that is very narrow is far larger
         self.order = tableau.degree  # at which it falls with the length of a step
         self._top_and_end = np.array([tableau.to_legendre[-1], np.eye(len(tableau.places))[-1]])
 
-    def measure(self, state: Array, increment: Array) -> Measured:
+    def measure(self, step: Step, state: Array, increment: Array) -> Measured:
         rows = self._top_and_end @ increment
         rows[1] += state
         top, u = self._system.nodal(rows)
-        size = float(np.abs(u).max())
-        scale = max(size, min(_NEGLIGIBLE * self._peak, self._faintest)) or 1
-        return Measured(float(np.abs(top).max()) / scale if size < np.inf else np.inf, top, u, size, scale)
+        sizes, expected = self._system.sizes(u), np.maximum(self._reached, self._driven)
+        scales = sizes if self._system.grids else np.maximum(sizes, self._sizes)  # a single value passes through 0
+        if step.start and not expected.all():  # one that sets in has the same relative error in a step of any length
+            scales = np.where(expected, scales, scales / (step.stop - step.start))
+        scales = np.maximum(scales, np.minimum(_NEGLIGIBLE * expected, self._faintest))
+        by_node = top / np.maximum(scales, _TINY)
+        return Measured(float(np.abs(by_node).max()) if sizes.max() < np.inf else np.inf, by_node, u, sizes, scales)
 
     def accepted(self, measured: Measured) -> None:
-        self._peak = max(self._peak, measured.size)
+        self._sizes, self._reached = measured.sizes, np.maximum(self._reached, measured.sizes)
+        self.peaks = np.maximum(self.peaks, measured.sizes)

@@ -1,16 +1,13 @@
 """Notices that the steps have stopped getting anywhere, and names the cause."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
-from ..._fields.field import place
-from ..._model.features.irregularities import describe_irregularity
 from ..._model.features.profiles import unbounded_data
-from ..._model.model import Model
 from ..._support.arrays import Array
-from ..failure import BlowUp, StepFailure
+from ..dynamics import Dynamics
+from ..failure import MORE_STEPS, BlowUp, StepFailure
 from ..stages.step import Step, Stretch
 
 _SHORTEST = 2.0**-46  # of the time since the stretch began: a shorter step is lost in its rounding
@@ -25,8 +22,8 @@ _OVERFLOWING = 1e250  # a u this large has run away, even if it was only growing
 
 
 class StallWatch:
-    def __init__(self, model: Model, position: Mapping[str, Array], initial: Array, horizon: float) -> None:
-        self._model, self._position, self._horizon = model, position, horizon
+    def __init__(self, dynamics: Dynamics, horizon: float) -> None:
+        self._dynamics, self._horizon, initial = dynamics, horizon, dynamics.initial
         self._u, self._began_positive = initial, initial.min() >= 0
         self._sizes: list[tuple[float, float]] = []  # (length, |u|) of each accepted step that no later one outlasts
         self._trouble: StepFailure | Array = initial  # the last failure, or the nodal error of the last rejection
@@ -59,7 +56,7 @@ class StallWatch:
             gained = step.time - self._window_start
             is_speeding_up = step.start * step.stretch.length < 2 * gained
             if self._failures > _FAILING * _WINDOW and not is_speeding_up:
-                hopeless = _CHATTER if describe_irregularity(self._model, self._u) else _HOPELESS
+                hopeless = _CHATTER if self._dynamics.obstacle(self._u) else _HOPELESS
                 if gained * hopeless < _WINDOW * (self._horizon - step.time):
                     raise self._stall(step.time)
             self._tries, self._failures, self._window_start = 0, 0, step.time
@@ -67,8 +64,8 @@ class StallWatch:
     def _stall(self, time: float) -> StepFailure:
         u, trouble = self._u, self._trouble
         size = np.abs(u).max()
-        peak = place(self._position, np.abs(u) == size)
-        if singular := unbounded_data(self._model, time):
+        peak = self._dynamics.where(np.abs(u) == size)
+        if singular := unbounded_data(self._dynamics.mixture, time):
             return StepFailure(time, f"{singular[0]} is infinite", remedy="Smooth it, or end the run before then.")
         if size > _OVERFLOWING:
             remedy = "It blows up soon after, or grows exponentially. End the run before then."
@@ -78,11 +75,11 @@ class StallWatch:
             if self._began_positive and u.min() == -size:
                 remedy += " If u should not go below 0, write max(u, 0) in the reaction."
             return BlowUp(time, "the solution blows up", peak, remedy)
+        cause = self._dynamics.obstacle(u) or "Look for a reaction or data that change abruptly there."
         if isinstance(trouble, StepFailure):
-            what, where = trouble.what, trouble.where
+            what, where, cause = trouble.what, trouble.where, cause if trouble.remedy == MORE_STEPS else trouble.remedy
         else:
-            what, where = "the error does not fall", place(self._position, ~(np.abs(trouble) < np.abs(trouble).max()))
-        cause = describe_irregularity(self._model, u) or "Look for a reaction or data that change abruptly there."
+            what, where = "the error does not fall", self._dynamics.where(~(np.abs(trouble) < np.abs(trouble).max()))
         return StepFailure(time, f"the steps have stalled: {what}", where, cause)
 
     def _has_run_away(self) -> bool:

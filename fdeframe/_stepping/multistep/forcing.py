@@ -1,12 +1,13 @@
 """The known part of each step's right-hand side: the start, the source and the wall data."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ..._space.systems.system import System
 from ..._support.arrays import Array
-from ..loads import Loads
+from ..joined import JoinedForcing
+from ..species.loads import Loads
 from .timeline import Timeline
 
 _BLOCK_ENTRIES = 2**17  # a block of loads this large stays in the cache
@@ -53,6 +54,15 @@ class LevelForcing:
             loads[:, self._system.walls] = np.diff(walls, axis=0, prepend=self._last_walls)
             self._last_walls = walls[-1:]
         return loads
+
+
+class JoinedLevelForcing(JoinedForcing[int]):
+    def __init__(self, parts: Sequence[LevelForcing]) -> None:
+        super().__init__(parts)
+        self._levels, self.block = parts, min(part.block for part in parts)
+
+    def first_state(self) -> Array:
+        return np.concatenate([part.first_state() for part in self._levels])
 
 
 class _Sampler:

@@ -1,6 +1,7 @@
 """The diffusion sum of a multistep history, as the remembered terms and the gauge take it."""
 
 import contextlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,8 +38,11 @@ class LevelKernel:
         self._history.append(n, increment[0])
 
 
-def new_kernel(main: Timeline, run: Run, state: Array, pairs: Pairs, reading: Reading, size: int) -> LevelKernel:
+def new_kernel(
+    timelines: Sequence[Timeline], run: Run, state: Array, block: int, pairs: Pairs, reading: Reading, size: int
+) -> LevelKernel:
     """With a history of its own, which begins from the reading of the first `state`."""
+    main = timelines[block]
     timeline, first = timeline_for(Terms(main.terms.caputo, pairs, main.terms.leak), main.scheme, run), np.zeros(size)
     if not main.scheme.is_corrected:
         with contextlib.suppress(FdeError):  # data need not exist at t = 0

@@ -1,13 +1,10 @@
 """The data at the stages of a step."""
 
-import contextlib
-
 import numpy as np
 
 from ..._space.systems.system import System
 from ..._support.arrays import Array
-from ..._support.errors import InputError
-from ..loads import Loads
+from ..species.loads import Loads
 from .step import Step
 
 
@@ -21,13 +18,6 @@ class StageForcing:
             self._steady += loads.source(np.zeros(1))
         if loads.has_walls and not loads.walls_vary:
             self._steady[:, self._walls] = loads.walls(np.zeros(1))
-
-    def first_state(self, initial: Array) -> Array:
-        """Any wall entries give the same result. Those of t = 0 spare the first step a jump, if they exist."""
-        walls: Array | float = 0.0
-        with contextlib.suppress(InputError):
-            walls = self._loads.walls(np.zeros(1))[0] if self._loads.has_walls else walls
-        return self._system.state_of(initial, walls)
 
     def load(self, step: Step) -> Array:
         loads = self._loads

@@ -43,6 +43,10 @@ class StageHistory:
     def rates(self) -> Array:
         return self._exponentials.rates
 
+    def own(self, step: Step) -> Array:
+        """The storage and the diffusion weights of the stages on their own increments."""
+        return self.weights(step).own
+
     def sums(self, step: Step) -> Array:
         weights = self.weights(step)
         weights.past[:, :, -1] = weights.start @ self._left

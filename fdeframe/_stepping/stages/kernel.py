@@ -23,7 +23,7 @@ class StageKernel:
         return step.times(self._places)
 
     def own(self, step: Step) -> Array:
-        return self._history.weights(step).own[1]  # type: ignore[no-any-return]
+        return self._history.own(step)[1]  # type: ignore[no-any-return]
 
     def past(self, step: Step) -> Array:
         return self._history.sums(step)[1]  # type: ignore[no-any-return]

@@ -1,24 +1,22 @@
 """The implicit part of a step with stages, where it is not one linear solve: Newton's method, with one tangent."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.model import Model
-from ..._model.terms import operator_sizes
 from ..._space.systems.factorisation import Singular
-from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..budget import Budget
+from ..dynamics import Dynamics
+from ..failure import StepFailure
 from ..iteration import Iteration
-from ..slope import slope_of
-from ..terms.remembered import RememberedTerms, Tangent
-from ..terms.term import middle
+from ..reactions.reaction import Trial
+from ..terms.remembered import RememberedTerms
 from .history import StageHistory
-from .linear_stages import Factors, LinearStages
-from .reaction import StageReaction
+from .linear_stages import LinearStages
 from .step import Step
 from .tableau import Tableau
 
@@ -31,13 +29,12 @@ _STALE = 0.5  # a worse gain in each sweep than this calls for a fresh slope
 _WORK_WITH_OTHERS, _OTHERS_OVERHEAD = 1.3, 2e5  # times the work of a sweep with a reaction alone, and beyond that
 _MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
 _ROUNDING = 1e-14  # of u: a residual below this is as good as any
-_NOISE = 1e-11  # of the largest u so far: a residual that stops falling below this is the reaction's own rounding
 
 
-class _Sweep(NamedTuple):
-    u: Array  # at the stages, as the last sweep left it
-    reaction: Array  # there
-    increment: Array  # that this sweep gives
+class _Solved(NamedTuple):
+    step: Step
+    trial: Trial  # that the last sweep began from
+    increment: Array  # that it gave
     change: Array  # its nodal values
 
 
@@ -46,108 +43,140 @@ class NewtonStages(LinearStages):
 
     def __init__(
         self,
-        model: Model,
-        system: System,
+        dynamics: Dynamics,
         tableau: Tableau,
-        history: StageHistory,
+        histories: Sequence[StageHistory],
         boldness: float,
         budget: Budget,
         precision: float,
         others: RememberedTerms[Step] | None,
     ) -> None:
-        super().__init__(model, system, tableau, history, boldness, budget)
-        self._reaction, self._others = StageReaction(model, self._position), others
-        self._precision = max(_MARGIN * precision, _ROUNDING)
-        self._last: tuple[Step, _Sweep] | None = None  # the last step that was solved
-        self._peak, self._reacts = 0.0, not model.reaction.is_zero
-        self._fewest_sweeps = _MOST_IN_CONTRAST
+        super().__init__(dynamics, tableau, histories, boldness, budget)
+        self._others, self._precision = others, max(_MARGIN * precision, _ROUNDING)
+        self._order = max(model.terms.order for model in dynamics.mixture)
+        self._last: _Solved | None = None
+        self._share: float | None = None  # of the last step's change that is not linear, once it has been asked for
+        self._peak, self._fewest_sweeps = np.zeros(()), _MOST_IN_CONTRAST
+        self._is_in_contrast = bool(others) and not self._system.is_nodal
         if others:
             self._sweep_work = _WORK_WITH_OTHERS * self._sweep_work + _OTHERS_OVERHEAD
             self._factor_work += _OTHERS_OVERHEAD
 
+    def nonlinear_share(self, length: float) -> float:
+        if not self._last or self._reaction.is_zero:
+            return 0.0
+        if self._share is None:
+            self._share = self._measured_share(self._last)
+        return float(self._share * (self._weights(self._last.step.length) / self._weights(length))[:, 0].max())
+
+    def _measured_share(self, last: _Solved) -> float:
+        """From the response to the reaction's departure from its tangent."""
+        system, factors, (times, base, u, values) = self._system, self._by_size.get(last.step.size), last.trial
+        if factors is None:
+            return 1.0
+        at_start = self._reaction(times, base, np.broadcast_to(base, u.shape))
+        response = system.nodal(
+            factors.solve(system.project(values - at_start - system.sloped(factors.slope, u - base)))
+        )
+        sizes = np.maximum(system.sizes(base), system.sizes(last.change))
+        nonlinear, whole = (np.nan_to_num(system.sizes(each) / sizes).max() for each in (response, last.change))
+        return float(nonlinear / whole) if np.isfinite(response).all() and whole else float(bool(whole))
+
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
-        base, times = self._system.nodal(state), step.times(self._tableau.places)
-        reaction = functools.partial(self._reaction, times, base)
-        first_rate = 0.0
-        if not step.start:  # what the start does to the reaction may be over by the first stage
-            start = np.broadcast_to(base, (len(times), *base.shape))
-            first_rate = self._rate(slope_of(reaction, start, reaction(start)))
-        sweep = self._iterate(step, load + self._others.past(step) if self._others else load, state, base, reaction)
-        slopes = slope_of(reaction, sweep.u, sweep.reaction)
-        self.rate = max(self._rate(slopes), first_rate)
-        path = np.concatenate([base[None], sweep.u[self._tableau.in_order]])
-        self.missed = self._reaction.missed(path, operator_sizes(self._terms, step.length)[0])
-        if sweep.change.any():  # a state at rest stays there, however unstable
-            self._check_growth(step, slopes.max(axis=0))
-        self._last = step, sweep
-        return sweep.increment
+        if self._others:
+            self._others.add_past(step, load)
+        solved = self._iterate(step, load, state)
+        trial, duration = solved.trial, step.length / self._boldness
+        path = np.concatenate([trial.base[None], trial.u[self._tableau.in_order]])
+        self.missed = self._reaction.missed(path, self._weights(step.length))
+        if solved.change.any():  # a state at rest stays there, however unstable
+            swing = self._reaction.examine(trial, self._by_size[step.size].slope, self._weights(duration), step.time)
+            self.turning = duration / swing ** (1 / self._order) if swing else math.inf
+        self._last, self._share = solved, None
+        return solved.increment
 
-    def _rate(self, slopes: Array) -> float:
-        return float(np.abs(slopes / self._system.storage).max())
-
-    def _iterate(
-        self, step: Step, load: Array, state: Array, base: Array, reaction: Callable[[Array], Array]
-    ) -> _Sweep:
-        system, others, factors = self._system, self._others, self._by_size.get(step.size)
-        size_of_u = float(np.abs(base).max())
-        self._peak = max(self._peak, size_of_u)
+    def _iterate(self, step: Step, load: Array, state: Array) -> _Solved:
+        system, reaction, others = self._system, self._reaction, self._others
+        base, times = system.nodal(state), step.times(self._tableau.places)
+        sizes = system.sizes(base)
+        self._peak = np.maximum(self._peak, sizes)
         change, increment = self._guess(step, load, base)
-        change = self._reaction.short_of_poles(base, base, base + change) - base
-        is_stale = factors is None or self._is_stale(factors, step, state + increment)
+        change = reaction.short_of_poles(base, base, base + change) - base
         iteration = Iteration()
-        for sweep in range(_MOST_IN_CONTRAST if others and not system.is_nodal else _MOST_SWEEPS):
+        for sweep in range(_MOST_IN_CONTRAST if self._is_in_contrast else _MOST_SWEEPS):
             self._budget.spend(self._sweep_work)
-            u = base + change
-            values = reaction(u)
-            if not np.isfinite(values).all():
-                where = ~np.isfinite(values)
-                raise self._failure(step, f"the reaction is not finite for u = {u[where][0]:.6g}", where)
-            if is_stale or factors is None:
-                factors = self._linearised(step, slope_of(reaction, u, values), state + increment)
+            trial = self._trial(step, times, base, base + change)
+            if _is_stuck(iteration) if sweep else self._is_stale(step, trial, state + increment):
+                self._linearise(step, trial, state + increment)
                 iteration.restart()
-            right = load + (system.project(values - factors.slope * change) if self._reacts else 0)
-            if others and factors.tangent:
-                right += others.load(step, state + increment) - factors.tangent.load(system, increment)
-            increment = factors.solve(right)
+            increment = self._sweep(step, load, trial, change, state, increment)
             image = system.nodal(increment)
-            iteration.add(change, image, increment if others else None)
-            if self._has_converged(iteration, max(size_of_u, float(np.abs(image).max()))):
-                factors.wasted += max(sweep + 1 - _USUAL, 0) * self._sweep_work
-                self._fewest_sweeps = min(self._fewest_sweeps, sweep)
-                self.is_laboured = sweep > _LABOURED + (self._fewest_sweeps if others and not system.is_nodal else 0)
-                return _Sweep(u, values, increment, image)
+            scales = np.maximum(sizes, system.sizes(image))
+            iteration.add(change, image, increment if others else None, scales)
+            if self._has_converged(iteration, image - change, scales):
+                self._note_sweeps(step, sweep)
+                return _Solved(step, trial, increment, image)
             if iteration.idle > _PATIENCE or not np.isfinite(iteration.residual):
                 break
-            is_stale = _is_stuck(iteration)
             change, companion = iteration.next_iterate()
-            change = self._reaction.short_of_poles(base, u, base + change) - base
+            change = reaction.short_of_poles(base, trial.u, base + change) - base
             increment = companion if others else increment
         self._by_size.pop(step.size, None)
-        moved = np.abs(image - (u - base))
-        raise self._failure(step, "Newton's method does not converge", ~(moved < moved.max()))
+        moved = np.nan_to_num(np.abs(image - (trial.u - base)) / scales)
+        raise self._failure(step, "Newton's method does not converge", moved == moved.max())
 
-    def _has_converged(self, iteration: Iteration, scale: float) -> bool:
-        is_noise = iteration.idle > 1 and iteration.residual <= _NOISE * max(scale, self._peak)
-        return iteration.error <= self._precision * scale or iteration.residual <= _ROUNDING * scale or is_noise
+    def _trial(self, step: Step, times: Array, base: Array, u: Array) -> Trial:
+        trial = Trial(times, base, u, self._reaction(times, base, u))
+        if not np.isfinite(trial.values).all():
+            where = ~np.isfinite(trial.values)
+            raise self._failure(step, self._reaction.lack(trial, where), where)
+        return trial
 
-    def _is_stale(self, factors: Factors, step: Step, states: Array) -> bool:
-        if factors.wasted > self._tableau.systems * self._factor_work:
+    def _sweep(self, step: Step, load: Array, trial: Trial, change: Array, state: Array, increment: Array) -> Array:
+        system, factors = self._system, self._by_size[step.size]
+        if self._reaction.is_zero:
+            right = load.copy()
+        else:
+            right = load + system.project(trial.values - system.sloped(factors.slope, change))
+        if self._others and factors.tangent:
+            self._others.add_present(step, state + increment, right)
+            right -= factors.tangent.load(increment)
+        return factors.solve(right)
+
+    def _has_converged(self, iteration: Iteration, residual: Array, scales: Array) -> bool:
+        if iteration.error <= self._precision or iteration.residual <= _ROUNDING:
             return True
-        return bool(self._others and factors.tangent and factors.tangent.overstates(self._others.linears(step, states)))
+        floors = np.maximum(self._reaction.noise * np.maximum(scales, self._peak), self._precision * scales)
+        return iteration.idle > 1 and bool((np.abs(residual) <= floors).all())
 
-    def _linearised(self, step: Step, slopes: Array, states: Array) -> Factors:
-        slope, others = middle(slopes), self._others
-        tangent: Tangent | None = others.tangent(step, others.linears(step, states)) if others else None
+    def _note_sweeps(self, step: Step, sweep: int) -> None:
+        self._by_size[step.size].wasted += max(sweep + 1 - _USUAL, 0) * self._sweep_work
+        self._fewest_sweeps = min(self._fewest_sweeps, sweep)
+        self.is_laboured = sweep > _LABOURED + (self._fewest_sweeps if self._is_in_contrast else 0)
+
+    def _is_stale(self, step: Step, trial: Trial, states: Array) -> bool:
+        factors = self._by_size.get(step.size)
+        if factors is None or factors.wasted > self._tableau.systems * self._factor_work:
+            return True
+        if self._others and factors.tangent and factors.tangent.overstates(self._others.linears(step, states)):
+            return True
+        return self._reaction.has_moved(factors.slope, trial, self._weights(step.length))
+
+    def _linearise(self, step: Step, trial: Trial, states: Array) -> None:
+        slope = None if self._reaction.is_zero else self._system.factorable(self._reaction.slope(trial))
         try:
-            return self._factor(step, self._system.factorable(slope) if self._reacts else None, tangent)
+            self._factor(step, slope, self._others.tangent(step, states) if self._others else None)
         except Singular:
-            raise self._failure(step, "Newton's matrix is singular", slope == slope.max()) from None
+            raise StepFailure(step.time, "Newton's matrix is singular") from None
+
+    def _failure(self, step: Step, what: str, where: Array) -> StepFailure:
+        return StepFailure(step.time, what, self._dynamics.where(np.asarray(where.any(axis=0))))
 
     def _guess(self, step: Step, load: Array, base: Array) -> tuple[Array, Array]:
         """Nodal and plain increments from the last step's polynomial, with the terms that still shrink out there."""
         change, increment = np.zeros((len(load), *base.shape)), np.zeros(load.shape)
-        if self._last and self._last[0].stretch == step.stretch:
-            last, sweep = self._last
+        if self._last and self._last.step.stretch == step.stretch:
+            last, sweep = self._last.step, self._last
             width = last.stop - last.start
             values = _continuation(self._tableau, (step.start - last.start) / width, (step.stop - step.start) / width)
             coefficients = self._tableau.to_legendre @ sweep.change.reshape(len(change), -1)

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from ..._bases.runge_kutta import RungeKuttaWeights, checked_tableau
 from ..._space.systems.factorisation import Solve
-from ..._space.systems.system import Pencil
+from ..._space.systems.whole import Pencil
 from ..._support.arrays import Array, spread
 from ..._support.polynomials import lagrange
 

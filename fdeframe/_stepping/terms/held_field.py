@@ -1,6 +1,7 @@
 """A datum in u at the stages of a step, which may overshoot the true u a little at any length of step."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,21 @@ _HALVINGS = 60  # find the edge of the values of u that it takes, to rounding
 
 
 class HeldField:
-    """Where it has no value, as u^1.5 below 0, it is taken at the nearest u that has one. No value is ever changed."""
+    """Where it has no value, as u^1.5 below 0, it is taken at the nearest u that has one. No value is ever changed.
 
-    def __init__(self, field: Field) -> None:
-        self._field = field
+    The other species, its `partners`, are then taken at no less than 0.
+    """
+
+    def __init__(self, field: Field, partners: Collection[str]) -> None:
+        self._field, self._partners = field, [name for name in partners if name in field.variables]
         self._edges = (-math.inf, math.inf)
 
     def __call__(self, base: Array | float, u: Array, **at: Any) -> Array:
         """It has a value at `base`, or had one nearby."""
         values = self._field.unchecked(u=u, **at)
-        if (lacks := np.isnan(values)).any():
+        if math.isnan(values.max()):
+            lacks = np.isnan(values)
+            at |= {name: np.maximum(at[name], 0) for name in self._partners}
             values = np.where(lacks, self._field.unchecked(u=u.clip(*self._edges), **at), values)
             if (lacks := np.isnan(values)).any():
                 self._find_edges(np.clip(base, *self._edges), u, lacks, at)

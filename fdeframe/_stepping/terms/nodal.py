@@ -15,39 +15,41 @@ from ..._space.lines import not_negative
 from ..._space.systems.system import System
 from ..._support.arrays import Array
 from ..failure import StepFailure
-from ..slope import slope_of
+from ..reactions.slope import slope_of
 from .held_field import HeldField
-from .term import Linear, middle
+from .term import Linear, Moment, middle
 
 
 class Coefficient:
-    """A datum that may depend on t and u, at some fixed places."""
+    """A datum that may depend on t, u and the other species, at some fixed places."""
 
     def __init__(self, model: Model, field: Field, position: Mapping[str, Array]) -> None:
-        self._key, self._held, self._position = field.key, HeldField(field), position
+        self._key, self._held, self._position = field.key, HeldField(field, model.partners), position
+        self._partners = [name for name in model.partners if name in field.variables]
         self.has_u = "u" in field.variables
         self._typical_u = float(np.median(sampled_start(model))) if self.has_u else 0.0  # where it surely has a value
 
-    def __call__(self, times: Array, u: Array) -> Array:
-        values = self.unchecked(u, **self._at(times))
+    def __call__(self, moment: Moment, u: Array) -> Array:
+        values = self.unchecked(u, **self._at(moment))
         if (lacks := ~np.isfinite(values)).any():
             what = f"{self._key} is not finite" + f" for u = {u[lacks][0]:.6g}" * self.has_u
-            raise StepFailure.at(times[0], what, self._position, lacks)
+            raise StepFailure.at(moment.times[0], what, self._position, lacks)
         return values
 
-    def not_negative(self, times: Array, u: Array) -> Array:
+    def not_negative(self, moment: Moment, u: Array) -> Array:
         """For a diffusivity. An overshoot of u may take it below 0, where it is cut off."""
-        values = self(times, u)
-        return np.maximum(values, 0) if self.has_u else not_negative(values, self._at(times))
+        values = self(moment, u)
+        return np.maximum(values, 0) if self.has_u or self._partners else not_negative(values, self._at(moment))
 
-    def _at(self, times: Array) -> dict[str, Array]:
-        return {**self._position, "t": times.reshape(-1, *[1] * len(self._position))}
+    def _at(self, moment: Moment) -> dict[str, Array]:
+        partners = {name: moment.species[name] for name in self._partners}
+        return {**self._position, **partners, "t": moment.times.reshape(-1, *[1] * len(self._position))}
 
     def unchecked(self, u: Array, **at: Array) -> Array:
         return self._held(self._typical_u, u, **at)
 
-    def slope(self, times: Array, u: Array) -> Array:
-        return slope_of(functools.partial(self, times), u, self(times, u)) if self.has_u else np.zeros(u.shape)
+    def slope(self, moment: Moment, u: Array) -> Array:
+        return slope_of(functools.partial(self, moment), u, self(moment, u)) if self.has_u else np.zeros(u.shape)
 
 
 class Wall:
@@ -59,6 +61,9 @@ class Wall:
         self.weight = system.axes[side.number].faces().weights[side.end]  # an inflow over this is a nodal source
         self.feedback = Coefficient(model, side.condition.feedback, self.position)
 
+    def here(self, moment: Moment) -> Moment:
+        return moment.mapped(lambda u: u[self.nodes])
+
 
 class WallFeedback:
     """The inflows that depend on u. They are true inflows, with no memory."""
@@ -68,20 +73,20 @@ class WallFeedback:
     def __init__(self, system: System, walls: list[Wall]) -> None:
         self._system, self._walls = system, walls
 
-    def loads(self, times: Array, states: Array) -> Array:
+    def loads(self, moment: Moment, states: Array) -> Array:
         u = self._system.nodal(states)
         sources = np.zeros(u.shape)
         for wall in self._walls:
-            sources[wall.nodes] += wall.feedback(times, u[wall.nodes]) / wall.weight
+            sources[wall.nodes] += wall.feedback(wall.here(moment), u[wall.nodes]) / wall.weight
         return self._system.project(sources)
 
-    def linearised(self, times: Array, states: Array) -> Linear:
+    def linearised(self, moment: Moment, states: Array) -> Linear:
         if not self._system.is_nodal:  # an eigenbasis cannot hold it, so it is left to the iteration
             return Linear([])
         u = self._system.nodal(states)
         slopes = np.zeros(u.shape)
         for wall in self._walls:
-            slopes[wall.nodes] += wall.feedback.slope(times, u[wall.nodes]) / wall.weight
+            slopes[wall.nodes] += wall.feedback.slope(wall.here(moment), u[wall.nodes]) / wall.weight
         slope = middle(slopes)
         return Linear([np.abs(slope)], matrix=lambda: self._system.of_nodes(slope))
 
@@ -93,10 +98,10 @@ class UnheldStorage:
         self.pairs, self._system, self._initial = model.terms.caputo, system, initial
         self._excess = positive_storage(model, position) / model.storage_scale - 1
 
-    def loads(self, times: Array, states: Array) -> Array:
+    def loads(self, moment: Moment, states: Array) -> Array:
         return self._system.project(self._excess * (self._initial - self._system.nodal(states)))
 
-    def linearised(self, times: Array, states: Array) -> Linear:
+    def linearised(self, moment: Moment, states: Array) -> Linear:
         return Linear([], on_mass=-float(middle(self._excess.ravel())))
 
 
@@ -107,8 +112,8 @@ class UnstoredLeak:
         self.pairs = model.terms.leak
         self._matrix = system.of_nodes(np.asarray(system.storage - 1))
 
-    def loads(self, times: Array, states: Array) -> Array:
+    def loads(self, moment: Moment, states: Array) -> Array:
         return np.asarray((self._matrix @ states.T).T)
 
-    def linearised(self, times: Array, states: Array) -> Linear:
+    def linearised(self, moment: Moment, states: Array) -> Linear:
         return Linear([], matrix=lambda: self._matrix)

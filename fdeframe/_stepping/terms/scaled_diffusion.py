@@ -6,18 +6,20 @@ from ..._model.model import Model
 from ..._model.normal_form import diffusivity_scale
 from ..._space.systems.system import System
 from ..._support.arrays import Array
-from .term import Linear, middle
+from .term import Linear, Moment, middle
 
 
 class ScaledDiffusion:
     def __init__(self, model: Model, system: System) -> None:
         self.pairs, self._model, self._system = model.terms.diffusion, model, system
 
-    def loads(self, times: Array, states: Array) -> Array:
-        return np.asarray((diffusivity_scale(self._model, times) - 1)[:, None] * (self._system.diffusion @ states.T).T)
+    def loads(self, moment: Moment, states: Array) -> Array:
+        return np.asarray(
+            (diffusivity_scale(self._model, moment.times) - 1)[:, None] * (self._system.diffusion @ states.T).T
+        )
 
-    def linearised(self, times: Array, states: Array) -> Linear:
-        system, scale = self._system, float(middle(diffusivity_scale(self._model, times)))
+    def linearised(self, moment: Moment, states: Array) -> Linear:
+        system, scale = self._system, float(middle(diffusivity_scale(self._model, moment.times)))
         if system.diffusion is system.stiffness:
             return Linear([np.array(scale)], on_stiffness=scale - 1)
         return Linear([np.array(scale)], matrix=lambda: (scale - 1) * system.diffusion)

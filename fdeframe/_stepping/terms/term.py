@@ -1,12 +1,23 @@
 """What the implicit step asks of such a term."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..._model.terms import Pairs
 from ..._support.arrays import Array, Matrix
+
+
+class Moment(NamedTuple):
+    """What a term depends on beside its own state. Each array has a row for each stage."""
+
+    times: Array
+    species: Mapping[str, Array]  # the nodal values of all, if there are several
+
+    def mapped(self, move: Callable[[Array], Array]) -> "Moment":
+        """With the species at other places than the nodes."""
+        return Moment(self.times, {name: move(u) for name, u in self.species.items()}) if self.species else self
 
 
 class Linear(NamedTuple):
@@ -19,13 +30,13 @@ class Linear(NamedTuple):
 
 
 class Term(Protocol):
-    """Times and states come as a row for each stage."""
+    """States come as a row for each stage."""
 
     pairs: Pairs  # the Riemann-Liouville derivatives that act on it
 
-    def loads(self, times: Array, states: Array) -> Array: ...
+    def loads(self, moment: Moment, states: Array) -> Array: ...
 
-    def linearised(self, times: Array, states: Array) -> Linear:
+    def linearised(self, moment: Moment, states: Array) -> Linear:
         """One for all the stages."""
 
 

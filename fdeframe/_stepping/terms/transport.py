@@ -13,10 +13,10 @@ from ..._model.normal_form import fixed_part
 from ..._space.systems.products import kronecker
 from ..._space.systems.system import System
 from ..._support.arrays import Array, Matrix, along, scaled_rows
-from ..slope import slope_of
+from ..reactions.slope import slope_of
 from .nodal import Coefficient, Wall
 from .potential import Potential
-from .term import Linear, middle
+from .term import Linear, Moment, middle
 
 
 class Transport:
@@ -27,34 +27,34 @@ class Transport:
         sides = [side for side in model.sides if _has_varying_term(model, side)]
         self._walls = [_WallTerm(model, system, Wall(model, system, side, position)) for side in sides]
 
-    def loads(self, times: Array, states: Array) -> Array:
+    def loads(self, moment: Moment, states: Array) -> Array:
         u = self._system.nodal(states)
-        return self._system.project(sum((axis(times, u) for axis in self._axes), self._local(times, states, u)))
+        return self._system.project(sum((axis(moment, u) for axis in self._axes), self._local(moment, states, u)))
 
-    def _local(self, times: Array, states: Array, u: Array) -> Array:
+    def _local(self, moment: Moment, states: Array, u: Array) -> Array:
         """The terms that see only the u of their own node."""
-        total = -self._decay(times, u) * u if self._decay else np.zeros(u.shape)
+        total = -self._decay(moment, u) * u if self._decay else np.zeros(u.shape)
         for wall in self._walls:
-            total[wall.nodes] += wall(times, states, u[wall.nodes])
+            total[wall.nodes] += wall(moment, states, u[wall.nodes])
         return total
 
-    def linearised(self, times: Array, states: Array) -> Linear:
+    def linearised(self, moment: Moment, states: Array) -> Linear:
         u = self._system.nodal(states)
-        return self._on_nodes(times, states, u) if self._system.is_nodal else self._uniform(times, u)
+        return self._on_nodes(moment, states, u) if self._system.is_nodal else self._uniform(moment, u)
 
-    def _uniform(self, times: Array, u: Array) -> Linear:
+    def _uniform(self, moment: Moment, u: Array) -> Linear:
         """In an eigenbasis, one number must stand for the diffusivity, and one for the decay."""
-        ratio = middle(np.concatenate([(axis.diffusivity(times, u) / axis.fixed).ravel() for axis in self._axes]))
-        decay = middle(self._decay(times, u).ravel()) if self._decay else 0
+        ratio = middle(np.concatenate([(axis.diffusivity(moment, u) / axis.fixed).ravel() for axis in self._axes]))
+        decay = middle(self._decay(moment, u).ravel()) if self._decay else 0
         return Linear([ratio, np.abs(decay)], on_mass=-float(decay), on_stiffness=float(ratio) - 1)
 
-    def _on_nodes(self, times: Array, states: Array, u: Array) -> Linear:
-        local = functools.partial(self._local, times, states)
+    def _on_nodes(self, moment: Moment, states: Array, u: Array) -> Linear:
+        local = functools.partial(self._local, moment, states)
         slope = middle(slope_of(local, u, local(u))) if self._decay or self._walls else np.zeros(u.shape[1:])
-        diffusivities = [middle(axis.diffusivity(times, u)).ravel() for axis in self._axes]
+        diffusivities = [middle(axis.diffusivity(moment, u)).ravel() for axis in self._axes]
 
         def matrix() -> Matrix:
-            by_axis = [each for axis in self._axes for each in axis.jacobians(times, u)]
+            by_axis = [each for axis in self._axes for each in axis.jacobians(moment, u)]
             return self._system.of_nodes(slope, sum(by_axis[1:], by_axis[0]) if by_axis else None)
 
         return Linear([np.abs(slope), *diffusivities], matrix=matrix)
@@ -78,41 +78,46 @@ class _AlongAxis:
             self._potential = Potential(field, lambda u: np.maximum(of_u.unchecked(u), 0) - self.fixed, model.u_range)
         self.fixed = float(fixed_part(model).diffusivity[index]()) if model.varies(field) else 1.0
 
-    def __call__(self, times: Array, u: Array) -> Array:
-        faces, fluxes = self._faces, []
+    def __call__(self, moment: Moment, u: Array) -> Array:
+        faces, fluxes, moment = self._faces, [], self._at_faces(moment)
         has_levels = self._drift or self._velocity or not self._potential
         level, slope = (self._apply(each, u) for each in (faces.values, faces.gradient)) if has_levels else (u, u)
         if self._potential:
             fluxes.append(self._apply(faces.gradient, self._potential(u)))
         elif self._diffusivity:
-            fluxes.append((self._diffusivity.not_negative(times, level) - self.fixed) * slope)
+            fluxes.append((self._diffusivity.not_negative(moment, level) - self.fixed) * slope)
         if self._drift:
-            fluxes.append(-self._drift(times, level) * level)
+            fluxes.append(-self._drift(moment, level) * level)
         total = self._apply(faces.divergence, sum(fluxes[1:], fluxes[0])) if fluxes else np.zeros(u.shape)
-        return total - self._apply(faces.gather, self._velocity(times, level) * slope) if self._velocity else total
+        return total - self._apply(faces.gather, self._velocity(moment, level) * slope) if self._velocity else total
 
-    def diffusivity(self, times: Array, u: Array) -> Array:
+    def diffusivity(self, moment: Moment, u: Array) -> Array:
         if not self._diffusivity:
             return np.ones((1, 1))
-        return self._diffusivity.not_negative(times, u if self._potential else self._apply(self._faces.values, u))
+        level = u if self._potential else self._apply(self._faces.values, u)
+        return self._diffusivity.not_negative(self._at_faces(moment), level)
 
-    def jacobians(self, times: Array, u: Array) -> list[Matrix]:
+    def jacobians(self, moment: Moment, u: Array) -> list[Matrix]:
         values, gradient, divergence, gather = self._whole
         level, slope = self._apply(self._faces.values, u), self._apply(self._faces.gradient, u)
-        found = []
+        found, excess = [], middle(self.diffusivity(moment, u)) - self.fixed
+        moment = self._at_faces(moment)
         if self._potential:
-            found.append(scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, self._laplacian_columns).T)
+            found.append(scaled_rows(excess, self._laplacian_columns).T)
         elif self._diffusivity:
-            steepening = self._diffusivity.slope(times, level) * slope
-            on_slope = scaled_rows(middle(self.diffusivity(times, u)) - self.fixed, gradient)
+            steepening = self._diffusivity.slope(moment, level) * slope
+            on_slope = scaled_rows(excess, gradient)
             found.append(divergence @ (on_slope + scaled_rows(middle(steepening), values)))
         if self._drift:
-            speed = self._drift(times, level) + self._drift.slope(times, level) * level
+            speed = self._drift(moment, level) + self._drift.slope(moment, level) * level
             found.append(divergence @ scaled_rows(-middle(speed), values))
         if self._velocity:
-            on_level = scaled_rows(-middle(self._velocity.slope(times, level) * slope), values)
-            found.append(gather @ (scaled_rows(-middle(self._velocity(times, level)), gradient) + on_level))
+            on_level = scaled_rows(-middle(self._velocity.slope(moment, level) * slope), values)
+            found.append(gather @ (scaled_rows(-middle(self._velocity(moment, level)), gradient) + on_level))
         return found
+
+    def _at_faces(self, moment: Moment) -> Moment:
+        return moment.mapped(functools.partial(self._apply, self._faces.values))
 
     def _apply(self, matrix: Matrix, array: Array) -> Array:
         return along(matrix, array, self._index + 1)
@@ -151,13 +156,13 @@ class _WallTerm:
         self._diffusivity = Coefficient(model, model.diffusivity[index], wall.position)
         self._fixed = float(fixed_part(model).diffusivity[index]()) if model.varies(model.diffusivity[index]) else None
 
-    def __call__(self, times: Array, states: Array, u: Array) -> Array:
-        wall, condition = self._wall, self._condition
-        carried = wall.side.outward * self._carrier(times, u) * u if self._carrier else 0.0
+    def __call__(self, moment: Moment, states: Array, u: Array) -> Array:
+        wall, condition, moment = self._wall, self._condition, self._wall.here(moment)
+        carried = wall.side.outward * self._carrier(moment, u) * u if self._carrier else 0.0
         if condition.is_flux:
             return np.asarray(carried / wall.weight)
-        diffusivity = self._diffusivity.not_negative(times, u)
-        flux = diffusivity * wall.feedback(times, u)
+        diffusivity = self._diffusivity.not_negative(moment, u)
+        flux = diffusivity * wall.feedback(moment, u)
         if self._fixed is not None:
             flux = flux + (diffusivity - self._fixed) * (self._system.wall_datum(wall.side, states) - condition.a * u)
         return np.asarray((flux / condition.b - carried) / wall.weight)

@@ -14,6 +14,19 @@ from ..._support.text_table import TABLE_FILES, Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_COLUMNS = {
+    "scheme": ("scheme", "s"),
+    "species": ("species", "s"),
+    "cells": ("cells", "d"),
+    "steps": ("steps", "d"),
+    "max_error": ("max error", ".4e"),
+    "max_order": ("order", ".2f"),
+    "l2_error": ("L2 error", ".4e"),
+    "l2_order": ("order", ".2f"),
+    "seconds": ("seconds", ".3f"),
+    "hidden_by": ("hidden by", "s"),
+}
+
 
 @attrs.frozen
 class Level:
@@ -28,6 +41,7 @@ class Level:
     l2_order: float | None
     seconds: float
     hidden_by: str | None  # "space", "time" or "rounding", where that error swamps the one under study
+    species: str = ""
 
 
 @attrs.frozen(kw_only=True)
@@ -41,8 +55,8 @@ class Convergence:
     """Whether the errors are from the exact solution, and not from a run that is twice as fine."""
 
     rows: tuple[Level, ...]
-    """One for each scheme and grid, with the attributes ``scheme``, ``cells``, ``steps``, ``max_error``,
-    ``max_order``, ``l2_error``, ``l2_order``, ``seconds`` and ``hidden_by``."""
+    """One for each scheme, species and grid, with the attributes ``scheme``, ``cells``, ``steps``, ``max_error``,
+    ``max_order``, ``l2_error``, ``l2_order``, ``seconds``, ``hidden_by`` and ``species``."""
 
     @property
     def notes(self) -> list[str]:
@@ -67,7 +81,7 @@ class Convergence:
 
     def to_csv(self) -> str:
         """The table as CSV, at full precision."""
-        return attrs.evolve(self._table(), headings=list(attrs.fields_dict(Level))).csv()
+        return attrs.evolve(self._table(), headings=self._columns()).csv()
 
     def to_latex(self) -> str:
         """The table as a LaTeX tabular, which needs the booktabs package."""
@@ -119,11 +133,13 @@ class Convergence:
         return row.steps if self.direction == "time" else row.cells
 
     def _by_scheme(self) -> list[tuple[str, list[Level]]]:
-        return [(scheme, list(rows)) for scheme, rows in itertools.groupby(self.rows, lambda row: row.scheme)]
+        groups = itertools.groupby(self.rows, lambda row: ", ".join(filter(None, [row.scheme, row.species])))
+        return [(label, list(rows)) for label, rows in groups]
+
+    def _columns(self) -> list[str]:
+        return [name for name in _COLUMNS if name != "species" or self.rows[0].species]
 
     def _table(self) -> Table:
-        return Table(
-            ("scheme", "cells", "steps", "max error", "order", "L2 error", "order", "seconds", "hidden by"),
-            ("s", "d", "d", ".4e", ".2f", ".4e", ".2f", ".3f", "s"),
-            [attrs.astuple(row) for row in self.rows],
-        )
+        columns = self._columns()
+        headings, formats = zip(*(_COLUMNS[name] for name in columns), strict=True)
+        return Table(headings, formats, [[getattr(row, name) for name in columns] for row in self.rows])

@@ -11,9 +11,10 @@ import attrs
 import numpy as np
 
 from ..._accuracy.schedule import output_times
+from ..._bases.coupled import mixture_of
 from ..._bases.problem import Problem
 from ..._registry.registry import name_of
-from ..._results.contents import on_nodes_of
+from ..._results.contents import by_species, on_nodes_of
 from ..._results.solution import Solution
 from ..._solving.setup import set_up
 from ..._solving.solve import solve
@@ -79,20 +80,22 @@ def converge(
     grids = [_scaled(base, key, each / first) for each in counts]
     if base.get("times") is None:  # the same times on every grid
         coarsest = set_up(problem, grids[0])
-        grids = [{**grid, "times": output_times(coarsest.model, coarsest.settings)} for grid in grids]
+        grids = [{**grid, "times": output_times(coarsest.mixture, coarsest.settings)} for grid in grids]
     chosen = [base.get(direction)] if schemes is None else schemes if is_list(schemes) and len(schemes) else [schemes]
     studies = [_Study(problem, direction, grids, scheme) for scheme in chosen]
     rows: list[Level] = []
     for index, study in enumerate(studies):
         twins = sum(earlier.name == study.name for earlier in studies[:index])  # one scheme with other options
         rows += study.rows(f"{study.name} ({twins + 1})" if twins else study.name)
-    return Convergence(direction=direction, against_exact=studies[0].exact is not None, rows=tuple(rows))
+    return Convergence(direction=direction, against_exact=studies[0].is_exact, rows=tuple(rows))
 
 
 def _base_settings(problem: Problem, direction: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     base = {key: value for key, value in settings.items() if value is not None and key != "tolerance"}
     base.setdefault("steps", _FIRST if direction == "time" else _OTHER_STEPS)
-    is_tied = "nodes" in base or is_list(problem.initial)
+    if not problem.domain and direction == "space":
+        raise InputError("domain = {} has no space to refine. Study the convergence in time.")
+    is_tied = _is_tied(problem, base)
     if is_tied and direction == "space":
         raise InputError(
             "Given nodes, or an array for initial, fix the cells, so they cannot be refined. Use formulas."
@@ -101,6 +104,11 @@ def _base_settings(problem: Problem, direction: str, settings: Mapping[str, Any]
         base.setdefault("cells", _OTHER_CELLS[len(problem.domain) - 1] if direction == "time" else _FIRST)
     checked = set_up(problem, base).settings
     return {**base, "cells": checked.cells, "steps": checked.steps}
+
+
+def _is_tied(problem: Problem, settings: Mapping[str, Any]) -> bool:
+    """Whether the cells are not free to be refined."""
+    return "nodes" in settings or not problem.domain or mixture_of(problem).has_nodal_start
 
 
 def _scaled(grid: Mapping[str, Any], key: str, factor: float) -> dict[str, Any]:
@@ -116,26 +124,34 @@ class _Study:
         coarsest = set_up(problem, {**grids[0], direction: scheme})
         self.grids = [{**grid, "space": coarsest.scheme.space, "time": coarsest.scheme.time} for grid in grids]
         set_up(problem, self.grids[-1])
-        self.name, self.exact = name_of(getattr(coarsest.scheme, direction)), coarsest.model.exact
+        self.name, self._mixture = name_of(getattr(coarsest.scheme, direction)), coarsest.mixture
+        self.is_exact = all(model.exact for model in self._mixture)
         self._latest: tuple[object, Solution, float] | None = None
 
     def rows(self, label: str) -> list[Level]:
-        rows: list[Level] = []
+        by_grid: list[list[Level]] = []
         for grid in self.grids:
             solution, seconds = self._solve(grid)
-            reference = self._exact_values(solution) if self.exact else self._finer_values(solution, grid, self.key)
-            largest, l2 = _norms(solution, reference)
-            before = rows[-1] if rows else None
-            row = Level(label, solution.cells[0], int(grid["steps"]), largest, None, l2, None, seconds, None)
-            if before:
-                ratio = getattr(row, self.key) / getattr(before, self.key)
-                orders = _order(before.max_error, largest, ratio), _order(before.l2_error, l2, ratio)
-                row = attrs.evolve(row, max_order=orders[0], l2_order=orders[1])
-            rows.append(row)
+            references = self._exact_values(solution) if self.is_exact else self._finer_values(solution, grid, self.key)
+            cells, rows = max(solution.cells[:1], default=0), []
+            for model, (largest, l2) in zip(self._mixture, map(_norms, by_species(solution), references), strict=True):
+                rows.append(Level(label, cells, int(grid["steps"]), largest, None, l2, None, seconds, None, model.name))
+            by_grid.append(list(map(self._with_orders, by_grid[-1], rows)) if by_grid else rows)
         # Two runs share the other direction's error, so it hides nothing in their difference.
-        is_free = self.exact and not (self.other == "cells" and ("nodes" in grid or is_list(self.problem.initial)))
-        other = _norms(solution, self._finer_values(solution, grid, self.other))[0] if is_free else 0
-        return [attrs.evolve(row, hidden_by=self._hidden_by(row, other, np.abs(solution.u).max())) for row in rows]
+        others = [0.0] * len(self._mixture)
+        if self.is_exact and not (self.other == "cells" and _is_tied(self.problem, grid)):
+            finer = self._finer_values(solution, grid, self.other)
+            others = [largest for largest, _ in map(_norms, by_species(solution), finer)]
+        return [
+            attrs.evolve(row, hidden_by=self._hidden_by(row, other, np.abs(each.u).max()))
+            for each, other, *rows in zip(by_species(solution), others, *by_grid, strict=True)
+            for row in rows
+        ]
+
+    def _with_orders(self, before: Level, row: Level) -> Level:
+        ratio = getattr(row, self.key) / getattr(before, self.key)
+        orders = _order(before.max_error, row.max_error, ratio), _order(before.l2_error, row.l2_error, ratio)
+        return attrs.evolve(row, max_order=orders[0], l2_order=orders[1])
 
     def _hidden_by(self, row: Level, other_error: float, scale: float) -> str | None:
         if row.max_error <= np.finfo(float).eps * scale * max(1000, row.cells**2, row.steps):
@@ -145,7 +161,7 @@ class _Study:
         return None
 
     def _solve(self, grid: Mapping[str, Any]) -> tuple[Solution, float]:
-        size = (grid["steps"], *grid["cells"])
+        size = (grid["steps"], *(grid["cells"] or ()))
         if self._latest is None or self._latest[0] != size:
             seconds: list[float] = []
             while len(seconds) < 3 and sum(seconds) < _NOISY:
@@ -155,13 +171,14 @@ class _Study:
             self._latest = (size, solution, min(seconds))
         return self._latest[1:]
 
-    def _exact_values(self, solution: Solution) -> Array:
-        assert self.exact
+    def _exact_values(self, solution: Solution) -> list[Array]:
         t, *position = np.ix_(solution.t[solution.t > 0], *(grid.nodes for grid in solution._grids.values()))
-        return self.exact(t=t, **dict(zip(solution._grids, position, strict=True)))
+        at = dict(zip(solution._grids, position, strict=True))
+        return [model.exact(t=t, **at) for model in self._mixture if model.exact]
 
-    def _finer_values(self, solution: Solution, grid: Mapping[str, Any], key: str) -> Array:
-        return np.asarray(on_nodes_of(solution, self._solve(_scaled(grid, key, 2))[0])[solution.t > 0])
+    def _finer_values(self, solution: Solution, grid: Mapping[str, Any], key: str) -> list[Array]:
+        finer = self._solve(_scaled(grid, key, 2))[0]
+        return [on_nodes_of(solution, each)[solution.t > 0] for each in by_species(finer)]
 
 
 def _norms(solution: Solution, reference: Array) -> tuple[float, float]:
@@ -169,7 +186,7 @@ def _norms(solution: Solution, reference: Array) -> tuple[float, float]:
     if not error.size:
         raise InputError("times has no time after 0, so there is no error to measure. Add one.")
     trapezoids = (Grid(grid.nodes, np.empty(0), 2, grid.curvature).quadrature() for grid in solution._grids.values())
-    weights = functools.reduce(np.multiply.outer, trapezoids)
+    weights = functools.reduce(np.multiply.outer, trapezoids, np.ones(()))
     return float(np.abs(error).max()), math.sqrt((weights * error**2).reshape(len(error), -1).sum(axis=1).max())
 
 

@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 
+from ..._bases.coupled import species_of
 from ..._bases.problem import fields_of
 from ..._registry.problem_factory import common_keys
 from ..._support.arrays import Array
@@ -17,9 +18,11 @@ def with_whole_orders(case: LoadedCase) -> tuple[LoadedCase, list[str]]:
     for name in case.parameters:  # first, since other formulas may use an order too
         if whole := _made_whole(case, f"parameters.{name}", case.parameters[name]):
             case, held = whole, [*held, name]
-    for name, value in fields_of(case.problem).items():
-        if name not in common_keys(type(case.problem)) and isinstance(value, int | float):
-            case = _made_whole(case, f"problem.{name}", value) or case
+    for species, problem in species_of(case.problem).items():
+        title = f"species.{species}" if species else "problem"
+        for name, value in fields_of(problem).items():
+            if name not in common_keys(type(problem)) and isinstance(value, int | float):
+                case = _made_whole(case, f"{title}.{name}", value) or case
     if _shortfalls(case).any():
         raise InputError("The orders of this equation cannot all be set to 1. Fit a case with ordinary diffusion.")
     return case, held
@@ -27,8 +30,9 @@ def with_whole_orders(case: LoadedCase) -> tuple[LoadedCase, list[str]]:
 
 def _shortfalls(case: LoadedCase) -> Array:
     """How far each order is from that of ordinary diffusion."""
-    terms = case.problem.terms()
-    return np.array([*(1 - order for _, order in terms.caputo), *(order for _, order in terms.diffusion + terms.leak)])
+    every = [problem.terms() for problem in species_of(case.problem).values()]
+    of_u = [1 - order for terms in every for _, order in terms.caputo]
+    return np.array([*of_u, *(order for terms in every for _, order in terms.diffusion + terms.leak)])
 
 
 def _made_whole(case: LoadedCase, key: str, value: float) -> LoadedCase | None:

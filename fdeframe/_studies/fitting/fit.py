@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 import scipy.special
 
-from ..._model.settings import DEFAULT_TOLERANCE
-from ..._results.contents import on_nodes_of
+from ..._model.requests.settings import DEFAULT_TOLERANCE
+from ..._results.contents import Contents, by_species, on_nodes_of
 from ..._support.arrays import Array
 from ..._support.errors import InputError, SolveError, warn
-from ..subject import LoadedCase, as_case, names_in
+from ..subject import LoadedCase, as_case, names_in, species_names
 from .classical import with_whole_orders
 from .fit_settings import read_fit_table
 from .objective import Objective
@@ -51,7 +51,7 @@ def fit(case: LoadedCase, *, compare: bool = False) -> Fit:
     case = as_case(case)
     if "fit" not in case.tables:
         raise InputError("The case has no [fit] table. Add one with vary, and a [[fit.data]] for each file.")
-    table = read_fit_table(case.tables["fit"], names_in(case), tuple(case.problem.domain))
+    table = read_fit_table(case.tables["fit"], names_in(case), tuple(case.problem.domain), species_names(case.problem))
     data = [Observations(source, case) for source in table.sources]
     whole, held = with_whole_orders(case) if compare else (None, [])
     result = _fit(case, table.bounds, data)
@@ -109,12 +109,15 @@ def _optimum(objective: Objective, tolerance: float) -> Array:
         was_badly_scaled = objective.recentre(_search(objective, origin))
         held = objective.solve(origin, hold=True)[0]
         checked, model = objective.solve(origin, hold=False)
-        if (
-            not was_badly_scaled
-            and np.abs(on_nodes_of(checked, held) - checked.u).max() <= 2 * tolerance * np.abs(checked.u).max()
-        ):
+        if not was_badly_scaled and _distance(held, checked) <= 2 * tolerance:
             return model
     raise SolveError("The optimum keeps moving as the search is repeated. Lower grid.tolerance, or narrow fit.vary.")
+
+
+def _distance(one: Contents, other: Contents) -> float:
+    """Relative to the other, in the worst species."""
+    pairs = zip(by_species(one), by_species(other), strict=True)
+    return max(float(np.abs(on_nodes_of(b, a) - b.u).max() / (np.abs(b.u).max() or 1)) for a, b in pairs)
 
 
 def _search(objective: Objective, start: Array) -> Array:

@@ -8,7 +8,7 @@ import attrs
 
 from ..._datafiles.columns import FILE_OPTIONS, check_file_options
 from ..._fields.formulas.formula import Formula, Names, constant
-from ..._model.output import observable
+from ..._model.requests.observable import read_observable
 from ..._support.checks import count, is_list, table
 from ..._support.errors import InputError, check_names, shown
 
@@ -31,7 +31,7 @@ class FitTable:
     sources: Sequence[Source]
 
 
-def read_fit_table(given: Mapping[str, Any], names: Names, axes: Sequence[str]) -> FitTable:
+def read_fit_table(given: Mapping[str, Any], names: Names, axes: Sequence[str], species: Sequence[str]) -> FitTable:
     check_names("key under [fit]", given, ("vary", "data"))
     vary = table("fit.vary", given.get("vary"), "{ D = [1e-4, 10] }")
     check_names("parameter in fit.vary", vary, [name for name, each in names.items() if not callable(each)])
@@ -41,7 +41,7 @@ def read_fit_table(given: Mapping[str, Any], names: Names, axes: Sequence[str]) 
         raise InputError("fit.data is missing. Add a [[fit.data]] table, in double brackets, for each file.")
     return FitTable(
         {name: _bounds(f"fit.vary.{name}", ends) for name, ends in vary.items()},
-        [_source(f"fit.data.{i}", entry, names, vary, axes) for i, entry in enumerate(given["data"], 1)],
+        [_source(f"fit.data.{i}", entry, names, vary, axes, species) for i, entry in enumerate(given["data"], 1)],
     )
 
 
@@ -53,7 +53,9 @@ def _bounds(key: str, given: Any) -> tuple[float, float]:
     raise InputError(f"{key} = {shown(given)} must be [lower, upper], with the lower bound first.")
 
 
-def _source(key: str, given: object, parameters: Names, varied: Collection[str], axes: Sequence[str]) -> Source:
+def _source(
+    key: str, given: object, parameters: Names, varied: Collection[str], axes: Sequence[str], species: Sequence[str]
+) -> Source:
     entry, scalars = table(key, given, "[[fit.data]]"), ("t", *axes, "weight", "sigma")
     check_names(f"key under {key}", entry, ("file", "columns", "observe", *scalars, *FILE_OPTIONS))
     check_file_options(key, entry)
@@ -63,12 +65,13 @@ def _source(key: str, given: object, parameters: Names, varied: Collection[str],
         role: name if isinstance(name, str) else count(f"{key}.columns.{role}", name) for role, name in listed.items()
     }
     fixed = {name: entry[name] for name in scalars if name in entry}
+    observable = read_observable(key, entry, axes, species, parameters)
     source = Source(
         key,
         entry["file"],
         columns,
         fixed,
-        entry.get("observe", "u"),
+        observable.text,
         {name: entry[name] for name in FILE_OPTIONS if name in entry},
     )
     for name, value in fixed.items():
@@ -83,8 +86,7 @@ def _source(key: str, given: object, parameters: Names, varied: Collection[str],
             raise InputError(f"{key} gives {name} both as a column and as a value. Keep one.")
     if {"weight", "sigma"} <= {*columns, *fixed}:
         raise InputError(f"{key} gives both weight and sigma. Keep one: weight is 1 / sigma^2.")
-    used = observable(f"{key}.observe", source.observe, axes, parameters).variables
-    for name in ("value", "t", *(axis for axis in axes if "u" in used or axis in used)):
+    for name in ("value", "t", *observable.axes):
         if name not in columns and name not in fixed:
             raise InputError(
                 f"{key} does not say where to find {name}. "

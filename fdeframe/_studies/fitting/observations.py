@@ -7,7 +7,9 @@ import numpy as np
 from ..._bases.problem import curves_of
 from ..._datafiles.columns import read_columns
 from ..._fields.formulas.formula import constant
-from ..._model.output import observable
+from ..._model.requests.observable import Observable
+from ..._results.contents import with_species_last
+from ..._results.observing import observed
 from ..._results.solution import Solution
 from ..._support.arrays import Array
 from ..._support.errors import InputError
@@ -46,15 +48,9 @@ class Observations:
         """The observed quantity at each measurement, or at other times and places."""
         given = self.where(parameters) if at is None else at
         values = {name: given[name] for name in ("t", *self.axes) if name in given}
-        formula = observable(
-            f"{self.source.key}.observe", self.source.observe, self.axes, {**parameters, **self._curves}
-        )
-        computed = {}
-        if "u" in formula.variables:
-            computed["u"] = solution(**values)
-        if "mean" in formula.variables:
-            computed["mean"] = np.interp(values["t"], solution.t, solution.mean())
-        return formula(**values, **computed)
+        key = f"{self.source.key}.observe"
+        formula = Observable(key, self.source.observe, self.axes, solution.species, {**parameters, **self._curves})
+        return observed(formula, solution.t, solution._grids, with_species_last(solution), values)
 
     def _check(self, name: str, given: Mapping[str, Array], is_good: Array, wanted: str) -> None:
         if not is_good.all():

@@ -16,6 +16,7 @@ from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve_with_plan
 from ..._space.spectrum import is_growing, spectrum
 from ..._stepping.run import Run
+from ..._support.errors import InputError
 from ..._support.threads import one_thread
 from ..subject import LoadedCase, unpack
 from .growth import growth_test
@@ -43,9 +44,11 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
     """
     problem, settings = unpack(subject, settings)
     setup = set_up(problem, settings)
+    if len(setup.mixture) > 1 or setup.mixture[0].is_immobile:
+        raise InputError("stability examines the spatial operator of one unknown that moves. Give it such a problem.")
     plan = solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup)
     setup = setup.with_reach(plan.reach)
-    model, scheme = _frozen(setup.model), plan.scheme
+    model, scheme = _frozen(setup.mixture[0]), plan.scheme
     if setup.settings.steps or not plan.runs:
         run = Run(model.t_end, setup.settings.steps or 1, ())
     else:  # as many equal steps as the longest that was taken
@@ -66,7 +69,7 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
             "The spatial operator has eigenvalues with a positive real part, which small steps will let grow. "
             "Unless a negative decay or a Robin wall feeds u, the operator or its closure is at fault."
         )
-    if setup.model.varying:
+    if setup.mixture[0].varying:
         notes.append(
             "The coefficients count as they are at t_end, for the median of u(0). Walls count without their u."
         )

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray
 
+from ..._results.contents import with_species_last
 from ..._results.solution import Solution
-from ..._results.storage import stamp
+from ..._results.storage import names_of, stamp
 from ..._support.arrays import Array, along
 from ..._support.memory import check_memory
 from .task import Outcome
@@ -18,17 +19,18 @@ def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case:
     """u is NaN for a failed run, and at times and places that a run does not have."""
     solutions = [outcome.solution for outcome in outcomes if outcome.solution]
     axes = list(solutions[0]._grids) if solutions else ["x"]
+    names = names_of(solutions[0]) if solutions else tuple(case.get("species", ["u"]))
     shared = {
         "t": _distinct([each.t for each in solutions]),
         **{axis: _nodes(solutions, axis) for axis in axes},
     }
     shape = [len(values) for values in vary.values()]
     check_memory(
-        8.0 * len(outcomes) * np.prod([float(len(each)) for each in shared.values()]),
+        8.0 * len(names) * len(outcomes) * np.prod([float(len(each)) for each in shared.values()]),
         None,
         "the sweep's dataset",
     )
-    u = np.full((len(outcomes), *map(len, shared.values())), np.nan)
+    u = np.full((len(outcomes), *map(len, shared.values()), len(names)), np.nan)
     for row, outcome in zip(u, outcomes, strict=True):
         if outcome.solution:
             _place(outcome.solution, shared, row)
@@ -42,7 +44,7 @@ def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case:
     stops = [each.solution.t[-1] if each.solution and each.solution.stopped else np.nan for each in outcomes]
     return xarray.Dataset(
         {
-            "u": ([*vary, *shared], u.reshape(*shape, *u.shape[1:])),
+            **{name: ([*vary, *shared], u[..., k].reshape(*shape, *u.shape[1:-1])) for k, name in enumerate(names)},
             "failed": by_run([outcome.solution is None for outcome in outcomes]),
             "error": by_run([outcome.error for outcome in outcomes]),
             "max_error": figure("max_error"),
@@ -73,7 +75,7 @@ def _nodes(solutions: Sequence[Solution], axis: str) -> Array:
 
 
 def _place(solution: Solution, shared: Mapping[str, Array], row: Array) -> None:
-    values, places = solution.u, [np.searchsorted(shared["t"], solution.t, "right") - 1]
+    values, places = with_species_last(solution), [np.searchsorted(shared["t"], solution.t, "right") - 1]
     for index, (axis, grid) in enumerate(solution._grids.items(), 1):
         places.append(np.flatnonzero((shared[axis] >= grid.reach[0]) & (shared[axis] <= grid.reach[1])))
         values = along(grid.interpolation(shared[axis][places[-1]].clip(*grid.nodes[[0, -1]])), values, index)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._bases.closure import BoundaryClosure
-from ..._bases.problem import fields_of
+from ..._bases.coupled import species_of
+from ..._bases.problem import Problem, fields_of
 from ..._bases.spatial import Line
 from ..._model.boundary import WallKind
 from ..._solving.setup import Setup, set_up
@@ -34,6 +35,9 @@ def check_relevance(key: str, cases: Sequence[LoadedCase]) -> None:
     name = key.removeprefix("parameters.")
     if name in cases[0].parameters and not _is_used(name, cases):
         raise InputError(f"vary: nothing outside [fit] uses the parameter {name}, so the sweep would ignore it.")
+    table, _, own = key.partition(".")
+    if table == "problem" and all(_is_overridden(own, case) for case in cases):
+        raise InputError(f"vary: every species has its own {own}, so the sweep would ignore {key}.")
     setups = (set_up(case.problem, case.settings) for case in cases)
     if key.startswith("scheme.closure") and not any(map(_takes_ghosts, setups)):
         raise InputError(f"vary: these spatial schemes need no closure, so the sweep would ignore {key}.")
@@ -41,13 +45,17 @@ def check_relevance(key: str, cases: Sequence[LoadedCase]) -> None:
         warn(f"vary: adaptive steps take no notice of {key}, so those runs are the same. Give steps or scheme.time.")
 
 
+def _is_overridden(key: str, case: LoadedCase) -> bool:
+    return "species" in case.tables and all(key in own for own in case.tables["species"].values())
+
+
 def _is_used(name: str, cases: Sequence[LoadedCase]) -> bool:
     """By a formula, directly or through other parameters. The problem's own code may use it too."""
-    if len({case.problem.terms() for case in cases}) > 1:
+    if len({tuple(each.terms() for each in species_of(case.problem).values()) for case in cases}) > 1:
         return True
     for case in cases:
         tables = {table: content for table, content in case.tables.items() if table not in ("fit", "parameters")}
-        fields = {key: value for key, value in fields_of(case.problem).items() if key != "parameters"}
+        fields = [_without_parameters(each) for each in species_of(case.problem).values()]
         leaves = list(_leaves([tables, fields]))
         used = _words(leaves)
         for parameter, formula in reversed(list(case.tables["parameters"].items())):
@@ -56,6 +64,10 @@ def _is_used(name: str, cases: Sequence[LoadedCase]) -> bool:
         if _words([name]) <= used or any(inspect.ismethod(leaf) for leaf in leaves):
             return True
     return False
+
+
+def _without_parameters(problem: Problem) -> dict[str, Any]:
+    return {key: value for key, value in fields_of(problem).items() if key != "parameters"}
 
 
 def _leaves(node: Any) -> Iterator[Any]:
@@ -81,7 +93,7 @@ class _Spy(BoundaryClosure):
 
 
 def _takes_ghosts(setup: Setup) -> bool:
-    space, has_velocity = setup.scheme.space, setup.model.has_advection
+    space, has_velocity = setup.scheme.space, any(model.has_advection for model in setup.mixture)
     nodes = space.nodes(0, 1, max(_TRIAL_CELLS, space.fewest_cells))
     velocity = np.ones_like if has_velocity else np.zeros_like
     try:

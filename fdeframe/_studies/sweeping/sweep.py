@@ -16,7 +16,7 @@ from ..._support.errors import InputError, shown, warn
 from ..._support.files import PathLike, check_writable
 from ..._support.progress import report
 from ..._support.threads import one_thread
-from ..subject import LoadedCase, as_case
+from ..subject import LoadedCase, as_case, species_names
 from .checkpoints import Checkpoints
 from .executors import Outcomes, on_cluster, on_executor, on_processes
 from .fingerprint import Fingerprints
@@ -59,8 +59,8 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        ``u``, with a dimension for each key and then time and space. ``failed``, ``error``,
-        ``max_error`` and ``error_estimate`` describe each run. A failed run's ``u`` is NaN.
+        ``u``, or a variable for each species, with a dimension for each key and then time and space.
+        ``failed``, ``error``, ``max_error`` and ``error_estimate`` describe each run. A failed run's values are NaN.
 
     Examples
     --------
@@ -159,6 +159,8 @@ def _tasks(case: LoadedCase, points: Sequence[Mapping[str, Any]]) -> tuple[dict[
         raise InputError(refused[0].error)
     if len({len(each.problem.domain) for each in cases.values()}) > 1:
         raise InputError("The runs have different numbers of dimensions, so they do not fit in one dataset.")
+    if len({species_names(each.problem) for each in cases.values()}) > 1:
+        raise InputError("The runs have different species, so they do not fit in one dataset.")
     for key in points[0]:
         check_relevance(key, list(cases.values()))
     fingerprints = Fingerprints()

@@ -12,6 +12,7 @@ from typing import Any
 
 import attrs
 
+from ..._bases.coupled import species_of
 from ..._bases.problem import curves_of
 from ..._registry import plugin_files, registry
 from ..._results.solution import Solution
@@ -50,7 +51,10 @@ class Task:
     @classmethod
     def of(cls, case: Any, fingerprints: Fingerprints) -> "Task":
         scheme = set_up(case.problem, case.settings).scheme
-        used = [type(each) for each in (case.problem, scheme.space, scheme.time, scheme.closure, scheme.wrap)]
+        used = [
+            type(each)
+            for each in (*species_of(case.problem).values(), scheme.space, scheme.time, scheme.closure, scheme.wrap)
+        ]
         classes = {
             (kind, name): each
             for kind in registry.KINDS

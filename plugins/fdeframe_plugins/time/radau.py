@@ -40,4 +40,5 @@ class Radau13(fdeframe.RungeKuttaWeights):
     """Radau IIA with seven stages, of order 13."""
 
     order = 13
+    preference = 9
     tableau = _collocation(7)

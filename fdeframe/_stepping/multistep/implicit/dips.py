@@ -8,9 +8,9 @@ the data keep u from going negative or if it has no value there.
 import numpy as np
 
 from ...._model.model import Model
+from ...._space.grid import coordinates
 from ...._space.systems.system import System
 from ...._support.arrays import Array
-from ...loads import coordinates
 from ..timeline import Timeline
 
 _LONGEST_DIP = 30  # steps for which u may swing well below zero
@@ -21,7 +21,7 @@ _ROUNDING = 1e-14
 
 class Dips:
     def __init__(self, model: Model, system: System, timeline: Timeline, initial: Array) -> None:
-        self._field, self._position = model.reaction, coordinates(model, system)
+        self._field, self._position = model.reaction, coordinates(model.axes, system.grids)
         self._shallow = _SHALLOW if model.terms.is_caputo else _SHALLOW_WITH_NO_PRINCIPLE
         self._times = timeline.times_at(timeline.source_offsets)
         self._last_calm = 0

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...._fields.field import place
 from ...._model.model import Model
+from ...._space.grid import coordinates
 from ...._space.systems.factorisation import Singular
 from ...._space.systems.system import System
 from ...._support.arrays import Array
 from ...failure import MORE_STEPS, StepFailure
-from ...slope import slope_of
+from ...reactions.slope import slope_of
 from ..timeline import Timeline
 from .dips import Dips
 from .linear_step import LinearStep
@@ -29,6 +30,7 @@ class NewtonStep(LinearStep):
 
     def __init__(self, model: Model, system: System, timeline: Timeline, initial: Array, dips: Dips) -> None:
         super().__init__(model, system, timeline)
+        self._position = coordinates(model.axes, system.grids)
         self._initial, self._base, self._dips = initial, initial, dips
         self._correction = timeline.correction(float(timeline.source_offsets[0]))
         self._slope = np.zeros(initial.shape)
@@ -103,7 +105,7 @@ class NewtonStep(LinearStep):
             self._slope, self._solve = slope, self._system.factor(*self._leading, offset * slope)
         except Singular:
             raise self._failure(n, "Newton's matrix is singular", slope == slope.max()) from None
-        self._check_growth(n, offset * np.maximum(slope, 0))
+        self._check_growth(n, offset * slope)
 
     def _failure(self, n: int, what: str, where: Array) -> StepFailure:
         remedy = MORE_STEPS

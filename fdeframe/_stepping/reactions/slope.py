@@ -4,10 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.arrays import Array
+from ..._support.arrays import Array
 
 _NUDGE = 1e-7  # of u: near the root of the rounding unit, where a forward difference is at its best
 _SMALLEST = 1e-3  # of the largest |u|: the size that a smaller u is taken to have
+
+
+def nudges(u: Array, largest: Array) -> Array:
+    return np.asarray(_NUDGE * (np.abs(u) + _SMALLEST * largest) + 1e-300)
 
 
 def slope_of(reaction: Callable[[Array], Array], u: Array, values: Array) -> Array:
@@ -17,9 +21,8 @@ def slope_of(reaction: Callable[[Array], Array], u: Array, values: Array) -> Arr
         slope = (reaction(u + nudge) - values) / nudge
         return np.where(np.isfinite(slope), slope, 0)
 
-    sizes = np.abs(u)
-    if largest := sizes.max():
-        return over(_NUDGE * (sizes + _SMALLEST * largest) + 1e-300)
+    if largest := np.abs(u).max():
+        return over(nudges(u, largest))
     # With no scale to go by, a slope that depends on the nudge is infinite, and would pin u to 0.
     near, nearer = over(1e-100), over(1e-150)
     return np.where(np.abs(nearer) > 2 * np.abs(near), 0, near)

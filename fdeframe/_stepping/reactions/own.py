@@ -1,6 +1,7 @@
-"""The reaction at the stages of a step, with its poles and its peaks."""
+"""The reaction of one species, with its poles and its peaks along that species' own u."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,28 +16,29 @@ _CREEP = 1 / 6  # of a peak's width: the longest stride at which u is sure to se
 _REACH = 16  # poles and peaks are sought this far beyond the largest u, so that a growing u seldom needs a new search
 
 
-class StageReaction:
-    def __init__(self, model: Model, position: dict[str, Array]) -> None:
+class OwnReaction:
+    def __init__(self, model: Model, position: Mapping[str, Array]) -> None:
         self._model, self._position = model, position
-        self._held = HeldField(model.reaction)
+        self._held = HeldField(model.reaction, model.partners)
         self._reach = 0.0
         self._poles: set[float] = set()
         self._peaks: set[Peak] = set()
-        self._times = np.zeros(1)
+        self._others = {
+            **position,
+            **dict.fromkeys([*model.partners, "t"], np.zeros(())),
+        }  # the variables other than u, as they last were
 
-    def __call__(self, times: Array, base: Array, u: Array) -> Array:
-        """At the stages' `times` and `u`. It has a value at `base`, the start of the step, or had one nearby."""
-        self._times = times.reshape(-1, *[1] * base.ndim)
+    def __call__(self, times: Array, base: Array, u: Array, species: Mapping[str, Array]) -> Array:
         if self._model.reaction.is_zero:
             return np.zeros(u.shape)
-        return self._held(base, u, **self._position, t=self._times)
+        self._others = {**self._position, **species, "t": times.reshape(-1, *[1] * base.ndim)}
+        return self._held(base, u, **self._others)
 
     def _at(self, u: Array) -> Array:
-        return self._model.reaction.unchecked(u=u, **self._position, t=self._times)
+        return self._model.reaction.unchecked(u=u, **self._others)
 
-    def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
-        """The new iterate, held back where it would cross a pole. Beyond that of u / (K + u) lie false solutions."""
-        largest = 0.0 if self._model.reaction.is_zero else float(np.abs(new).max())
+    def short_of_poles(self, old: Array, new: Array) -> Array:
+        largest = float(np.abs(new).max()) if "u" in self._model.reaction.variables else 0.0
         if self._reach < largest < math.inf:
             self._reach = _REACH * min(largest, _REACH * float(np.abs(old).max()) or largest)
             self._poles.update(each.u for each in irregularities(self._model, self._reach) if each.is_pole)
@@ -47,7 +49,7 @@ class StageReaction:
         return new
 
     def missed(self, path: Array, storage: float) -> float:
-        """The most that the peaks between the rows of `path` would add. It is infinite if one could have stopped u."""
+        """What the peaks between the rows of `path` would add to u at most: infinite if one could have stopped u."""
         if not self._peaks:
             return 0
         before, after, most = path[:-1], path[1:], 0.0
@@ -58,7 +60,7 @@ class StageReaction:
             if longest > creep:
                 is_hasty = (creep < strides) & (strides < peak.height / storage) & peak.is_met(before, after)
                 most = max(most, math.inf if is_hasty.any() else float(peak.missed(before, after).max()))
-        return most
+        return most / storage
 
     def _stands_out(self, pole: float, old: Array, new: Array) -> Array:
         """Where the pole is felt. One that moves with x or t is not in the same place for every node."""

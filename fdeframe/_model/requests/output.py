@@ -1,40 +1,35 @@
 """The probes and the stop of a solve, checked."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fields.field import Field
-from .._fields.formulas.formula import Names, constant
-from .._support.arrays import Array
-from .._support.checks import is_list, table
-from .._support.errors import InputError, check_names, shown
-from .domain import SIDES
-from .model import Model
+from ..._fields.formulas.formula import constant
+from ..._support.arrays import Array
+from ..._support.checks import is_list, table
+from ..._support.errors import InputError, check_names
+from ..domain import SIDES, is_unbounded
+from ..mixture import Mixture
+from ..model import Model
+from .observable import Observable, read_observable
 
 MOST_PROBES = 1000
 
 
 class Stop(NamedTuple):
-    observed: Field
+    observed: Observable
     place: Mapping[str, float]
     reaches: float
 
     def __str__(self) -> str:
         where = ", ".join(f"{axis} = {at:g}" for axis, at in self.place.items())
-        return f"{self.observed.formula.text}{' at ' * bool(where)}{where}"  # type: ignore[union-attr]
+        return f"{self.observed.text}{' at ' * bool(where)}{where}"
 
 
-def observable(key: str, text: object, axes: Sequence[str], names: Names) -> Field:
-    if not isinstance(text, str):
-        raise InputError(f"{key} = {shown(text)} must be text, in quotes.")
-    return Field(key, text, [name for name in ("u", "mean", "t", *axes) if name not in names], names)
-
-
-def read_probes(model: Model, given: Mapping[str, Any]) -> dict[str, Array]:
+def read_probes(mixture: Mixture, given: Mapping[str, Any]) -> dict[str, Array]:
     """The coordinates of each. A single value serves them all, and one that is left out is the middle."""
+    model = mixture[0]
     listed = {axis: given[axis] if is_list(given[axis]) else [given[axis]] for axis in SIDES if axis in given}
     check_names("axis of a probe", listed, model.axes)
     counts = {len(each) for each in listed.values()}
@@ -46,18 +41,19 @@ def read_probes(model: Model, given: Mapping[str, Any]) -> dict[str, Array]:
     return dict(zip(model.axes, map(np.array, np.broadcast_arrays(*whole)), strict=False))
 
 
-def read_stop(model: Model, given: object) -> Stop:
+def read_stop(mixture: Mixture, given: object) -> Stop:
+    model = mixture[0]
     entry = table("stop", given, "{ x = 0, reaches = 70 }")
     check_names("key under stop", entry, ("reaches", "observe", *model.axes))
     if "reaches" not in entry:
         raise InputError("stop.reaches is missing. Give the value at which the run ends.")
-    observed = observable("stop.observe", entry.get("observe", "u"), model.axes, model.names)
-    needed = [axis for axis in model.axes if {"u", axis} & set(observed.variables)]
+    observed = read_observable("stop", entry, model.axes, mixture.names, model.names)
+    needed = observed.axes
     if missing := [axis for axis in needed if axis not in entry]:
         raise InputError(f'stop.{missing[0]} is missing. Give the place, or observe = "mean".')
     if unused := [axis for axis in model.axes if axis in entry and axis not in needed]:
         raise InputError(f"stop.{unused[0]} would be ignored, since stop.observe has no place. Leave it out.")
-    if "mean" in observed.variables and math.isinf(np.ptp(model.domain["x"])):
+    if is_unbounded(model.domain) and any(each.kind == "mean" for each in observed.quantities.values()):
         raise InputError("stop.observe uses the mean, which on an infinite domain is the far value. Observe u.")
     place = {axis: _inside(model, f"stop.{axis}", axis, entry[axis]) for axis in needed}
     return Stop(observed, place, constant("stop.reaches", entry["reaches"], model.names))

@@ -4,20 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._fields.field import Field
-from .._model.boundary import Side
-from .._model.domain import area_at
-from .._model.model import Model
-from .._model.normal_form import diffusivity_scale
-from .._space.systems.system import System
-from .._support.arrays import Array
+from ..._fields.field import Field
+from ..._model.boundary import Side
+from ..._model.domain import area_at
+from ..._model.model import Model
+from ..._model.normal_form import diffusivity_scale
+from ..._space.grid import coordinates
+from ..._space.systems.system import System
+from ..._support.arrays import Array
 
 _LEAST_SCALE = 1e-100  # stands for a diffusivity of 0, through which a flux of 0 can still pass
-
-
-def coordinates(model: Model, system: System) -> dict[str, Array]:
-    """The nodes of each axis, shaped to broadcast against each other."""
-    return dict(zip(model.axes, np.ix_(*(grid.nodes for grid in system.grids)), strict=True))
 
 
 def with_releases(model: Model, system: System, initial: Array) -> Array:
@@ -42,7 +38,7 @@ class Loads:
 
     def __init__(self, model: Model, system: System, watch: Callable[[Array], None] | None = None) -> None:
         self._model, self._system, self._watch = model, system, watch
-        self._position = coordinates(model, system)
+        self._position = coordinates(model.axes, system.grids)
         self._inflows = model.remembered_inflows
         self._rates = [(each.rate, _delta(model, system, each.x)) for each in model.points if not each.rate.is_zero]
         # At an edge that two sides share, a value wins over a derivative, and x over y over z.

@@ -1,0 +1,90 @@
+"""The object that carries a plan out."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from .._model.mixture import Mixture
+from .._model.model import Model
+from .._model.normal_form import separable_by_iteration
+from .._registry.scheme import Scheme
+from .._space.grid import coordinates
+from .._space.joint.assembly import build_joint
+from .._space.mesh import Mesh
+from .._space.systems.whole import Whole
+from .._stepping.advance import adapt, advance
+from .._stepping.budget import Budget
+from .._stepping.dynamics import Dynamics
+from .._stepping.run import Marched
+from .._stepping.species.dynamics import SpeciesDynamics
+from .._support.arrays import Array, along
+from .._support.errors import InputError
+from .finer_meshes import grid_of
+from .plan import Plan
+
+_NO_FLOOR = np.array(math.inf)
+
+
+class Runner:
+    """Runs one problem on any meshes, building each system once. Only the time scheme may differ from `scheme`.
+
+    Its arrays have the species last.
+    """
+
+    def __init__(self, mixture: Mixture, scheme: Scheme, given: tuple[Mesh, ...], carefully: bool) -> None:
+        self.mixture, self._scheme = mixture, scheme
+        self._given = given  # the meshes that an array of initial values is on
+        self._system = functools.lru_cache(8)(lambda models, meshes: build_joint(models, scheme, meshes, carefully))
+        is_solid = len(mixture.axes) == 3 and scheme.is_spectral and scheme.has_flux_form
+        self._in_stages = Mixture(map(separable_by_iteration, mixture)) if is_solid and carefully else mixture
+        self.initial = functools.lru_cache(8)(self._initial)
+        self.effort = float(len(mixture))  # the work allowed, over that for one unknown
+        self.may_fade = len(mixture) > 1  # whether a species that has all but gone is judged by what it has been
+
+    def system(self, meshes: tuple[Mesh, ...]) -> Whole:
+        return self._system(self._in_stages, meshes)
+
+    def dynamics(self, plan: Plan) -> Dynamics:
+        mixture = self._in_stages if plan.scheme.has_stages else self.mixture
+        return SpeciesDynamics(mixture, self._system(mixture, plan.meshes), self.initial(plan.meshes))
+
+    def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:
+        return coordinates(self.mixture.axes, self.system(meshes).grids)
+
+    def _initial(self, meshes: tuple[Mesh, ...]) -> Array:
+        """Without the releases."""
+        return np.stack([self._initial_of(model, meshes) for model in self.mixture], -1)
+
+    def _initial_of(self, model: Model, meshes: tuple[Mesh, ...]) -> Array:
+        values = model.initial
+        if not isinstance(values, np.ndarray):
+            return values(**self.position(meshes))
+        if values.shape != tuple(mesh.size for mesh in self._given):
+            raise InputError(f"initial has the shape {values.shape}, which does not match the nodes.")
+        for index, (given, mesh) in enumerate(zip(self._given, meshes, strict=True)):
+            if mesh != given:
+                nodes = self.system(meshes).grids[index].nodes
+                values = along(grid_of(given, self._scheme).interpolation(nodes), values, index)
+        return values
+
+    def execute(self, plan: Plan, budget: Budget) -> Marched:
+        """At every output time."""
+        dynamics = self.dynamics(plan)
+        return self.joined(plan, [advance(dynamics, plan.scheme, run, budget) for run in plan.runs])
+
+    def adapt(self, plan: Plan, tolerance: float, budget: Budget, faintest: Array = _NO_FLOOR) -> tuple[Plan, Marched]:
+        """The plan with steps that aim at the tolerance, and its result at every output time."""
+        if not len(plan.later_times):
+            return plan, self.joined(plan, [])
+        marched, run = adapt(self.dynamics(plan), plan.scheme, plan.later_times, tolerance, faintest, budget)
+        return attrs.evolve(plan, runs=(run,)), self.joined(plan, [marched])._replace(peaks=marched.peaks)
+
+    def joined(self, plan: Plan, later: Sequence[Marched]) -> Marched:
+        """u has a row for t = 0 if that is an output time, and the fluxes do not."""
+        start = [self.initial(plan.meshes)[None]] if plan.times[0] == 0 else []
+        fluxes = [each.fluxes for each in later if each.fluxes is not None]
+        u = np.concatenate([*start, *(each.u for each in later)])
+        return Marched(u, np.concatenate(fluxes) if fluxes else None)

@@ -1,0 +1,83 @@
+"""Several problems that are solved as one."""
+
+import types
+from collections.abc import Mapping
+from typing import Any, Self
+
+from .._fields.curve import Curve
+from .._model.mixture import Mixture
+from .._model.terms import Terms
+from .._support.errors import InputError, shown
+from .problem import Problem, curves_of, model_of
+
+SHARED_KEYS = ("domain", "geometry", "t_end")
+
+
+class Coupled(Problem):
+    """Several species, each with its own equation, coefficients and walls.
+
+    They share their ``domain``, ``geometry`` and ``t_end``. The reaction, the source, the coefficients and the wall
+    data of each may use every species by name, and their own as ``u`` too. A Python function names them as arguments.
+    A species with no diffusivity, velocity or drift does not move, and takes no walls.
+
+    Parameters
+    ----------
+    **species
+        A :class:`Problem` for each name.
+
+    Examples
+    --------
+    >>> shared = {"alpha": 1, "domain": {}, "t_end": 1}
+    >>> parent = fdeframe_plugins.Subdiffusion(**shared, initial=1, decay=1)
+    >>> daughter = fdeframe_plugins.Subdiffusion(**shared, reaction="parent - u")
+    >>> solution = fdeframe.solve(fdeframe.Coupled(parent=parent, daughter=daughter))
+    >>> round(solution["daughter"](t=1), 5)
+    0.36788
+    """
+
+    def __new__(cls, /, *_: Any, **__: Any) -> Self:
+        return object.__new__(cls)
+
+    def __init__(self, /, **species: Problem) -> None:
+        for name, problem in species.items():
+            if not isinstance(problem, Problem) or isinstance(problem, Coupled):
+                raise InputError(f"The species {name} = {shown(problem)} must be a Problem with one unknown.")
+        if not species:
+            raise InputError("Coupled needs at least one species, as in Coupled(a=..., b=...).")
+        self._species = species
+        mixture_of(self)
+        first = next(iter(species.values()))
+        self.domain, self.geometry, self.t_end = first.domain, first.geometry, first.t_end
+        self.parameters = {name: value for each in species.values() for name, value in (each.parameters or {}).items()}
+        self.curves: dict[str, Curve] = {
+            name: curve for each in species.values() for name, curve in curves_of(each).items()
+        }
+
+    @property
+    def species(self) -> Mapping[str, Problem]:
+        """The problem of each, by name."""
+        return types.MappingProxyType(self._species)
+
+    def terms(self) -> Terms:
+        raise InputError("This needs a problem with one unknown, and not several species. Give it one of them.")
+
+    def __repr__(self) -> str:
+        return f"Coupled({', '.join(f'{name}={problem!r}' for name, problem in self._species.items())})"
+
+
+def species_of(problem: Problem) -> Mapping[str, Problem]:
+    """A problem with one unknown is its own species, with no name."""
+    return problem.species if isinstance(problem, Coupled) else {"": problem}
+
+
+def mixture_of(problem: Problem) -> Mixture:
+    """The problem, checked and parsed."""
+    if not isinstance(problem, Coupled):
+        return Mixture([model_of(problem)])
+    names = list(problem.species)
+    first, *others = mixture = Mixture(model_of(each, name, names) for name, each in problem.species.items())
+    for model in others:
+        for key, field in zip(SHARED_KEYS, ("domain", "curvature", "t_end"), strict=True):
+            if getattr(model, field) != getattr(first, field):
+                raise InputError(f"The species {first.name} and {model.name} must have the same {key}.")
+    return mixture

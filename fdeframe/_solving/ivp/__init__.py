@@ -1,0 +1,1 @@
+"""`solve_ivp`: ordinary fractional systems, on the stepper that `solve` has."""

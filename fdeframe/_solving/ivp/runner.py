@@ -1,0 +1,63 @@
+"""Carries out the plans for a user's own equations."""
+
+import numpy as np
+
+from ..._accuracy.plan import Plan
+from ..._accuracy.runner import Runner
+from ..._space.joint.components import ComponentSystem
+from ..._space.mesh import Mesh
+from ..._stepping.components.dynamics import ComponentDynamics
+from ..._stepping.components.function import Function
+from ..._stepping.components.jacobian import Jacobian
+from ..._stepping.components.reaction import FunctionReaction
+from ..._stepping.reactions.reaction import Trial
+from ..._support.arrays import Array, Matrix
+from ..._support.errors import InputError, warn
+from ..setup import Setup
+from .algebraic import consistent_start
+
+_JUST_AFTER = 1e-9  # of the span, since fun need not exist at its start
+_FAINTEST_ERROR = 1e-11  # of the largest component: what the others are held to at the least
+_NOISE, _NOISE_WITH_FIXED_STEPS = 0.02, 1e-7  # of the tolerance, and of y: fun may be a difference of huge numbers
+_EFFORT, _SIZE_OF_AN_EFFORT = 4, 1000  # a user cannot ask for fewer components, so the work allowed grows with them
+
+
+class ComponentRunner(Runner):
+    def __init__(
+        self, setup: Setup, function: Function, jacobian: Jacobian, mass: Matrix | None, blocks: Array, initial: Array
+    ) -> None:
+        super().__init__(setup.mixture, setup.scheme, (), carefully=False)
+        self._function, self._jacobian = function, jacobian
+        tolerance, start = setup.settings.tolerance, _first_trial(function, initial, setup.mixture.t_end)
+        self._noise = _NOISE * tolerance if tolerance else _NOISE_WITH_FIXED_STEPS
+        self._y0 = initial if mass is None else consistent_start(function, jacobian, mass, 0, initial)
+        first = jacobian(start.times[0], initial, start.values[0], np.abs(initial).max())
+        self._whole = ComponentSystem(blocks, mass, first, min(_FAINTEST_ERROR / tolerance, 1) if tolerance else 1)
+        self.effort, self.may_fade = _EFFORT * max(len(initial) / _SIZE_OF_AN_EFFORT, 1), True
+        over_the_run = np.array([[setup.mixture.t_end**-model.terms.order, 1] for model in setup.mixture])
+        if jacobian.is_given and self._reaction().has_moved(first, start, over_the_run):
+            warn("jac is far from the derivative of fun at the start, which can slow or mislead Newton's method.")
+
+    def system(self, meshes: tuple[Mesh, ...]) -> ComponentSystem:
+        return self._whole
+
+    def dynamics(self, plan: Plan) -> ComponentDynamics:
+        return ComponentDynamics(self.mixture, self._whole, self._y0, self._reaction)
+
+    def _initial(self, meshes: tuple[Mesh, ...]) -> Array:
+        return self._y0
+
+    def _reaction(self) -> FunctionReaction:
+        order = max(model.terms.order for model in self.mixture)
+        return FunctionReaction(self._function, self._jacobian, self._whole, order, self._noise)
+
+
+def _first_trial(function: Function, initial: Array, duration: float) -> Trial:
+    time = _JUST_AFTER * duration
+    values = function.strictly(time, initial)
+    if not (is_finite := np.isfinite(values)).all():
+        raise InputError(
+            f"fun returned {values[is_finite.argmin()]} in component {is_finite.argmin()}, for y0 at the start of "
+            "t_span. It must be finite there."
+        )
+    return Trial(np.array([time]), initial, initial[None], values[None])

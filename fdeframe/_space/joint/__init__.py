@@ -1,0 +1,1 @@
+"""Systems with several blocks: species on shared meshes, and a user's own matrices."""

@@ -1,0 +1,74 @@
+"""The system of a user's own equations, ``mass @ (time derivatives) = fun``, with a block for each order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from ..._support.arrays import Array, Entries, Matrix, along, dense, entries, joined
+from ..systems.factorisation import Solve, factorise, factorise_dense, fill_of
+from ..systems.whole import Pencil, Place, Whole
+
+FEW = 32  # components, up to which each has its own scale. More are taken to be the values of one field.
+
+
+class ComponentSystem(Whole):
+    """A slope is a Jacobian, which is dense or sparse as the `first` is.
+
+    No component is taken to be smaller than the share `faintest` of the largest, whose rounding it may hold.
+    """
+
+    def __init__(self, blocks: Array, mass: Matrix | None, first: Matrix, faintest: float) -> None:
+        self._faintest = faintest
+        self._blocks, self.size, self.grids, self.walls = blocks, len(blocks), [], np.empty(0, dtype=int)
+        self.places = [_place(np.flatnonzero(blocks == number)) for number in range(blocks.max() + 1)]
+        self._has_mass, self._is_dense = mass is not None, isinstance(first, np.ndarray)
+        mass = scipy.sparse.identity(self.size) if mass is None else mass
+        self.mass = dense(mass) if self._is_dense else scipy.sparse.csr_array(mass)
+        self.fill = self.size**2 if self._is_dense else fill_of(joined([entries(self.mass), entries(first)]), self.size)
+        self.factoring, self.transforming = self.fill**2 / self.size / 4, 0
+
+    def nodal(self, states: Array) -> Array:
+        return states
+
+    def project(self, values: Array) -> Array:
+        return values
+
+    def couple(self, sums: Array) -> Array:
+        if len(sums) == 1:  # there is no storage sum
+            return np.zeros(sums.shape[1:])
+        return -along(self.mass, sums[0], -1) if self._has_mass else -sums[0]
+
+    def sloped(self, slope: Matrix, change: Array) -> Array:
+        return along(slope, change, -1)
+
+    def sizes(self, u: Array) -> Array:
+        if self.size > FEW:
+            return super().sizes(u)
+        sizes = np.abs(u).reshape(-1, self.size).max(axis=0)
+        return np.maximum(sizes, self._faintest * sizes.max())  # type: ignore[no-any-return]
+
+    def scales(self, results: Array) -> Array:
+        return np.ravel(self.sizes(results))
+
+    def spread(self, by_block: Array) -> Array:
+        return by_block[self._blocks]
+
+    def species_last(self, u: Array) -> Array:
+        return u
+
+    def pencil(self, slope: Matrix = None, others: Sequence[Matrix] = ()) -> Pencil:
+        def factor(*weights: complex) -> Solve:
+            by_column = self.spread(np.array(weights[::2]))
+            if self._is_dense:
+                return factorise_dense(self.mass * by_column - dense(slope), is_checked=False)
+            rows, columns, values = entries(self.mass)
+            parts = [Entries(rows, columns, values * by_column[columns]), entries(slope).times(-1)]
+            return factorise(joined(parts), self.size, is_checked=False)
+
+        return factor
+
+
+def _place(indices: Array) -> Place:
+    is_run = indices[-1] - indices[0] == len(indices) - 1
+    return slice(indices[0], indices[-1] + 1) if is_run else indices

@@ -1,0 +1,1 @@
+"""A user's own equations, ``mass @ (time derivatives) = fun(t, y)``, as the stepper takes them."""

@@ -1,0 +1,100 @@
+"""The user's function as a reaction."""
+
+import numpy as np
+import scipy.sparse
+
+from ..._space.joint.components import FEW, ComponentSystem
+from ..._space.systems.factorisation import Singular
+from ..._support.arrays import Array, Matrix, dense
+from ..failure import StepFailure
+from ..reactions.growth import PAST_THE_POLE
+from ..reactions.modes import fastest_swing, grows_too_fast
+from ..reactions.reaction import Reaction, Trial
+from .function import Function
+from .jacobian import Jacobian
+
+_DIP = 1e-3  # of its largest size: a component that goes further below 0, where fun has no value, is truly there
+_NUDGE = 1e-6  # of the size of y, for a look at the slope along one direction
+_DRIFT = 0.5  # of the Jacobian's entries: the most by which that slope may differ from what they give
+_ALGEBRAIC = 1e-9  # a mode that responds less than this to its own past has no memory at all
+
+
+class FunctionReaction(Reaction):
+    """Where fun has no value for an overshoot below 0, as y^1.5, it is taken at 0."""
+
+    def __init__(
+        self, function: Function, jacobian: Jacobian, system: ComponentSystem, order: float, noise: float
+    ) -> None:
+        self._function, self._jacobian, self._system, self._order, self.noise = function, jacobian, system, order, noise
+        self._masses = abs(system.mass) @ np.ones(system.size)
+        self._direction = np.random.default_rng(0).uniform(0.5, 1, system.size) * (-1) ** (np.arange(system.size) // 2)
+        self._peak, self._held_back = np.zeros(()), np.zeros(system.size)
+        self._examined: tuple[Matrix, bytes, float] = (None, b"", 0.0)
+
+    def __call__(self, times: Array, base: Array, u: Array) -> Array:
+        self._held_back = np.zeros(len(base))
+        return np.array([self._held(t, y) for t, y in zip(times.tolist(), u, strict=True)])
+
+    def _held(self, t: float, y: Array) -> Array:
+        values = self._function(t, y)
+        if not np.isnan(values).any():
+            return values
+        # Components that are well below 0 are there by right.
+        for is_dip in ((y < 0) & (y > -_DIP * np.abs(y).max()), y < 0):
+            if is_dip.any() and not np.isnan(held := self._function(t, y * ~is_dip)).any():
+                self._held_back = np.maximum(self._held_back, -y * is_dip)
+                return held
+        return values
+
+    def lack(self, trial: Trial, where: Array) -> str:
+        if self._function.complaint:
+            return f"fun raised {self._function.complaint}"
+        return f"fun returned {trial.values[where][0]} (with y = {trial.u[where][0]:.6g})"
+
+    def slope(self, trial: Trial) -> Matrix:
+        row = len(trial.times) // 2
+        return self._jacobian(trial.times[row], trial.u[row], trial.values[row], self._system.sizes(trial.u))
+
+    def has_moved(self, held: Matrix, trial: Trial, weights: Array) -> bool:
+        row = len(trial.times) // 2
+        nudge = _NUDGE * self._system.sizes(trial.u) * self._direction
+        change = self._function(trial.times[row], trial.u[row] + nudge) - trial.values[row]
+        slack = abs(held) @ np.abs(nudge) + self._masses * self._system.spread(weights[:, 0]) * np.abs(nudge)
+        return bool((np.abs(change - held @ nudge) > _DRIFT * slack).any())
+
+    def examine(self, trial: Trial, held: Matrix, weights: Array, time: float) -> float:
+        self._peak = np.maximum(self._peak, self._system.sizes(trial.u))
+        if (is_lost := self._held_back > _DIP * self._peak).any():
+            remedy = "Define it there, as with np.maximum(y, 0)."
+            raise StepFailure(time, "fun has no value below 0", f", where y[{is_lost.argmax()}] has gone", remedy)
+        if self._examined[0] is not held or self._examined[1] != weights.tobytes():
+            try:
+                swing = (self._from_modes if self._system.size <= FEW else self._from_entries)(held, weights)
+            except (Singular, np.linalg.LinAlgError):
+                raise StepFailure(time, "Newton's matrix is singular") from None
+            if swing is None:
+                raise StepFailure(time, "y grows faster than the step can follow")
+            self._examined = held, weights.tobytes(), swing
+        return self._examined[2]
+
+    def _from_modes(self, jacobian: Matrix, weights: Array) -> float | None:
+        """The swing, or None if a mode grows too fast."""
+        stored = dense(self._system.mass) * self._system.spread(weights[:, 0])
+        responses = np.linalg.eigvals(np.linalg.solve(stored - dense(jacobian), stored))
+        eigenvalues = 1 - 1 / responses[np.abs(responses) > _ALGEBRAIC]
+        return None if grows_too_fast(eigenvalues, self._order).any() else fastest_swing(eigenvalues, self._order)
+
+    def _from_entries(self, jacobian: Matrix, weights: Array) -> float | None:
+        """The same, roughly. Growth shows in the sums of the rows, from which any diffusion drops out.
+
+        Waves show where two entries across the diagonal differ in sign, or in size if most do, as with a velocity.
+        """
+        stored = np.where(self._masses, self._masses * self._system.spread(weights[:, 0]), np.inf)
+        matrix, ones = scipy.sparse.csr_array(jacobian), np.ones(len(stored))
+        growth = np.maximum(matrix @ ones, 0) * np.isfinite(stored)
+        if (growth > stored).any():
+            response = self._system.pencil(jacobian)(*weights.ravel())(growth)
+            if growth @ response < PAST_THE_POLE * growth.sum():
+                return None
+        opposed = (-matrix.multiply(matrix.T)).maximum(0).sqrt() @ ones
+        return float(max((opposed / stored).max(), np.median(abs(matrix - matrix.T) @ ones / (2 * stored))))

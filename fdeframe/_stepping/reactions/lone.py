@@ -1,0 +1,36 @@
+"""The reaction of a problem with one unknown."""
+
+from collections.abc import Mapping
+
+from ..._model.model import Model
+from ..._support.arrays import Array
+from ..terms.term import middle
+from .growth import Growth
+from .own import OwnReaction
+from .reaction import Reaction, Trial
+from .slope import slope_of
+
+
+class LoneReaction(Reaction):
+    def __init__(self, model: Model, position: Mapping[str, Array], growth: Growth) -> None:
+        self._own, self._growth, self.is_zero = OwnReaction(model, position), growth, model.reaction.is_zero
+
+    def __call__(self, times: Array, base: Array, u: Array) -> Array:
+        return self._own(times, base, u, {})
+
+    def slope(self, trial: Trial) -> Array:
+        return middle(self._slopes(trial))
+
+    def examine(self, trial: Trial, held: Array | None, weights: Array, time: float) -> float:
+        storage, diffusion = weights[0]
+        self._growth.check(storage, diffusion, None if self.is_zero else self._slopes(trial).max(axis=0), time)
+        return 0.0
+
+    def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
+        return self._own.short_of_poles(old, new)
+
+    def missed(self, path: Array, weights: Array) -> float:
+        return self._own.missed(path, weights[0, 0])
+
+    def _slopes(self, trial: Trial) -> Array:
+        return slope_of(lambda u: self(trial.times, trial.base, u), trial.u, trial.values)

@@ -1,0 +1,195 @@
+"""`solve_ivp`, against published solutions, Mittag-Leffler functions and SciPy."""
+
+import math
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+import scipy.integrate
+import scipy.sparse
+from pymittagleffler import mittag_leffler
+from scipy.special import gamma
+
+import fdeframe
+from fdeframe import InputError, SolveError, solve_ivp
+
+
+def relaxed(rate, order, t):
+    return mittag_leffler(-rate * np.asarray(t, dtype=float) ** order, order, 1).real
+
+
+def error(result, expected):
+    return np.abs(result.y - expected).max() / np.abs(expected).max()
+
+
+def robertson(t, y):
+    slow, fast, back = 0.04 * y[0], 3e7 * y[1] ** 2, 1e4 * y[1] * y[2]
+    return [back - slow, slow - back - fast, fast]
+
+
+def heat(count):
+    """The matrix, a mode and its rate."""
+    matrix = scipy.sparse.diags([1.0, -2, 1], [-1, 0, 1], shape=(count, count), format="csr") * (count + 1) ** 2
+    angle = np.pi / (count + 1)
+    return matrix, np.sin(angle * np.arange(1, count + 1)), (2 * (count + 1) * np.sin(angle / 2)) ** 2
+
+
+@pytest.mark.parametrize("a", [0.25, 0.8])
+def test_diethelms_problem(a):
+    def fun(t, y):
+        known = 40320 * t ** (8 - a) / gamma(9 - a) - 3 * gamma(5 + a / 2) / gamma(5 - a / 2) * t ** (4 - a / 2)
+        return known + 9 * gamma(a + 1) / 4 + (1.5 * t ** (a / 2) - t**4) ** 3 - y**1.5
+
+    result = solve_ivp(fun, (0, 1), [0], order=a, tolerance=1e-10)
+    assert error(result, (1.5 * result.t ** (a / 2) - result.t**4) ** 2) < 1e-10
+
+
+@pytest.mark.parametrize("breaks", [(), [1]])
+def test_xues_problem(breaks):
+    def fun(t, y):
+        return t**0.3 / gamma(1.3) - 2 * max(t - 1, 0) ** 1.3 / gamma(2.3)
+
+    result = solve_ivp(fun, (0, 2), [0], order=0.7, tolerance=1e-10, breaks=breaks, t_eval=[0.7, 1.3, 2])
+    assert error(result, result.t - np.maximum(result.t - 1, 0) ** 2) < 1e-10
+
+
+def test_the_problem_of_cardone_conte_and_paternoster():
+    def fun(t, y):
+        return (1 + t**2) * ((1 + t) ** 2 - y**2) + t**0.6 / gamma(1.6)
+
+    result = solve_ivp(fun, (0, 2), [1], order=0.4, tolerance=1e-10)
+    assert error(result, 1 + result.t) < 1e-10
+
+
+def test_at_order_one_each_component_of_a_stiff_system_agrees_with_scipy():
+    times, span = np.geomspace(1e-3, 1e5, 9), (0, 1e5)
+    expected = scipy.integrate.solve_ivp(robertson, span, [1, 0, 0], "Radau", times, rtol=1e-9, atol=1e-15).y
+    plain = solve_ivp(robertson, span, [1, 0, 0], t_eval=times)
+    algebraic = solve_ivp(
+        lambda t, y: [*robertson(t, y)[:2], sum(y) - 1], span, [1, 0, 0], t_eval=times, mass=np.diag([1, 1, 0])
+    )
+    for result in (plain, algebraic):
+        assert (np.abs(result.y - expected).max(axis=1) < 1e-6 * expected.max(axis=1)).all()
+
+
+@pytest.mark.parametrize("name", sorted(fdeframe.registered("time")))
+def test_every_time_scheme_takes_an_order_for_each_component(name):
+    orders, rates = [0.4, 0.9, 0.4], np.array([1, 3, 2])
+    expected = np.array([relaxed(rate, order, [1]) for rate, order in zip(rates, orders, strict=True)])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Crank-Nicolson")
+        coarse, fine = (
+            error(solve_ivp(lambda t, y: -rates * y, (0, 1), [1] * 3, orders, time=name, **grid, t_eval=[1]), expected)
+            for grid in ({"steps": 40}, {"tolerance": 3e-3})
+        )
+    assert coarse < 0.012 and fine < 3e-3
+
+
+@pytest.mark.parametrize("given", ["matrix", "function", "pattern", "nothing", "vectorized"])
+def test_the_jacobian_may_come_in_any_way(given):
+    matrix, shape, rate = heat(60)
+    options = {
+        "matrix": {"jac": 2 * matrix.toarray()},
+        "function": {"jac": lambda t, y, k: k * matrix},
+        "pattern": {"jac_sparsity": matrix != 0},
+        "nothing": {},
+        "vectorized": {"vectorized": True},
+    }[given]
+    result = solve_ivp(lambda t, y, k: k * (matrix @ y), (5, 6), shape, 0.6, t_eval=[6, 5.5], args=(2,), **options)
+    assert result.t.tolist() == [6, 5.5]
+    assert error(result, np.outer(shape, relaxed(2 * rate, 0.6, [1, 0.5]))) < 1e-6
+
+
+def test_the_mass_may_couple_components_of_different_orders():
+    mass, orders, rates = np.array([[2.0, 1], [1, 3]]), [0.5, 0.8], np.array([1, 4])
+    expected = [relaxed(rate, order, [1]) for rate, order in zip(rates, orders, strict=True)]
+    for form, grid in ((mass, {"tolerance": 1e-8}), (scipy.sparse.csc_array(mass), {"time": "bdf5", "steps": 100})):
+        result = solve_ivp(lambda t, y: -mass @ (rates * y), (0, 1), [1, 1], orders, mass=form, t_eval=[1], **grid)
+        assert error(result, np.array(expected)) < 1e-8
+
+
+def test_an_algebraic_component_starts_where_its_equation_holds():
+    result = solve_ivp(lambda t, y: [-y[0], y[0] - y[1] ** 3], (0, 2), [1, 3], 0.7, mass=np.diag([1, 0]))
+    assert error(result, relaxed(1, 0.7, result.t) ** np.array([[1], [1 / 3]])) < 1e-6
+
+
+def test_memory_does_not_grow_with_the_steps():
+    matrix, shape, _ = heat(2000)
+
+    def peak(steps):
+        tracemalloc.start()
+        solve_ivp(lambda t, y: matrix @ y, (0, 1), shape, 0.5, jac=matrix, steps=steps, t_eval=[1])
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(320) < 1.1 * peak(20)
+
+
+def test_a_short_pulse_is_found_and_a_shorter_one_is_landed_on():
+    for width, breaks in ((0.5, ()), (1e-4, [5.03, 5.03 + 1e-4])):
+        result = solve_ivp(lambda t, y, w: float(5.03 < t < 5.03 + w), (0, 100), [0], args=(width,), breaks=breaks)
+        assert result.y[0, -1] == pytest.approx(width, rel=1e-6)
+
+
+def test_neither_a_small_wave_nor_a_tiny_seed_is_damped_away():
+    wave = solve_ivp(lambda t, y: [y[1] - 1, 1 - y[0]], (0, 300), [1 + 1e-5, 1], tolerance=1e-7, t_eval=[300])
+    assert wave.y[0, 0] == pytest.approx(1 + 1e-5 * np.cos(300), abs=1e-7)
+    for count in (1, 40):
+        seed = solve_ivp(lambda t, y: (y - 1) * (2 - y), (0, 1000), np.full(count, 1 + 1e-10), t_eval=[1000])
+        assert seed.y == pytest.approx(2, abs=1e-6)
+
+
+def test_a_wave_that_a_large_system_carries_is_not_damped_away():
+    count = 64
+    start, shift = 1 + 1e-3 * np.cos(2 * np.pi * np.arange(count) / count), np.roll(np.eye(count), 1, 0)
+    result = solve_ivp(lambda t, y: shift @ y - y, (0, 600), start, t_eval=[600])
+    assert result.y[:, 0] == pytest.approx(scipy.linalg.expm(600 * (shift - np.eye(count))) @ start, abs=1e-6)
+
+
+def test_a_function_may_raise_for_an_overshoot_that_the_solution_never_makes():
+    result = solve_ivp(lambda t, y: -math.sqrt(y[0]), (0, 5), [1], t_eval=[1, 5])
+    assert result.y[0] == pytest.approx([0.25, 0], abs=1e-6)
+
+
+def test_a_wrong_jacobian_is_pointed_out():
+    with pytest.warns(fdeframe.FdeWarning, match="jac is far from"):
+        solve_ivp(lambda t, y: -5 * y, (0, 1), [1], jac=[[0]])
+
+
+@pytest.mark.parametrize(
+    ("fun", "message"),
+    [
+        (lambda t, y: y * y, r"At t = 2\.6\d*, the solution blows up"),
+        (lambda t, y: -y if t < 3 else np.nan, r"At t = 3, .*fun returned nan"),
+        (lambda t, y: -np.sqrt(y) - 1, r"fun has no value below 0, where y\[0\] has gone"),
+    ],
+)
+def test_a_failure_says_when_and_why(fun, message):
+    with pytest.raises(SolveError, match=message):
+        solve_ivp(fun, (2, 5), [1], 0.8)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"fun": lambda t, y: [1, 2, 3]}, r"fun returned the shape \(3,\) .* \(2,\)"),
+        ({"fun": lambda t, y: 1}, r"fun returned the shape \(\)"),
+        ({"fun": lambda t, y: [1, np.nan]}, "fun returned nan in component 1"),
+        ({"fun": lambda t, y: None}, "fun must return real numbers"),
+        ({"t_span": (1, 0)}, "cannot run backwards"),
+        ({"y0": [1j, 0]}, "real and imaginary parts"),
+        ({"y0": [[1, 2]]}, "one dimension"),
+        ({"order": [0.5] * 3}, "order has 3 entries, and y0 has 2"),
+        ({"order": 0}, "order = 0 must be greater than 0"),
+        ({"t_eval": [2]}, "outside t_span"),
+        ({"mass": np.eye(3)}, r"mass has the shape \(3, 3\)"),
+        ({"jac": lambda t, y: [1, 2]}, r"The result of jac has the shape \(1, 2\)"),
+        ({"rtol": 1e-3}, "does not take rtol. Give tolerance"),
+        ({"tolerence": 1e-3}, "Did you mean 'tolerance'"),
+    ],
+)
+def test_bad_arguments_get_a_clear_message(changes, message):
+    with pytest.raises(InputError, match=message):
+        solve_ivp(**{"fun": lambda t, y: -y, "t_span": (0, 1), "y0": [1, 2], **changes})
