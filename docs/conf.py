@@ -27,19 +27,21 @@ DOCS = Path(__file__).parent
 
 def draw_pictures(_app):
     """Run each command whose picture a page shows from _generated/, in a scratch copy of the examples."""
-    commands = {"figure-4.png": "reproduce --figures ."}
+    commands = {"figure-4.png": "-m fdeframe reproduce --figures ."}
     for page in DOCS.glob("*.md"):
         text = page.read_text("utf-8")
-        found = re.findall(r"^fdeframe (.* --plot (\S+))$", text, re.MULTILINE)
-        commands |= {name: command for command, name in found if f"_generated/{name}" in text}
+        found = re.findall(r"^(fdeframe .* --plot (\S+))$", text, re.MULTILINE)
+        commands |= {name: f"-m {command}" for command, name in found if f"_generated/{name}" in text}
+        scripts = re.findall(r"^python (examples/(\w+)\.py)$", text, re.MULTILINE)
+        commands |= {f"{name}.png": script for script, name in scripts}
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(DOCS.parent / "examples", Path(scratch) / "examples")
         for name, command in commands.items():
             if not (DOCS / "_generated" / name).exists():
-                arguments = [sys.executable, "-m", "fdeframe", *shlex.split(command)]
+                arguments = [sys.executable, *shlex.split(command)]
                 subprocess.run(arguments, cwd=scratch, check=True, stdout=subprocess.DEVNULL)
         (DOCS / "_generated").mkdir(exist_ok=True)
-        for picture in Path(scratch).glob("*.png"):
+        for picture in [*Path(scratch).glob("*.png"), *Path(scratch).glob("*.gif")]:
             shutil.copy(picture, DOCS / "_generated")
 
 

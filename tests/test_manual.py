@@ -1,17 +1,19 @@
 """Runs the README, the manual, the docstrings' examples and the example files.
 
 On each page, `python` and `bash` blocks run in order, and a `toml` block that begins with its name is saved.
-`sh` blocks install things, call make or need a cluster: other tests and CI cover what they show.
+`sh` blocks install things, call make, take long or need a cluster: other tests and CI cover what they show.
 """
 
 import doctest
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import erfcx, gamma
 
 import fdeframe
 import fdeframe_plugins
@@ -52,6 +54,24 @@ def test_every_block_of_a_page_runs(page, cli, clone, capsys):
 def test_every_example_case_is_run_by_a_page_or_a_test():
     text = "".join(path.read_text("utf-8") for path in [*PAGES, *ROOT.glob("tests/**/test_*.py")])
     assert not [path.name for path in EXAMPLES.rglob("*.toml") if path.name not in text]
+
+
+def test_the_slowest_mode_of_the_l_shaped_plate_fades_at_its_published_rate(cli):
+    assert runpy.run_path(EXAMPLES / "l_shape.py")["left"] == pytest.approx(erfcx(0.96397238), rel=1e-3)
+
+
+def test_the_fractional_laplacian_reaches_getoors_steady_state(cli):
+    assert runpy.run_path(EXAMPLES / "fractional_laplacian.py")["result"].y[99, -1] == pytest.approx(
+        1 / gamma(2.5), rel=3e-3
+    )
+
+
+def test_the_pattern_forms_and_is_animated(cli, clone):
+    overrides = ["grid.cells=32", "parameters.k=200", "grid.steps=40", "output.times=[0, 0.03]"]
+    cli("run", "examples/pattern.toml", *(f"--set={each}" for each in overrides), "--plot=p.gif", "--out=p.nc")
+    before, after = np.ptp(fdeframe.Solution.load("p.nc")["a"].u, axis=(1, 2))
+    assert after > 5 * before
+    assert Path("p.gif").read_bytes().startswith(b"GIF")
 
 
 def test_the_synthetic_data_come_from_their_script(python):

@@ -2,7 +2,7 @@
 
 import types
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 from .._fields.curve import Curve
 from .._model.mixture import Mixture
@@ -35,7 +35,7 @@ class Coupled(Problem):
     0.36788
     """
 
-    def __new__(cls, /, *_: Any, **__: Any) -> Self:
+    def __new__(cls, /, **species: Problem) -> Self:
         return object.__new__(cls)
 
     def __init__(self, /, **species: Problem) -> None:

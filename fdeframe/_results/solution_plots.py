@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from .._support.arrays import Array, spread
 from .._support.errors import InputError, check_names
@@ -22,6 +22,7 @@ _MOST_CURVES = 7
 _MOST_MARKERS = 30
 _MARK: Any = {"color": "0.5", "linestyle": ":", "linewidth": 1}  # of a probe or the stop
 _INVISIBLE = 1e-3  # of the range of u
+_PIXELS = 500  # along each side of a map
 _MOST_FRAMES = 100
 _FRAME_SETTINGS: Any = {"savefig.bbox": None, "savefig.transparent": False}  # each frame is as large, and opaque
 _Limits = tuple[float, float] | None
@@ -133,14 +134,19 @@ def _space_time(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Li
     times = spread(solution.t[_shown_times(solution)], 400)
     if len(times) < 2:
         raise InputError("A space-time plot needs at least two output times. Add some to times.")
-    ax.figure.colorbar(
-        _image(ax, x, times, solution(x=x, t=times[:, None], **fixed), limits), ax=ax, label=solution._label
-    )
+    values = solution(x=x, t=times[:, None], **fixed)
+    image = ax.pcolormesh(x, times, values, shading="gouraud", rasterized=True, **_colour_scale(values, limits))
+    ax.figure.colorbar(image, ax=ax, label=solution._label)
     ax.set(xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed))
 
 
 def _map(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
-    ax.figure.colorbar(_plane(solution, ax, at, limits, "x", "y"), ax=ax, label=solution._label)
+    _colour_bar(ax, _plane(solution, ax, at, limits, "x", "y"), solution._label)
+
+
+def _colour_bar(ax: Axes, image: AxesImage, label: str) -> None:
+    """As tall as the map, whatever its aspect."""
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
 
 
 def _slices(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
@@ -149,32 +155,31 @@ def _slices(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits
     panels = figure.subplots(1, 3)
     for panel, (across, up) in zip(panels, (("x", "y"), ("x", "z"), ("y", "z")), strict=True):
         image = _plane(solution, panel, at, limits or (u.min(), u.max()), across, up)
-    figure.colorbar(image, ax=panels, label=solution._label)
+    _colour_bar(panels[-1], image, solution._label)
 
 
-def _plane(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str) -> QuadMesh:
+def _plane(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits, across: str, up: str) -> AxesImage:
     fixed = {"t": at.get("t", solution.t[-1]), **_fixed(solution, at, across, up)}
     if np.ndim(fixed["t"]):
         raise InputError("A map shows one time. Give one t, or a .gif path for an animation.")
-    columns, rows = _dense(solution, across), _dense(solution, up)
     grids = solution._grids
+    columns, rows = (np.linspace(*grids[axis].reach, 2 * _PIXELS + 1)[1::2] for axis in (across, up))
     values = grids[up].interpolation(rows) @ (grids[across].interpolation(columns) @ solution(**fixed)).T
     ax.set(xlabel=across, ylabel=up, title=_title(fixed))
-    if 0.2 <= np.ptp(rows) / np.ptp(columns) <= 5:
-        ax.set_aspect("equal")
-    image = _image(ax, columns, rows, values, limits)
+    aspect: Any = "equal" if 0.2 <= np.ptp(rows) / np.ptp(columns) <= 5 else "auto"
+    extent = (*grids[across].reach, *grids[up].reach)
+    image = ax.imshow(values, origin="lower", extent=extent, aspect=aspect, **_colour_scale(values, limits))
     if solution._probes and len(grids) == 2:
         ax.scatter(solution._probes.places[across], solution._probes.places[up], marker="o", fc="white", ec="black")
     return image
 
 
-def _image(ax: Axes, columns: Array, rows: Array, values: Array, limits: _Limits) -> QuadMesh:
+def _colour_scale(values: Array, limits: _Limits) -> dict[str, Any]:
     low, high = limits or (values.min(), values.max())
     if min(-low, high) > 0.1 * (high - low):  # both signs matter, so zero gets the neutral colour
         high = max(high, -low)
         low = -high
-    colours = "RdBu_r" if low == -high else "viridis"
-    return ax.pcolormesh(columns, rows, values, shading="gouraud", cmap=colours, vmin=low, vmax=high, rasterized=True)
+    return {"cmap": "RdBu_r" if low == -high else "viridis", "vmin": low, "vmax": high}
 
 
 def _fixed(solution: Contents, at: Mapping[str, Any], *free: str) -> dict[str, float]:
@@ -188,7 +193,7 @@ def _dense(solution: Contents, axis: str) -> Array:
     if any(solution._grids[axis].open_ends):
         nodes = _worth_seeing(solution)
     if len(nodes) > 200:
-        return spread(nodes, 2000 if len(solution._grids) == 1 else 400)
+        return spread(nodes, 2000)
     return np.interp(
         np.linspace(0, len(nodes) - 1, (200 // len(nodes) + 1) * (len(nodes) - 1) + 1),
         np.arange(len(nodes)),

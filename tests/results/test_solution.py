@@ -190,7 +190,7 @@ def test_a_plot_leaves_the_users_other_axes_alone(tmp_path, name):
     (line,), place = theirs.plot([0, 1]), theirs.get_position().bounds
     assert at_start("x * y", "xy").plot(tmp_path / name, ax=ours) is figure
     assert theirs in figure.axes and list(theirs.lines) == [line] and theirs.get_position().bounds == place
-    assert ours in figure.axes and ours.collections
+    assert ours in figure.axes and ours.images
     pyplot.close(figure)
 
 

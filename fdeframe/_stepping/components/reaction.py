@@ -1,7 +1,6 @@
 """The user's function as a reaction."""
 
 import numpy as np
-import scipy.sparse
 
 from ..._space.joint.components import FEW, ComponentSystem
 from ..._space.systems.factorisation import Singular
@@ -90,11 +89,11 @@ class FunctionReaction(Reaction):
         Waves show where two entries across the diagonal differ in sign, or in size if most do, as with a velocity.
         """
         stored = np.where(self._masses, self._masses * self._system.spread(weights[:, 0]), np.inf)
-        matrix, ones = scipy.sparse.csr_array(jacobian), np.ones(len(stored))
-        growth = np.maximum(matrix @ ones, 0) * np.isfinite(stored)
+        ones, products = np.ones(len(stored)), jacobian * jacobian.T
+        growth = np.maximum(jacobian @ ones, 0) * np.isfinite(stored)
         if (growth > stored).any():
             response = self._system.pencil(jacobian)(*weights.ravel())(growth)
             if growth @ response < PAST_THE_POLE * growth.sum():
                 return None
-        opposed = (-matrix.multiply(matrix.T)).maximum(0).sqrt() @ ones
-        return float(max((opposed / stored).max(), np.median(abs(matrix - matrix.T) @ ones / (2 * stored))))
+        opposed = ((abs(products) - products) / 2) ** 0.5 @ ones
+        return float(max((opposed / stored).max(), np.median(abs(jacobian - jacobian.T) @ ones / (2 * stored))))
