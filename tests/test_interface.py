@@ -17,9 +17,9 @@ CORE = """
     manufactured_source register registered solve solve_ivp stability sweep verify
 """
 PLUGINS = """
-    L1 Alikhanov Bdf1 Bdf2 Bdf3 Bdf4 Bdf5 Cable Chebyshev Compact4 Compact6 Compact8 DingLi DingLiExample
-    DistributedOrder Extrapolation MobileImmobile ModifiedSubdiffusion Mohebbi MultiTerm Periodic Reflection
-    Radau5 Radau9 Radau13 SecondOrder Subdiffusion Zero grunwald_weights
+    L1 Alikhanov Bdf1 Bdf2 Bdf3 Bdf4 Bdf5 Cable Chebyshev Compact4 Compact6 Compact8 DiffusionWave DingLi DingLiExample
+    DistributedOrder Extrapolation Memory MobileImmobile ModifiedSubdiffusion Mohebbi MultiTerm Periodic Reflection
+    Radau5 Radau9 Radau13 SecondOrder Subdiffusion VariableOrder Zero grunwald_weights
 """
 NAMES = {
     "space": "chebyshev compact-4 compact-6 compact-8 second-order",
@@ -34,6 +34,9 @@ PROBLEMS = {
     "modified-subdiffusion": "alpha beta A B",
     "multi-term": "caputo diffusion leak",
     "subdiffusion": "alpha",
+    "diffusion-wave": "alpha initial_rate",
+    "variable-order": "alpha",
+    "memory": "symbol",
 }
 FLAGS = {
     "run": "--json --kind --out --plot --plugin --set",
@@ -48,7 +51,8 @@ FLAGS = {
 }
 ARGUMENTS = {
     "solve": "problem progress settings",
-    "solve_ivp": "fun t_span y0 order tolerance t_eval jac jac_sparsity mass vectorized args breaks time steps others",
+    "solve_ivp": "fun t_span y0 order tolerance t_eval initial_rate jac jac_sparsity mass vectorized "
+    "args breaks time steps others",
     "Coupled": "species",
     "load": "source overrides",
     "converge": "subject direction schemes levels counts settings",
@@ -56,7 +60,7 @@ ARGUMENTS = {
     "stability": "subject settings",
     "fit": "case compare",
     "sweep": "case vary out workers scheduler executor",
-    "Terms": "caputo diffusion leak",
+    "Terms": "caputo diffusion leak symbol",
     "Field": "key data variables parameters lone",
     "Line": "nodes diffusivity velocity decay curvature ends breaks",
     "Discretisation": "mass stiffness volumes",

@@ -72,7 +72,9 @@ def _in_layers(mixture: Mixture, scheme: Scheme, whole: Mesh, axis: str) -> Mesh
 
 
 def _is_averaged(model: Model) -> bool:
-    return not (model.storage.variables or model.varying or any(drift.variables for drift in model.drift))
+    return not (
+        model.storage.variables or model.varying or model.orders or any(drift.variables for drift in model.drift)
+    )
 
 
 def first_mesh(mixture: Mixture, scheme: Scheme, settings: Settings, index: int) -> Mesh:

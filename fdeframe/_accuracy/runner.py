@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from .._fields.field import Field
 from .._model.mixture import Mixture
-from .._model.model import Model
 from .._model.normal_form import separable_by_iteration
+from .._model.time.operators import on_the_rate
 from .._registry.scheme import Scheme
 from .._space.grid import coordinates
 from .._space.joint.assembly import build_joint
@@ -42,24 +43,25 @@ class Runner:
         self._in_stages = Mixture(map(separable_by_iteration, mixture)) if is_solid and carefully else mixture
         self.initial = functools.lru_cache(8)(self._initial)
         self.effort = float(len(mixture))  # the work allowed, over that for one unknown
-        self.may_fade = len(mixture) > 1  # whether a species that has all but gone is judged by what it has been
+        # Whether a species that has all but gone, or a wave that is passing through 0, is judged by what it has been.
+        self.may_fade = len(mixture) > 1 or bool(on_the_rate(mixture[0].terms))
 
     def system(self, meshes: tuple[Mesh, ...]) -> Whole:
         return self._system(self._in_stages, meshes)
 
     def dynamics(self, plan: Plan) -> Dynamics:
         mixture = self._in_stages if plan.scheme.has_stages else self.mixture
-        return SpeciesDynamics(mixture, self._system(mixture, plan.meshes), self.initial(plan.meshes))
+        rate = np.stack([self._on_nodes(model.initial_rate, plan.meshes) for model in mixture], -1)
+        return SpeciesDynamics(mixture, self._system(mixture, plan.meshes), self.initial(plan.meshes), rate)
 
     def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:
         return coordinates(self.mixture.axes, self.system(meshes).grids)
 
     def _initial(self, meshes: tuple[Mesh, ...]) -> Array:
         """Without the releases."""
-        return np.stack([self._initial_of(model, meshes) for model in self.mixture], -1)
+        return np.stack([self._on_nodes(model.initial, meshes) for model in self.mixture], -1)
 
-    def _initial_of(self, model: Model, meshes: tuple[Mesh, ...]) -> Array:
-        values = model.initial
+    def _on_nodes(self, values: Field | Array, meshes: tuple[Mesh, ...]) -> Array:
         if not isinstance(values, np.ndarray):
             return values(**self.position(meshes))
         if values.shape != tuple(mesh.size for mesh in self._given):

@@ -6,7 +6,7 @@ from typing import Self
 
 from .._fields.curve import Curve
 from .._model.mixture import Mixture
-from .._model.terms import Terms
+from .._model.time.terms import Terms
 from .._support.errors import InputError, shown
 from .problem import Problem, curves_of, model_of
 

@@ -14,7 +14,7 @@ from .._fields.field import Data
 from .._model.model import Model
 from .._model.reader import PerhapsSpecies
 from .._model.reading import read_model
-from .._model.terms import Terms
+from .._model.time.terms import Terms
 from .._support.arrays import Array
 from .._support.checks import is_list, is_real
 from .._support.errors import check_names
@@ -40,6 +40,7 @@ DEFAULTS = {
     "point": None,
     "curves": None,
     "parameters": None,
+    "initial_rate": 0,
 }
 COMMON_FIELDS = tuple(DEFAULTS)
 
@@ -76,7 +77,8 @@ class Problem(abc.ABC):
        numeric ones by name. ``fdeframe new`` and :func:`verify` try 0.5 for a required one, or
        the ``"example"`` in its attrs metadata.
     3. It may supply any argument below as a class attribute or a method instead, but for `storage`, `drift`,
-       `interface`, `point` and `curves`. A subclass that defines one of those names keeps its own meaning for it.
+       `interface`, `point`, `curves` and `initial_rate`. A subclass that defines one of those names keeps its own
+       meaning for it.
 
     Parameters
     ----------
@@ -94,6 +96,8 @@ class Problem(abc.ABC):
         for each axis.
     initial
         A function of position, an array on the nodes, or a :class:`Solution`, whose last values are taken.
+    initial_rate
+        The rate of change of u at t = 0, where an order is above 1: a function of position, or an array on the nodes.
     source
         A function of position and t.
     reaction
@@ -140,6 +144,7 @@ class Problem(abc.ABC):
     interface: Sequence[Mapping[str, Any]] | None = attrs.field(default=_default("interface"))
     point: Sequence[Mapping[str, Any]] | None = attrs.field(default=_default("point"))
     curves: Mapping[str, Curve] | None = attrs.field(default=_default("curves"))
+    initial_rate: Data | Array = attrs.field(default=_default("initial_rate"))
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -186,17 +191,17 @@ def is_default(name: str, value: Any) -> bool:
 def _snapshot(fields: dict[str, Any]) -> bytes | None:
     """Equal for equal fields, if they are plain data. A function or an array may change unseen."""
     try:
-        return None if is_list(fields["initial"]) else marshal.dumps(fields, 2)
+        return None if is_list(fields["initial"]) or is_list(fields.get("initial_rate")) else marshal.dumps(fields, 2)
     except ValueError:
         return None
 
 
 def model_of(problem: Problem, name: str = "", species: Sequence[str] = ()) -> Model:
     """The problem, checked and parsed. It may be the one with this `name` among several `species`."""
-    fields = fields_of(problem)
+    fields, terms = fields_of(problem), problem.terms()
     snapshot, model = vars(problem).get("_parsed", (None, None))
-    if snapshot and not species and snapshot == _snapshot(fields):
-        return attrs.evolve(model, terms=problem.terms())  # type: ignore[no-any-return]
+    if snapshot and not species and snapshot == _snapshot(fields) and model.terms == terms:
+        return attrs.evolve(model)  # type: ignore[no-any-return]
     own_numbers = {key: float(value) for key, value in fields.items() if is_real(value)}
     common = DEFAULTS | {key: fields[key] for key in common_fields(type(problem))}
-    return read_model(problem.terms(), common, own_numbers, name, species)
+    return read_model(terms, common, own_numbers, name, species)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._model.terms import Terms
+from .._model.time.terms import Terms
 from .._support.arrays import Array
 from .._support.errors import InputError
 from .spatial import SpatialOperator
@@ -70,7 +70,8 @@ class ConvolutionWeights(TemporalWeights):
     2. Step n holds at ``t = (n - 1 + offset) * tau``, whatever the order of the derivative.
     3. :meth:`weights` serves every `gamma` in [0, 1], and a larger `count` only appends weights.
 
-    The start correction follows from `order` and `offset`, and the fast history from the weights.
+    The start correction follows from `order` and `offset`, and the fast history from the weights. So do orders above 1,
+    if the rule is A-stable and holds at the new level.
 
     Examples
     --------
@@ -92,6 +93,9 @@ class ConvolutionWeights(TemporalWeights):
 
 def cumulative_weights(scheme: ConvolutionWeights, gamma: float, count: int, step: float) -> Array:
     """The weight on an increment of u that lies 0, 1, ... steps back."""
+    if gamma > 1:  # the derivative of the first difference
+        difference = np.trim_zeros(checked_weights(scheme, scheme.weights(1, count), count), "b")
+        return np.convolve(cumulative_weights(scheme, gamma - 1, count, step), difference / step)[:count]
     sums = np.cumsum(checked_weights(scheme, scheme.weights(gamma, count), count))
     if gamma == 1:  # a finite difference sums to 0, and what rounding leaves of that would act as a source
         sums[np.abs(sums) < 1e-15 * abs(sums[0])] = 0

@@ -7,14 +7,15 @@ import attrs
 import numpy as np
 
 from .._fields.evaluator import Evaluator
-from .._fields.field import Field
+from .._fields.field import ZERO, Field
 from .._model.boundary import Condition, Side
 from .._model.features.samples import samples
 from .._model.mixture import Mixture
 from .._model.model import Model
+from .._model.time.operators import on_the_rate, up_to_order_one, variable_orders
 from .._support.errors import InputError, warn
-from .fractional_derivatives import Derivative
-from .symbolic import SYMBOLS, compiled, to_sympy
+from .fractional_derivatives import Derivative, VariableDerivative
+from .symbolic import SYMBOLS, T, compiled, to_sympy
 
 _Function = Callable[[Mapping[str, Any]], Any]
 
@@ -40,6 +41,8 @@ class _Exact:
             raise InputError(
                 "manufactured = true is not covered with interfaces, points or infinite ends. Give the data."
             )
+        if model.terms.symbol:
+            raise InputError("manufactured = true is not covered with a symbol. Give the data.")
         used = {name for field in model.data for name in field.variables}
         fields = {
             "u" if each is model else each.name: _exact(each) for each in mixture if each is model or each.name in used
@@ -69,7 +72,7 @@ def manufacture(mixture: Mixture) -> Mixture:
 
 def _manufactured(model: Model, exact: _Exact) -> Model:
     """The model with its data derived. Each side keeps its kind of condition."""
-    given = [model.initial, model.source, *model.wall_data]
+    given = [model.initial, model.initial_rate, model.source, *model.wall_data]
     if replaced := [getattr(each, "key", "initial") for each in given if not getattr(each, "is_zero", False)]:
         warn(f"manufactured = true derives {', '.join(replaced)} from exact, and ignores what the problem gives.")
     if not model.is_immobile:
@@ -78,10 +81,18 @@ def _manufactured(model: Model, exact: _Exact) -> Model:
     return attrs.evolve(
         model,
         initial=_field("start", lambda values: exact.field.unchecked(**values, t=0.0), model.axes),
+        initial_rate=_field("initial rate", _at_the_start(exact.u.diff(T)), model.axes)
+        if on_the_rate(model.terms)
+        else ZERO,
         source=_field("source", _source(model, exact), (*model.axes, "t")),
         boundary=tuple(zip(conditions[::2], conditions[1::2], strict=True)),
         manufactured=False,
     )
+
+
+def _at_the_start(expression: Any) -> _Function:
+    function = compiled(expression)
+    return lambda values: function({**values, "t": np.float64(0)})
 
 
 def _condition(model: Model, side: Side, exact: _Exact) -> Condition:
@@ -108,7 +119,14 @@ def _condition(model: Model, side: Side, exact: _Exact) -> Condition:
 def _source(model: Model, exact: _Exact) -> _Function:
     """The residual of the equation."""
     terms, u = model.terms, exact.u
-    storage, leak = Derivative(u, terms.caputo, is_caputo=True), Derivative(u, terms.leak, is_caputo=False)
+    storage = _total(
+        [
+            Derivative(u, up_to_order_one(terms).caputo, is_caputo=True),
+            Derivative(u.diff(T), on_the_rate(terms), is_caputo=True),
+            *(VariableDerivative(u, each) for each in variable_orders(terms)),
+        ]
+    )
+    leak = Derivative(u, terms.leak, is_caputo=False)
     gains = [each for index in range(len(model.axes)) for each in _transport(model, index, exact)]
     gain = _total([*gains, *([] if model.decay.is_zero else [_remembered(model, model.decay, -u, exact)])])
 

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import poch, rgamma, roots_jacobi
 
-from .._model.terms import Pairs
+from .._model.time.operators import VariableOrder
+from .._model.time.terms import Pairs
 from .._support.arrays import Array
 from .._support.errors import InputError
 from .._support.polynomials import gauss, lagrange
 from .symbolic import T, by_time_factor, compiled
 
 _POINTS = 14
+_ORDERS = (1 - np.cos(np.pi * (np.arange(16) + 0.5) / 16)) / 2  # t^r D^r is interpolated to rounding between these
 _EARLIEST = 1e-14  # up to this share of t the kernel is constant to rounding
 
 
@@ -29,6 +31,20 @@ class Derivative:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return sum(coefficient(values) * derivative(values) for coefficient, derivative in self._terms)
+
+
+class VariableDerivative:
+    """A Caputo derivative whose order is taken at each place and time."""
+
+    def __init__(self, expression: Any, term: VariableOrder) -> None:
+        self._order = term.order
+        self._by_order = [Derivative(expression, ((term.coefficient, r),), is_caputo=True) for r in _ORDERS.tolist()]
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        orders, t = self._order(**values), values["t"]
+        shares = lagrange(_ORDERS, orders.ravel(), np.zeros(orders.size, dtype=int), len(_ORDERS)).T
+        listed = zip(shares.reshape(-1, *orders.shape), _ORDERS, self._by_order, strict=True)
+        return sum(share * t ** (r - orders) * derivative(values) for share, r, derivative in listed)
 
 
 def _of_factor(factor: Any, pairs: Pairs, is_caputo: bool) -> Any:

@@ -10,7 +10,8 @@ from .._fields.formulas.formula import Names
 from .._support.arrays import Array
 from .boundary import Condition, Side
 from .junctions import Interface, Point
-from .terms import Terms
+from .time.operators import variable_orders
+from .time.terms import Terms
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -25,6 +26,7 @@ class Model:
     drift: tuple[Field, ...]
     decay: Field
     initial: Field | Array
+    initial_rate: Field | Array
     source: Field
     reaction: Field
     boundary: tuple[tuple[Condition, Condition], ...]
@@ -62,6 +64,11 @@ class Model:
         return list(dict.fromkeys([*self.diffusivity, *self.velocity, *self.drift, self.decay]))
 
     @property
+    def orders(self) -> list[Field]:
+        """Those that vary."""
+        return [each.order for each in variable_orders(self.terms)]
+
+    @property
     def wall_data(self) -> list[Field]:
         return [side.value for pair in self.boundary for side in pair]
 
@@ -91,7 +98,7 @@ class Model:
 
     @property
     def has_nodal_start(self) -> bool:
-        return not isinstance(self.initial, Field)
+        return not (isinstance(self.initial, Field) and isinstance(self.initial_rate, Field))
 
     @functools.cached_property
     def is_immobile(self) -> bool:
@@ -101,11 +108,12 @@ class Model:
     @property
     def has_fixed_matrices(self) -> bool:
         """Whether they hold every term but the reaction."""
-        return not self.varying and not (self.storage.variables and self.terms.leak)
+        return not self.varying and not self.orders and not (self.storage.variables and self.terms.leak)
 
     @functools.cached_property
     def data(self) -> list[Field]:
         fields = [self.storage, *self.coefficients, self.initial, self.source, self.reaction, *self.wall_data]
+        fields += [self.initial_rate, *self.orders]
         return [each for each in [*fields, *self.feedbacks, *(p.rate for p in self.points)] if isinstance(each, Field)]
 
     @property

@@ -14,9 +14,10 @@ from .boundary import SEALED, Condition
 from .features.samples import advection, longest_side, range_of_data, sampled, samples
 from .mixture import Mixture
 from .model import Model
-from .terms import Terms
+from .time.operators import is_subdiffusive, stored, variable_orders
 
 MOST_CONTRAST = 50  # up to which iterating in the eigenbasis of a box beats factoring it
+_SHORT_STEP = 1000  # Laplace's variable in such a step, times t_end
 _MOST_PECLET = 20  # the same for a velocity, over the whole box
 _LEAST_DIFFUSIVITY = 1e-6  # of its largest: the fixed part's, where the true one comes nearer to 0
 
@@ -24,9 +25,8 @@ _LEAST_DIFFUSIVITY = 1e-6  # of its largest: the fixed part's, where the true on
 def normal_form(model: Model) -> Model:
     """The size of the storage goes into the terms, and a wall datum's multiple of u into its condition."""
     if model.storage.variables or model.storage() != 1:
-        scale, terms = float(positive_storage(model, samples(model)).mean()), model.terms
-        scaled = Terms([(scale * a, r) for a, r in terms.caputo], terms.diffusion, terms.leak)
-        model = attrs.evolve(model, terms=scaled, storage_scale=scale)
+        scale = float(positive_storage(model, samples(model)).mean())
+        model = attrs.evolve(model, terms=stored(model.terms, scale), storage_scale=scale)
     if any(side.is_flux or not side.feedback.is_zero for pair in model.boundary for side in pair):
         walls = tuple((_wall(low, model), _wall(high, model)) for low, high in model.boundary)
         model = attrs.evolve(model, boundary=walls)
@@ -115,7 +115,9 @@ def fixed_part(model: Model) -> Model:
 
 def separable_by_iteration(model: Model) -> Model:
     """The model with what spoils its separability left to the iteration, unless that is too strong."""
-    owners = [("", model.storage), ("x", model.decay), *zip(model.axes, model.diffusivity, strict=True)]
+    owners = [("x", model.decay), *zip(model.axes, model.diffusivity, strict=True)]
+    if is_subdiffusive(model.terms):
+        owners.append(("", model.storage))
     speed, steepness = advection(model)
     if steepness * longest_side(model) <= _MOST_PECLET * speed:
         owners += [*zip(model.axes, model.velocity, strict=True), *zip(model.axes, model.drift, strict=True)]
@@ -130,6 +132,13 @@ def diffusivity_scale(model: Model, t: Array) -> Array:
     if (values := model.diffusivity[0](t=t)).min(initial=0) < 0:
         raise InputError(f"diffusivity must be equal to or greater than 0, and is not{place({'t': t}, values < 0)}.")
     return np.asarray(values / fixed_part(model).diffusivity[0]())
+
+
+def contrast_of_orders(model: Model) -> float:
+    """The most by which an order that varies in space makes the storage of a step differ from place to place."""
+    in_space = [each for each in variable_orders(model.terms) if each.order.variables != ("t",)]
+    rate = max(_SHORT_STEP / model.t_end, model.t_end)
+    return float(max((rate ** (each.high - each.low) for each in in_space), default=1))
 
 
 def contrast(model: Model) -> float:

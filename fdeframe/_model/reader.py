@@ -27,7 +27,7 @@ class DataReader:
         self.doubts: list[str] = []
 
     def constant(self, key: str, data: Any) -> float:
-        return constant(self._labelled(key), data, self._names)
+        return constant(self.labelled(key), data, self._names)
 
     def field(
         self,
@@ -41,7 +41,7 @@ class DataReader:
         has_species: bool = False,
     ) -> Field:
         """`meanings` are the variables that a user might have in mind, whether or not the datum can take them."""
-        key, by_name = self._labelled(key), [*by_name, *(self._species if has_species else ())]
+        key, by_name = self.labelled(key), [*by_name, *(self._species if has_species else ())]
         if isinstance(data, Mapping) and "points" in data:  # as a saved case has a curve with no name
             data = read_curve(key, data, self._names)
         if isinstance(data, Curve) and len(variables) > 1 and not lone:
@@ -84,7 +84,7 @@ class DataReader:
         renamed = tuple("u" if name == self._own else name for name in binding.variables)
         return UserFunction(key, function, binding._replace(variables=renamed))
 
-    def _labelled(self, key: str) -> str:
+    def labelled(self, key: str) -> str:
         return f"{self._own}.{key}" if self._own else key
 
 

@@ -17,7 +17,9 @@ from .junctions import check_points, read_interfaces, read_points
 from .model import Model
 from .names import VARIABLES, check_species, read_curves, read_parameters
 from .reader import DataReader
-from .terms import Terms, has_memory
+from .time.operators import has_memory, on_the_rate
+from .time.reading import with_terms_read
+from .time.terms import Terms
 
 
 def read_model(
@@ -82,6 +84,7 @@ def read_model(
         drift=by_axis("drift"),
         decay=coefficient("decay", given["decay"]),
         initial=_initial(given["initial"], axes, terms, reader),
+        initial_rate=_initial_rate(given["initial_rate"], axes, terms, reader),
         source=source,
         reaction=reaction,
         boundary=boundary,
@@ -103,7 +106,7 @@ def read_model(
         raise InputError(
             "Nothing would spread from a point where the diffusivity is 0. Give a narrow initial or source."
         )
-    return model
+    return with_terms_read(model, reader)
 
 
 def _storage(field: Field, axes: Sequence[str]) -> Field:
@@ -119,11 +122,13 @@ def _storage(field: Field, axes: Sequence[str]) -> Field:
 
 def _initial(given: Any, axes: Sequence[str], terms: Terms, reader: DataReader) -> Field | Array:
     if is_list(given) and axes:
-        return _nodal(given)
+        return _nodal("initial", given)
     if isinstance(given, Restartable):
         given = given._last_state()
         if not set(given.variables) <= set(axes):
             raise InputError(f"initial is a solution in {', '.join(given.variables)}, which this domain does not have.")
+        if on_the_rate(terms):
+            reader.doubts.append("initial is a solution, and only its last values are taken, without their rate.")
         if has_memory(terms):
             reader.doubts.append(
                 "initial is a solution, and only its last values are taken. The memory of a fractional equation is "
@@ -132,12 +137,23 @@ def _initial(given: Any, axes: Sequence[str], terms: Terms, reader: DataReader) 
     return reader.field("initial", given, axes, axes)
 
 
-def _nodal(given: Any) -> Array:
+def _initial_rate(given: Any, axes: Sequence[str], terms: Terms, reader: DataReader) -> Field | Array:
+    rate = _nodal("initial_rate", given) if is_list(given) and axes else reader.field("initial_rate", given, axes, axes)
+    if on_the_rate(terms):
+        return rate
+    if not (rate.is_zero if isinstance(rate, Field) else not rate.any()):
+        reader.doubts.append(
+            f"{reader.labelled('initial_rate')} is ignored, since no order of the equation is above 1."
+        )
+    return ZERO
+
+
+def _nodal(key: str, given: Any) -> Array:
     try:
         values = np.asanyarray(given).astype(float, casting="same_kind")
     except (TypeError, ValueError):
-        raise InputError(f"initial = {shown(given)} must be an array of real numbers, one a node.") from None
+        raise InputError(f"{key} = {shown(given)} must be an array of real numbers, one a node.") from None
     values = values.filled(np.nan) if hasattr(values, "filled") else np.asarray(values)  # a mask marks a gap
     if not np.isfinite(values).all():
-        raise InputError(f"initial is not finite at index {np.argwhere(~np.isfinite(values))[0].tolist()}.")
+        raise InputError(f"{key} is not finite at index {np.argwhere(~np.isfinite(values))[0].tolist()}.")
     return values

@@ -12,7 +12,7 @@ from .._model.features.samples import advection, response_to_a_wall, sampled, sa
 from .._model.mixture import Mixture
 from .._model.model import Model
 from .._model.requests.settings import Settings
-from .._model.terms import operator_sizes
+from .._model.time.operators import on_the_rate, operator_sizes
 from .._registry.registry import name_of
 from .._registry.scheme import Scheme
 from .._space.grid import Grid
@@ -137,7 +137,7 @@ def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
     largest = max(u.max(), -u.min()) / _ABSURD
     if largest <= np.abs(initial).max():
         return
-    if model.points or model.feedbacks or model.partners:  # their sizes are not known
+    if model.points or model.feedbacks or model.partners or on_the_rate(model.terms):  # their sizes are not known
         return
     at = samples(model, "t")
     storage = operator_sizes(model.terms, model.t_end)[0]

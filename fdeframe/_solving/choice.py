@@ -18,10 +18,11 @@ from .._model.mixture import Mixture
 from .._model.model import Model
 from .._model.normal_form import is_nonlinear
 from .._model.requests.settings import Settings
-from .._model.terms import has_memory
+from .._model.time.operators import has_memory, has_own_kernel, is_subdiffusive, on_the_rate
 from .._registry.registry import name_of, registered, resolve
 from .._registry.scheme import Scheme
 from .._space.spectrum import is_unstable_at_walls
+from .._stepping.multistep.stability_region import is_a_stable
 from .._support.errors import InputError
 from .cautions import time_caution
 
@@ -78,8 +79,9 @@ def adaptive_scheme(mixture: Mixture, settings: Settings, scheme: Scheme) -> Sch
 
 
 def _wants_stages(mixture: Mixture, settings: Settings) -> bool:
-    """They serve adaptive steps, systems, and coefficients that vary, where a corrected start loses its order."""
-    return not settings.steps or len(mixture) > 1 or not mixture.axes or bool(mixture[0].varying)
+    """A corrected multistep rule is the quicker on a fixed grid, but keeps its order only on the plainest problems."""
+    is_plain = len(mixture) == 1 and mixture.axes and not mixture[0].varying and is_subdiffusive(mixture[0].terms)
+    return not (settings.steps and is_plain)
 
 
 def _first(objections: Iterable[str | None]) -> str | None:
@@ -180,6 +182,13 @@ def _has_fronts(model: Model) -> bool:
 
 
 def _time_objection(time: TemporalWeights, model: Model, settings: Settings) -> str | None:
+    if has_own_kernel(model.terms) and not isinstance(time, RungeKuttaWeights):
+        return "takes only constant orders, and no symbol"
+    if on_the_rate(model.terms) and not isinstance(time, RungeKuttaWeights):
+        if not isinstance(time, ConvolutionWeights) or time.offset != 1:
+            return "takes no order above 1"
+        if not is_a_stable(time):
+            return "is not A-stable, so it lets the waves of an order above 1 grow"
     if time.caputo_only and not model.terms.is_caputo:
         return "is for Caputo equations, and this one has a Riemann-Liouville term"
     is_corrected = settings.start == "corrected" and isinstance(time, ConvolutionWeights) and time.order > 1

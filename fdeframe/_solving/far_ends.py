@@ -43,7 +43,7 @@ def _is_clear(outcome: Outcome, end: int) -> bool:
     """Whether u at a cut is what it would be with no neighbours. A sealed cut makes any slow tail look level."""
     mixture, settings = outcome.setup.mixture, outcome.setup.settings
     assert settings.tolerance
-    if not any(field.variables for model in mixture for field in (model.storage, *model.coefficients)):
+    if not any(field.variables for model in mixture for field in (model.storage, *model.coefficients, *model.orders)):
         return True  # the margin was made for just these coefficients
     cut, sliver = mixture.domain["x"][end], _SLIVER * mixture.margins[end]
     alone: dict[str, Any] = {"domain": {"x": (cut - sliver, cut + sliver)}, "boundary": ((SEALED, SEALED),)}

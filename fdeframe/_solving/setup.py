@@ -19,11 +19,13 @@ from .._model.requests.settings import Settings, read_settings
 from .._registry.scheme import Scheme
 from .._stepping.control.data_limits import borders_until
 from .._stepping.run import ChosenRun
+from .._stepping.stages.memory.exponentials import check_symbol
 from .._support.arrays import Array
 from .._support.errors import InputError, shown
 from .choice import choose_scheme
 from .validity import check_before
 
+_CHECKED_SYMBOL = 1e-4  # a tolerance at which a symbol's fit is quick, and tells a kernel that cannot be held at all
 _SMOOTH_PRECISION = 1e-13  # of Newton's method and the history, so that differences see the parameters and not them
 
 
@@ -51,6 +53,8 @@ def set_up(problem: Problem, arguments: Mapping[str, Any], reach: float = 1) -> 
     mixture = _prepared(stated, settings, reach)
     for model in mixture:
         check_before(model, model.t_end if settings.times is None else settings.times[-1])
+        if model.terms.symbol:
+            check_symbol(model.terms, model.t_end, _CHECKED_SYMBOL)
     scheme, steps = choose_scheme(mixture, settings), settings.steps or 1
     listed = default_count(mixture) if settings.times is None else len(settings.times)
     nodes = [cells + 1 for cells in settings.cells or [1] * len(mixture.axes)]

@@ -13,8 +13,8 @@ import scipy.sparse
 from .._fields.field import ZERO, Field
 from .._fields.survey import blur
 from .._model.model import Model
-from .._model.normal_form import MOST_CONTRAST, contrast, fixed_part
-from .._model.terms import operator_sizes
+from .._model.normal_form import MOST_CONTRAST, contrast, contrast_of_orders, fixed_part
+from .._model.time.operators import operator_sizes
 from .._registry.scheme import Scheme
 from .._support.arrays import Matrix, entries, joined, scaled_rows
 from .._support.memory import check_memory
@@ -32,6 +32,7 @@ from .systems.system import System
 _HARMLESS_LEAK = 1e-10  # of u: up to here, the plain system is accurate enough, and several times as fast
 _PIECE_FILL = 0.7  # measured, for pieces of 12 to 27 cells a side
 _SOLID_SPEED = 4  # the factors of a solid have large dense blocks, which go this much faster than their entries say
+_SOLID_PATIENCE = 10  # times the contrast that is worth iterating on in a plane
 _WORST_BASIS = 1e6  # a strong velocity makes eigenvectors nearly parallel; the sparse solve takes over
 
 
@@ -100,6 +101,8 @@ def _system(
 
 def _can_iterate(model: Model, scheme: Scheme) -> bool:
     """Whether the eigenbasis of the fixed part serves for what varies too."""
+    if contrast_of_orders(model) > MOST_CONTRAST * (_SOLID_PATIENCE if len(model.axes) == 3 else 1):
+        return False
     if not model.varying:
         return True
     if not scheme.has_flux_form:

@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 
 from .._bases.runge_kutta import RungeKuttaWeights
-from .._model.terms import Pairs, Terms
+from .._model.time.operators import on_the_rate, variable_orders
+from .._model.time.terms import Pairs, Terms
 from .._registry.scheme import Scheme
 from .._support.arrays import Array, quietly
 from .budget import Budget
@@ -19,9 +20,11 @@ from .joined import joined_history
 from .multistep.advance import advance_by_levels
 from .run import FULL_PRECISION, ChosenRun, Marched, Run, time_mesh
 from .species.gauge import Gauge, all_readings, gauged_blocks
-from .stages.history import StageHistory
-from .stages.kernel import PlainKernel, StageKernel
 from .stages.linear_stages import LinearStages
+from .stages.memory.history import StageHistory
+from .stages.memory.kernel import PlainKernel, StageKernel
+from .stages.memory.variable_order import VariableOrderTerm
+from .stages.memory.waves import WaveHistory
 from .stages.newton_stages import NewtonStages
 from .stages.outputs import StageOutputs
 from .stages.step import Step
@@ -59,7 +62,7 @@ def adapt(
     errors = ErrorLimits(mixture, tableau, tolerance)
     stages = _Stages(dynamics, tableau, run, errors.boldness, budget)
     data = DataLimits(mixture, tableau, tolerance, system.rounding_rate(stages.start))
-    local_error = LocalError(system, tableau, dynamics.initial, dynamics.driven_sizes(), faintest)
+    local_error = LocalError(system, tableau, dynamics.initial, dynamics.driven_sizes(), faintest, errors.has_waves)
     watch = StallWatch(dynamics, run.horizon)
     clock = AdaptiveClock(borders, stages.implicit, stages.outputs, local_error, errors, data, watch)
     marched = stages.march(clock)._replace(peaks=np.ravel(local_error.peaks))
@@ -72,11 +75,13 @@ class _Stages:
     def __init__(self, dynamics: Dynamics, tableau: Tableau, run: ChosenRun, boldness: float, budget: Budget) -> None:
         self._dynamics, self._tableau, self._run = dynamics, tableau, run
         self.start, self.outputs = dynamics.start(), self._outputs()
-        self._histories = [
-            StageHistory(model.terms, tableau, run.horizon, run.precision, self.start[place])
-            for model, place in zip(dynamics.mixture, dynamics.system.places, strict=True)
+        self._histories = [self._history(block) for block in range(len(dynamics.mixture))]
+        orders = [
+            (block, VariableOrderTerm(term, member, tableau, run.horizon, run.precision))
+            for block, member in enumerate(dynamics.members)
+            for term in variable_orders(member.model.terms)
         ]
-        self._others = None if dynamics.mixture.has_fixed_matrices else RememberedTerms(dynamics, self._kernel)
+        self._others = None if dynamics.mixture.has_fixed_matrices else RememberedTerms(dynamics, self._kernel, orders)
         parts = (dynamics, tableau, self._histories, boldness, budget)
         self.implicit = (
             LinearStages(*parts) if dynamics.is_linear else NewtonStages(*parts, run.precision, self._others)
@@ -85,6 +90,12 @@ class _Stages:
             Gauge(dynamics, block, StageKernel(self._histories[block], tableau), self._kernel, self._outputs())
             for block in gauged_blocks(dynamics)
         ]
+
+    def _history(self, block: int) -> StageHistory:
+        dynamics, run = self._dynamics, self._run
+        terms, place = dynamics.mixture[block].terms, dynamics.system.places[block]
+        parts = (terms, self._tableau, run.horizon, run.precision, self.start[place])
+        return WaveHistory(*parts, dynamics.start_rate()[place]) if on_the_rate(terms) else StageHistory(*parts)
 
     def _outputs(self) -> StageOutputs:
         return StageOutputs(self._tableau, self._run.borders, np.array(self._run.times))

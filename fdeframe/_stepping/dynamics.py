@@ -45,6 +45,10 @@ class Dynamics(abc.ABC):
         """The state at t = 0."""
 
     @abc.abstractmethod
+    def start_rate(self) -> Array:
+        """Its rate of change then."""
+
+    @abc.abstractmethod
     def stage_forcing(self, places: Array) -> Forcing[Step]: ...
 
     @abc.abstractmethod

@@ -5,12 +5,15 @@ from .closures.periodic import Periodic
 from .closures.reflection import Reflection
 from .closures.zero import Zero
 from .problems.cable import Cable
+from .problems.diffusion_wave import DiffusionWave
 from .problems.ding_li_example import DingLiExample
 from .problems.distributed_order import DistributedOrder
+from .problems.memory import Memory
 from .problems.mobile_immobile import MobileImmobile
 from .problems.modified_subdiffusion import ModifiedSubdiffusion
 from .problems.multi_term import MultiTerm
 from .problems.subdiffusion import Subdiffusion
+from .problems.variable_order import VariableOrder
 from .space.chebyshev import Chebyshev
 from .space.compact import Compact4, Compact6, Compact8
 from .space.second_order import SecondOrder
@@ -35,10 +38,12 @@ __all__ = [
     "Compact4",
     "Compact6",
     "Compact8",
+    "DiffusionWave",
     "DingLi",
     "DingLiExample",
     "DistributedOrder",
     "Extrapolation",
+    "Memory",
     "MobileImmobile",
     "ModifiedSubdiffusion",
     "Mohebbi",
@@ -50,6 +55,7 @@ __all__ = [
     "Reflection",
     "SecondOrder",
     "Subdiffusion",
+    "VariableOrder",
     "Zero",
     "grunwald_weights",
 ]

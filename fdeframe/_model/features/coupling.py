@@ -7,7 +7,7 @@ import numpy as np
 from ..._support.arrays import quietly
 from ..mixture import Mixture
 from ..model import Model
-from ..terms import operator_sizes
+from ..time.operators import operator_sizes
 from .samples import ranges, samples
 
 _STEPS = 300  # a run is allowed about this many for the sake of an iteration

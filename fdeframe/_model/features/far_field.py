@@ -13,7 +13,7 @@ from ..._support.errors import InputError
 from ..domain import is_unbounded
 from ..mixture import Mixture
 from ..model import Model
-from ..terms import operator_sizes
+from ..time.operators import operator_sizes
 from .profiles import junctions
 from .samples import range_of_data, sampled, samples
 
@@ -47,7 +47,8 @@ def cut_off(mixture: Mixture, tolerance: float, reach: float) -> Mixture:
 
 def _shaping(model: Model) -> list[Field]:
     """The data that can disturb a uniform u."""
-    fields = [model.initial, model.source, model.reaction, model.decay, *model.drift, model.storage]
+    fields = [model.initial, model.initial_rate, model.source, model.reaction, model.decay, *model.drift, model.storage]
+    fields += model.orders
     return [field for field in fields if isinstance(field, Field) and "x" in field.variables]
 
 
@@ -69,7 +70,7 @@ def _last_feature(model: Model, field: Field, anchor: float, outward: int, toler
             edges = [field.survey("x", ends, others).edges for ends in shells if ends[1] - ends[0] > 1e-9 * abs(anchor)]
             distances, count = unsettled(np.union1d(_DISTANCES, np.abs(np.concatenate(edges) - anchor)))
             return anchor + outward * float(distances[count]) if count else anchor
-    if field in (model.initial, model.source):
+    if field in (model.initial, model.initial_rate, model.source):
         field(x=anchor + outward * _DISTANCES[:, None] if field.formula and field.formula.curves else anchor, **others)
         raise InputError(
             f"{field.key} does not settle to one value as x goes to {outward * math.inf}, so there is no far value. "

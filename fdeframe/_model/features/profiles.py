@@ -96,9 +96,9 @@ def unbounded_data(mixture: Mixture, time: float) -> list[str]:
 
 def has_curved_interface(model: Model) -> bool:
     """Whether a coefficient jumps at more places than a few planes would explain."""
-    fields = [model.storage, *model.coefficients] if len(model.axes) > 1 else []
+    fields = [model.storage, *model.coefficients, *model.orders] if len(model.axes) > 1 else []
     surveyed = (_profiles(model, field, None).get(axis) for field in fields for axis in model.axes)
-    is_separable = model.is_separable and not model.storage.variables
+    is_separable = model.is_separable and not model.storage.variables and not model.orders
     return not is_separable and any(profile and len(profile.survey.breaks) > _MOST_PLANES for profile in surveyed)
 
 

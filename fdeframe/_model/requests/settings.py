@@ -1,5 +1,6 @@
 """The keyword arguments of `solve`, checked."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -106,12 +107,11 @@ def _cells(mixture: Mixture, given: Any, nodes: tuple[Array, ...] | None) -> tup
         claims["cells"] = tuple(count("cells", entry, 2) for entry in listed)
     if nodes:
         claims["nodes"] = tuple(len(each) - 1 for each in nodes)
-    for model in mixture:
-        if not isinstance(model.initial, np.ndarray):
-            continue
-        if model.initial.ndim != len(mixture.axes):
-            raise InputError(f"initial has the shape {model.initial.shape}; it needs one dimension for each axis.")
-        claims[f"{model.name} initial".strip()] = tuple(size - 1 for size in model.initial.shape)
+    for model, key in itertools.product(mixture, ("initial", "initial_rate")):
+        if isinstance(values := getattr(model, key), np.ndarray):
+            if values.ndim != len(mixture.axes):
+                raise InputError(f"{key} has the shape {values.shape}; it needs one dimension for each axis.")
+            claims[f"{model.name} {key}".strip()] = tuple(size - 1 for size in values.shape)
     if len(set(claims.values())) > 1:
         counts = " but ".join(f"{key} makes {' x '.join(str(n + 1) for n in cells)}" for key, cells in claims.items())
         raise InputError(f"The numbers of nodes differ: {counts}. There is one more node than cells.")

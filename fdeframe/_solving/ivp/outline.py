@@ -13,7 +13,7 @@ from ..._fields.field import Field
 from ..._model.features.profiles import survey_along
 from ..._model.mixture import Mixture
 from ..._model.reading import read_model
-from ..._model.terms import Terms
+from ..._model.time.terms import Terms
 from ..._stepping.components.function import Function
 from ..._support.arrays import Array
 

@@ -1,9 +1,12 @@
 """Carries out the plans for a user's own equations."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._accuracy.plan import Plan
 from ..._accuracy.runner import Runner
+from ..._model.time.operators import highest_order
 from ..._space.joint.components import ComponentSystem
 from ..._space.mesh import Mesh
 from ..._stepping.components.dynamics import ComponentDynamics
@@ -22,33 +25,38 @@ _NOISE, _NOISE_WITH_FIXED_STEPS = 0.02, 1e-7  # of the tolerance, and of y: fun 
 _EFFORT, _SIZE_OF_AN_EFFORT = 4, 1000  # a user cannot ask for fewer components, so the work allowed grows with them
 
 
+class Start(NamedTuple):
+    values: Array
+    rates: Array
+
+
 class ComponentRunner(Runner):
     def __init__(
-        self, setup: Setup, function: Function, jacobian: Jacobian, mass: Matrix | None, blocks: Array, initial: Array
+        self, setup: Setup, function: Function, jacobian: Jacobian, mass: Matrix | None, blocks: Array, start: Start
     ) -> None:
         super().__init__(setup.mixture, setup.scheme, (), carefully=False)
-        self._function, self._jacobian = function, jacobian
-        tolerance, start = setup.settings.tolerance, _first_trial(function, initial, setup.mixture.t_end)
+        self._function, self._jacobian, (initial, self._rate) = function, jacobian, start
+        tolerance, trial = setup.settings.tolerance, _first_trial(function, initial, setup.mixture.t_end)
         self._noise = _NOISE * tolerance if tolerance else _NOISE_WITH_FIXED_STEPS
         self._y0 = initial if mass is None else consistent_start(function, jacobian, mass, 0, initial)
-        first = jacobian(start.times[0], initial, start.values[0], np.abs(initial).max())
+        first = jacobian(trial.times[0], initial, trial.values[0], np.abs(initial).max())
         self._whole = ComponentSystem(blocks, mass, first, min(_FAINTEST_ERROR / tolerance, 1) if tolerance else 1)
         self.effort, self.may_fade = _EFFORT * max(len(initial) / _SIZE_OF_AN_EFFORT, 1), True
-        over_the_run = np.array([[setup.mixture.t_end**-model.terms.order, 1] for model in setup.mixture])
-        if jacobian.is_given and self._reaction().has_moved(first, start, over_the_run):
+        over_the_run = np.array([[setup.mixture.t_end ** -highest_order(model.terms), 1] for model in setup.mixture])
+        if jacobian.is_given and self._reaction().has_moved(first, trial, over_the_run):
             warn("jac is far from the derivative of fun at the start, which can slow or mislead Newton's method.")
 
     def system(self, meshes: tuple[Mesh, ...]) -> ComponentSystem:
         return self._whole
 
     def dynamics(self, plan: Plan) -> ComponentDynamics:
-        return ComponentDynamics(self.mixture, self._whole, self._y0, self._reaction)
+        return ComponentDynamics(self.mixture, self._whole, self._y0, self._rate, self._reaction)
 
     def _initial(self, meshes: tuple[Mesh, ...]) -> Array:
         return self._y0
 
     def _reaction(self) -> FunctionReaction:
-        order = max(model.terms.order for model in self.mixture)
+        order = max(highest_order(model.terms) for model in self.mixture)
         return FunctionReaction(self._function, self._jacobian, self._whole, order, self._noise)
 
 

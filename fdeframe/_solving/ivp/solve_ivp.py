@@ -23,7 +23,7 @@ from ..setup import Setup, first_plan
 from .arguments import read_orders, read_span, read_times, read_vector, refuse_others
 from .outline import outline, surveyed
 from .result import IvpSolution
-from .runner import ComponentRunner
+from .runner import ComponentRunner, Start
 
 _MOST_TIMES, _FEWEST_TIMES, _MOST_ENTRIES = 201, 11, 10**6  # of the default output
 
@@ -36,6 +36,7 @@ def solve_ivp(
     *,
     tolerance: float | None = None,
     t_eval: ArrayLike | None = None,
+    initial_rate: ArrayLike = 0,
     jac: Any = None,
     jac_sparsity: Any = None,
     mass: Any = None,
@@ -60,13 +61,15 @@ def solve_ivp(
     y0
         The n values at the start.
     order
-        In (0, 1]: one number, or one for each component. At 1 this is an ordinary differential equation.
+        In (0, 2]: one number, or one for each component. At 1 this is an ordinary differential equation.
     tolerance
         The largest error of the result, and not of a step; 1e-6 unless `steps` is given. With up to 32 components,
         that of each is relative to its own largest value at the output times. With more, it is relative to the
         largest of all. No error is sought below 1e-11 of the largest component, or 1e-12 of what one has been.
     t_eval
         The output times. By default, up to 201 from start to stop.
+    initial_rate
+        The rates of change at the start, of the components whose order is above 1.
     jac
         The matrix of d fun[i] / d y[j], dense or sparse, or a function ``jac(t, y)`` that returns it. By default it
         is found by differences. A large system needs a sparse one, or `jac_sparsity`.
@@ -110,6 +113,9 @@ def solve_ivp(
     if not callable(fun) or not len(initial):
         raise InputError("y0 is empty." if callable(fun) else f"fun = {shown(fun)} must be a function of t and y.")
     orders, blocks = read_orders(order, len(initial))
+    start = Start(initial, read_vector("initial_rate", initial_rate, len(initial)))
+    if start.rates.any() and max(orders) <= 1:
+        warn("initial_rate is ignored, since no order is above 1.")
     function = Function(_with(args, fun), span, vectorized)
     jacobian = Jacobian(function, len(initial), _with(args, jac) if callable(jac) else jac, jac_sparsity)
     mass = None if mass is None else square_matrix("mass", mass, len(initial))
@@ -122,7 +128,7 @@ def solve_ivp(
     times = _default_times(setup, span, len(initial)) if t_eval is None else read_times(t_eval, span)
     distinct, columns = np.unique((times - span[0]).clip(0, mixture.t_end), return_inverse=True)
     try:
-        u, estimate, taken = _solved(setup.with_times(distinct), function, jacobian, mass, blocks, initial)
+        u, estimate, taken = _solved(setup.with_times(distinct), function, jacobian, mass, blocks, start)
     except StepFailure as failure:
         raise type(failure)(function.time(failure.time), failure.what, failure.where, failure.remedy) from None
     return IvpSolution(
@@ -133,7 +139,7 @@ def solve_ivp(
 @one_thread()
 @quietly
 def _solved(
-    setup: Setup, function: Function, jacobian: Jacobian, mass: Any, blocks: Array, initial: Array
+    setup: Setup, function: Function, jacobian: Jacobian, mass: Any, blocks: Array, start: Start
 ) -> tuple[Array, float | None, int]:
     settings = setup.settings
     check_consistency(setup.scheme.time, settings.tolerance)
@@ -141,10 +147,10 @@ def _solved(
         warn_before(model, settings, setup.scheme)
     if settings.steps and setup.mixture[0].breaks:
         warn("Fixed steps do not land on the breaks, and lose their order there. Give a tolerance in place of steps.")
-    runner = ComponentRunner(setup, function, jacobian, mass, blocks, initial)
+    runner = ComponentRunner(setup, function, jacobian, mass, blocks, start)
     if settings.tolerance:
-        runner.mixture = surveyed(setup.mixture, function, initial)
-    plan = attrs.evolve(first_plan(setup), width=len(initial))
+        runner.mixture = surveyed(setup.mixture, function, start.values)
+    plan = attrs.evolve(first_plan(setup), width=len(blocks))
     plan.check_size(len(plan.times))
     outcome = carried_out(setup, runner, plan)
     return outcome.u, outcome.estimate, outcome.steps

@@ -90,7 +90,9 @@ class SpeciesSystem(Whole):
         order, rank = self._interleaving
 
         def factor(*weights: complex) -> Solve:
-            units = balancing(coupling / (np.abs(weights[: 2 * count : 2]) + coupling.diagonal())[:, None])[owners]
+            storage = np.abs(weights[: 2 * count : 2])
+            storage[storage == 0] = 1  # it is among the others
+            units = balancing(coupling / (storage + coupling.diagonal())[:, None])[owners]
             weighed = values * np.array([*weights, 1])[terms] * (units[columns] / units[rows])
             banded = factorise(Entries(rank[rows], rank[columns], weighed), self.size, is_checked=not self.is_careful)
 

@@ -18,12 +18,16 @@ _BLOCK = 32  # of steps, between two looks at the state
 
 class ComponentDynamics(Dynamics):
     def __init__(
-        self, mixture: Mixture, system: ComponentSystem, initial: Array, reaction: Callable[[], Reaction]
+        self, mixture: Mixture, system: ComponentSystem, initial: Array, rate: Array, reaction: Callable[[], Reaction]
     ) -> None:
         self.mixture, self.system, self.initial, self._reaction = mixture, system, initial, reaction
+        self._rate = rate
 
     def start(self) -> Array:
         return self.initial
+
+    def start_rate(self) -> Array:
+        return self._rate
 
     def stage_forcing(self, places: Array) -> "_NoLoad":
         return _NoLoad(np.zeros((len(places), self.system.size)))

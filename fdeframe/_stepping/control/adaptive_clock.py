@@ -92,13 +92,12 @@ class AdaptiveClock:
         return float(known_error * (share / known_share) ** self._local_error.order)
 
     def _limit(self, step: Step) -> float:
-        errors, turning = self._errors, self._implicit.turning
+        outlook = step, self._outputs.wait(step), self._implicit.turning
         if self._outputs.is_due(step):
-            return errors.at_an_output(step.length, turning)
-        wait = self._outputs.wait(step)
+            return self._errors.at_an_output(*outlook)
         if self._opening_steps:
-            return errors.in_an_opening(step.length, wait, turning, self._implicit.nonlinear_share(step.length))
-        return errors.before_an_output(step.length, wait, turning)
+            return self._errors.in_an_opening(*outlook, self._implicit.nonlinear_share(step.length))
+        return self._errors.before_an_output(*outlook)
 
     def accepts(self, step: Step, state: Array, increment: Array) -> bool:
         measured, limit = self._local_error.measure(step, state, increment), self._limit(step)
@@ -122,7 +121,7 @@ class AdaptiveClock:
         missed = self._implicit.missed
         if not np.count_nonzero(missed):
             return False
-        return bool(np.any(missed > scales * self._errors.of_a_missed_peak(step.length, self._outputs.wait(step))))
+        return bool(np.any(missed > scales * self._errors.of_a_missed_peak(step, self._outputs.wait(step))))
 
     def _advance(self, step: Step, error: float) -> None:
         share = step.stop - step.start

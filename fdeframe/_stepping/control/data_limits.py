@@ -10,7 +10,7 @@ from ..._model.features.profiles import Profile, profiles, survey_along
 from ..._model.features.samples import longest_side, response_to_a_source, response_to_a_wall
 from ..._model.mixture import Mixture
 from ..._model.model import Model
-from ..._model.terms import operator_sizes
+from ..._model.time.operators import operator_sizes
 from ..._support.arrays import Array, spread
 from ..._support.errors import ToleranceError
 from ..stages.step import BORDER_ROUNDING, Stretch

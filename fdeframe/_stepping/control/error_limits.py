@@ -8,8 +8,10 @@ import math
 
 from ..._model.features.samples import advection
 from ..._model.mixture import Mixture
-from ..._model.terms import operator_sizes
+from ..._model.time.operators import highest_order, operator_sizes
+from ..stages.step import Step
 from ..stages.tableau import Tableau
+from .lasting_waves import LastingWaves
 
 _ORDINARY = 0.3  # times the power of the tolerance at which the global error of smooth steps meets it
 _AT_AN_OUTPUT = 0.2  # the same for a value that is read from the polynomial, where errors do not cancel
@@ -21,14 +23,20 @@ _FIRST_STEP = 0.25  # times the root of the tolerance that the order gives, and 
 _LONGEST_FIRST_STEP = 1 / 16  # of that time, so that what is left of a rough start is damped before the output
 _DAMPING = 0.05  # what one step leaves of the stiff modes of a rough start, at most
 _OUTRUN = 2  # radians of a wave in one step, from which the step begins to damp it
+_WAVY = 1.05  # an order from which modes swing for long enough to matter
 _BOLDNESS = 8  # times the same root: the growth in one step, as a power of e, that is followed to the tolerance
 
 
 class ErrorLimits:
-    """`turning` is the time in which the fastest wave of a reaction turns by a radian."""
+    """The next output lies `wait` ahead of a step, and a reaction's fastest wave turns by a radian in `turning`."""
 
     def __init__(self, mixture: Mixture, tableau: Tableau, tolerance: float) -> None:
-        self._tolerance, self._forgetting = tolerance, 1 - max(model.terms.order for model in mixture)
+        self._tolerance, every = tolerance, [model.terms for model in mixture]
+        self._with_symbols = [terms for terms in every if terms.symbol]
+        self._forgetting = max(1 - max((highest_order(terms) for terms in every if not terms.symbol), default=0), 0)
+        self._waves = [LastingWaves(terms, mixture.t_end, tolerance) for terms in every if highest_order(terms) > _WAVY]
+        self.has_waves = bool(self._waves)
+        self._has_drifting_order = any("t" in order.variables for model in mixture for order in model.orders)
         self._carried = [(model.terms, advection(model)[1]) for model in mixture if model.has_advection]
         self._ordinary = _ORDINARY * tolerance ** min(tableau.degree / tableau.order, 1)
         self._at_an_output = _AT_AN_OUTPUT * tolerance ** (tableau.degree / (tableau.stage_order + 1))
@@ -38,34 +46,45 @@ class ErrorLimits:
         self.opening_steps = math.ceil(math.log(self._ordinary, _DAMPING))
         self.boldness = min(_BOLDNESS * root, tableau.pole / 2)
 
-    def at_an_output(self, length: float, turning: float) -> float:
-        return max(min(self._undamped(length, turning), self._at_an_output), _ROUNDING)
+    def at_an_output(self, step: Step, wait: float, turning: float) -> float:
+        return max(min(self._undamped(self._waving(step, wait, turning)), self._at_an_output), _ROUNDING)
 
-    def before_an_output(self, length: float, wait: float, turning: float) -> float:
-        """Memory forgets a short error by the time of an output that lies `wait` ahead."""
-        return min(self._undamped(length, turning) * (wait / length) ** self._forgetting, _LARGEST)
+    def before_an_output(self, step: Step, wait: float, turning: float) -> float:
+        return min(self._undamped(self._waving(step, wait, turning)) * self._forgotten(step.length, wait), _LARGEST)
 
-    def in_an_opening(self, length: float, wait: float, turning: float, nonlinear: float) -> float:
+    def in_an_opening(self, step: Step, wait: float, turning: float, nonlinear: float) -> float:
         """A rough start looks the same at every length of step, and diffusion damps its error away.
 
-        So only that share of the error counts which the `nonlinear` share of a reaction, or a wave, makes in the step.
+        So only that share of the error counts which the `nonlinear` share of a reaction, a wave, or a change of
+        the order makes in the step.
         """
-        share = min(nonlinear + self._waving(length, turning), 1)
-        return self._undamped(length, turning) * (wait / length) ** self._forgetting / share if share else math.inf
+        waving = self._waving(step, wait, turning)
+        share = min(nonlinear + waving + self._has_drifting_order * step.length / wait, 1)
+        return self._undamped(waving) * self._forgotten(step.length, wait) / share if share else math.inf
 
-    def of_a_missed_peak(self, length: float, wait: float) -> float:
+    def of_a_missed_peak(self, step: Step, wait: float) -> float:
         """For what a reaction that no stage has seen adds to u. No second run need see it either, so this is strict."""
-        return float(_UNSEEN * self._tolerance * max(wait / length, 1) ** self._forgetting)
+        return _UNSEEN * self._tolerance * max(self._forgotten(step.length, wait), 1)
 
-    def _undamped(self, length: float, turning: float) -> float:
+    def _forgotten(self, length: float, wait: float) -> float:
+        """By how much memory has shrunk a short error by the time of the output."""
+        least = float((wait / length) ** self._forgetting)
+        for terms in self._with_symbols:
+            least = min(
+                least, max(wait * operator_sizes(terms, wait)[0] / (length * operator_sizes(terms, length)[0]), 1)
+            )
+        return least
+
+    def _undamped(self, waving: float) -> float:
         """A long step damps a small wave away, as a second run would too. So none above the tolerance may be lost."""
-        is_outrun = self._waving(length, turning) > 1
-        return max(min(self._ordinary, self._tolerance) if is_outrun else self._ordinary, _ROUNDING)
+        return max(min(self._ordinary, self._tolerance) if waving > 1 else self._ordinary, _ROUNDING)
 
-    def _waving(self, length: float, turning: float) -> float:
-        """Above 1, the step is too long for some wave, be it of a reaction or one that a velocity carries."""
-        most = length / (_OUTRUN * turning)
+    def _waving(self, step: Step, wait: float, turning: float) -> float:
+        """Above 1, the step is too long for some wave: of a reaction, of the equation, or that a velocity carries."""
+        for waves in self._waves:
+            turning = min(turning, waves.turning(step.start * step.stretch.length + wait))
+        most = step.length / (_OUTRUN * turning)
         for terms, rate in self._carried:
-            storage, diffusion = operator_sizes(terms, length)
+            storage, diffusion = operator_sizes(terms, step.length)
             most = max(most, rate * diffusion / storage)
         return most

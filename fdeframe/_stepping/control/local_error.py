@@ -25,8 +25,11 @@ class Measured(NamedTuple):
 class LocalError:
     """`driven` is the size that u will have. A u above `faintest` is never negligible, whatever size it has had."""
 
-    def __init__(self, system: Whole, tableau: Tableau, initial: Array, driven: Array | float, faintest: Array) -> None:
+    def __init__(
+        self, system: Whole, tableau: Tableau, initial: Array, driven: Array | float, faintest: Array, has_waves: bool
+    ) -> None:
         self._system, self._driven = system, driven
+        self._passes_zero = has_waves or not system.grids  # everywhere at once
         self._sizes = self.peaks = system.sizes(initial)
         self._faintest = np.resize(faintest, self._sizes.shape)
         self._reached = np.zeros(())  # in the steps: a start that is very narrow is far larger
@@ -38,7 +41,7 @@ class LocalError:
         rows[1] += state
         top, u = self._system.nodal(rows)
         sizes, expected = self._system.sizes(u), np.maximum(self._reached, self._driven)
-        scales = sizes if self._system.grids else np.maximum(sizes, self._sizes)  # a single value passes through 0
+        scales = np.maximum(sizes, self._sizes) if self._passes_zero else sizes
         if step.start and not expected.all():  # one that sets in has the same relative error in a step of any length
             scales = np.where(expected, scales, scales / (step.stop - step.start))
         scales = np.maximum(scales, np.minimum(_NEGLIGIBLE * expected, self._faintest))

@@ -14,7 +14,7 @@ from ..species.gauge import Gauge, all_readings, gauged_blocks
 from ..species.loads import Loads
 from ..stepper import Implicit, Recorder, march
 from ..terms.remembered import RememberedTerms
-from .forcing import LevelForcing
+from .forcing import LevelForcing, WithInitialRate
 from .history import make_history
 from .implicit.dips import Dips
 from .implicit.joint_step import JointStep
@@ -36,6 +36,8 @@ def advance_by_levels(dynamics: Dynamics, scheme: Scheme, run: Run, budget: Budg
     mesh = timelines[0].mesh
     forcing, implicit = _alone(dynamics.members[0], timelines[0]) if _is_alone(dynamics) else (None, None)
     forcing = forcing or dynamics.level_forcing(timelines)
+    if any(len(timeline.rate_load) for timeline in timelines):
+        forcing = WithInitialRate(forcing, system, timelines, dynamics.start_rate())
     start = forcing.first_state()
     histories = [make_history(line, start[place]) for line, place in zip(timelines, system.places, strict=True)]
     kernel_for = functools.partial(new_kernel, timelines, run, start)

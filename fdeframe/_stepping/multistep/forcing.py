@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..._space.systems.system import System
+from ..._space.systems.whole import Whole
 from ..._support.arrays import Array
+from ..dynamics import LevelData
 from ..joined import JoinedForcing
 from ..species.loads import Loads
 from .timeline import Timeline
@@ -63,6 +65,21 @@ class JoinedLevelForcing(JoinedForcing[int]):
 
     def first_state(self) -> Array:
         return np.concatenate([part.first_state() for part in self._levels])
+
+
+class WithInitialRate:
+    """Another forcing, and the load of the start's rate of change."""
+
+    def __init__(self, forcing: LevelData, system: Whole, timelines: Sequence[Timeline], rate: Array) -> None:
+        self._forcing, self.block, self.first_state = forcing, forcing.block, forcing.first_state
+        self._loads = []
+        for timeline, place in zip(timelines, system.places, strict=True):
+            sums = np.zeros((2, system.size))
+            sums[0, place] = -rate[place]
+            self._loads += [(timeline.rate_load, system.couple(sums))] * bool(len(timeline.rate_load))
+
+    def load(self, n: int) -> Array:
+        return sum((weights[n - 1] * load for weights, load in self._loads), self._forcing.load(n))
 
 
 class _Sampler:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._model.terms import Pairs, Terms
+from ..._model.time.terms import Pairs, Terms
 from ..._support.arrays import Array
 from ..._support.errors import FdeError
 from ..run import Run

@@ -2,11 +2,22 @@
 
 import numpy as np
 
-from ..._bases.temporal import ConvolutionWeights, checked_weights
-from ..._model.terms import Pairs, Terms
+from ..._bases.temporal import ConvolutionWeights, checked_weights, cumulative_weights
+from ..._model.time.terms import Pairs, Terms
 from ..._support.arrays import Array
 
 INSET = 20  # the e-folds by which the circle damps the last term of a series
+
+
+def _weights(time: ConvolutionWeights, order: float, count: int) -> Array:
+    if order > 1:
+        return np.diff(cumulative_weights(time, order, count, 1), prepend=0)
+    return checked_weights(time, time.weights(order, count), count)
+
+
+def is_a_stable(time: ConvolutionWeights) -> bool:
+    difference, average = symbols(time, Terms([(1, 1)]), 1)
+    return bool((difference / average).real.min() > 0)
 
 
 def symbols(time: ConvolutionWeights, terms: Terms, step: float, count: int = 4096) -> tuple[Array, Array]:
@@ -18,7 +29,7 @@ def symbols(time: ConvolutionWeights, terms: Terms, step: float, count: int = 40
     damping = np.exp(-INSET / count * np.arange(count))
 
     def series(pairs: Pairs) -> Array:
-        weights = sum(a / step**r * checked_weights(time, time.weights(r, count), count) for a, r in pairs)
+        weights = sum(a / step**r * _weights(time, r, count) for a, r in pairs)
         return np.fft.rfft(weights * damping).conj()
 
     return series(terms.caputo + terms.leak), series(terms.diffusion)

@@ -7,7 +7,8 @@ so that any number of terms costs the same as one. Both weigh the increments of 
 import numpy as np
 
 from ..._bases.temporal import ConvolutionWeights, checked_weights, cumulative_weights
-from ..._model.terms import Pairs, Terms, operator_sizes
+from ..._model.time.operators import operator_sizes
+from ..._model.time.terms import Pairs, Terms
 from ..._registry.scheme import Scheme
 from ..._support.arrays import Array
 from ..run import Run, time_mesh
@@ -24,6 +25,7 @@ class Timeline:
         given = scheme.time.source_offset
         self.source_offsets = self.offsets if given is None else np.broadcast_to(given, run.steps)
         self.initial_load = np.zeros(0)  # the weight of u(0) in the load of steps 1, 2, ...
+        self.rate_load = np.zeros(0)  # the same of the initial rate
         self.initial_share = np.ones(1)  # how much of u(0) the state holds at levels 0, 1, ...; then all
         self._latest = (0, np.empty(0))
 
@@ -81,6 +83,8 @@ class UniformTimeline(Timeline):
         if scheme.is_corrected:
             self.initial_share = np.concatenate([[0], 1 + self.correction(1), [1]])
         self.initial_load = np.convolve(caputo, np.diff(self.initial_share, prepend=0))[1:count]
+        if above_one := tuple((a, r) for a, r in terms.caputo if r > 1):  # these do not act on t * rate either
+            self.rate_load = step * summed(above_one).cumsum()
         self._reversed: Array | None = None
 
     def _offsets(self) -> Array:

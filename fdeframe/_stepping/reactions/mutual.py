@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._model.features.samples import sampled
 from ..._model.mixture import Mixture
+from ..._model.time.operators import highest_order
 from ..._space.grid import coordinates
 from ..._space.joint.species import SpeciesSystem, balancing
 from ..._support.arrays import Array
@@ -29,7 +30,7 @@ class MutualReaction(Reaction):
         self._own = [OwnReaction(model, coordinates(model.axes, system.grids)) for model in mixture]
         self._names = mixture.names
         self._one_at_a_time = np.eye(len(mixture)).reshape(len(mixture), 1, -1, *[1] * len(system.grids))
-        self._order = max(model.terms.order for model in mixture)
+        self._order = max(highest_order(model.terms) for model in mixture)
         self._diffusivities = np.array(
             [min((sampled(model, each).mean() for each in model.diffusivity), default=0) for model in mixture]
         )

@@ -30,10 +30,10 @@ from .loads import Loads, with_releases
 
 
 class SpeciesDynamics(Dynamics):
-    """`initial` has the species last, as results do, and is without the releases."""
+    """`initial` and `rate` have the species last, as results do. The first is without the releases."""
 
-    def __init__(self, mixture: Mixture, system: System | SpeciesSystem, initial: Array) -> None:
-        self.mixture, self.system = mixture, system
+    def __init__(self, mixture: Mixture, system: System | SpeciesSystem, initial: Array, rate: Array) -> None:
+        self.mixture, self.system, self._rate = mixture, system, rate
         self._joint = system if isinstance(system, SpeciesSystem) else None
         parts = system.parts if isinstance(system, SpeciesSystem) else [system]
         self.members = [
@@ -53,6 +53,10 @@ class SpeciesDynamics(Dynamics):
                 walls = loads.walls(np.zeros(1))[0] if loads.has_walls else walls
             states.append(system.state_of(initial, walls))
         return np.concatenate(states)
+
+    def start_rate(self) -> Array:
+        numbered = enumerate(self.members)
+        return np.concatenate([each.system.state_of(self._rate[..., number], 0) for number, each in numbered])
 
     def stage_forcing(self, places: Array) -> Forcing[Step]:
         parts = [StageForcing(Loads(model, system), system, places) for model, system, *_ in self.members]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from ..._model.terms import operator_sizes
+from ..._model.time.operators import operator_sizes
 from ..._space.systems.factorisation import Solve
 from ..._space.systems.whole import Slope
 from ..._support.arrays import Array
@@ -14,7 +14,7 @@ from ..budget import Budget, work_of_factoring
 from ..dynamics import Dynamics
 from ..reactions.reaction import Trial
 from ..terms.remembered import Tangent
-from .history import StageHistory
+from .memory.history import StageHistory
 from .step import Step
 from .tableau import Tableau
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._model.time.operators import highest_order
 from ..._space.systems.factorisation import Singular
 from ..._support.arrays import Array
 from ..budget import Budget
@@ -15,8 +16,8 @@ from ..failure import StepFailure
 from ..iteration import Iteration
 from ..reactions.reaction import Trial
 from ..terms.remembered import RememberedTerms
-from .history import StageHistory
 from .linear_stages import LinearStages
+from .memory.history import StageHistory
 from .step import Step
 from .tableau import Tableau
 
@@ -53,7 +54,7 @@ class NewtonStages(LinearStages):
     ) -> None:
         super().__init__(dynamics, tableau, histories, boldness, budget)
         self._others, self._precision = others, max(_MARGIN * precision, _ROUNDING)
-        self._order = max(model.terms.order for model in dynamics.mixture)
+        self._order = max(highest_order(model.terms) for model in dynamics.mixture)
         self._last: _Solved | None = None
         self._share: float | None = None  # of the last step's change that is not linear, once it has been asked for
         self._peak, self._fewest_sweeps = np.zeros(()), _MOST_IN_CONTRAST

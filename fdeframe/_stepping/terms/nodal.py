@@ -10,7 +10,7 @@ from ..._model.boundary import Side
 from ..._model.features.samples import sampled_start
 from ..._model.model import Model
 from ..._model.normal_form import positive_storage
-from ..._model.terms import Pairs
+from ..._model.time.terms import Pairs
 from ..._space.lines import not_negative
 from ..._space.systems.system import System
 from ..._support.arrays import Array

@@ -1,15 +1,14 @@
 """Those terms under their Riemann-Liouville derivatives. Each has a history of its own loads."""
 
-import functools
 import operator
 from collections.abc import Callable, Sequence
-from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._model.terms import Pairs
+from ..._model.time.terms import Pairs
 from ..._space.grid import coordinates
-from ..._space.systems.whole import Place, Whole
+from ..._space.systems.whole import Whole
 from ..._support.arrays import Array, Matrix
 from ..dynamics import Dynamics, Member
 from .nodal import UnheldStorage, UnstoredLeak, Wall, WallFeedback
@@ -44,6 +43,20 @@ class Kernel(Protocol[_Step]):
     def append(self, step: _Step, increment: Array, /) -> None: ...
 
 
+class Remembered(Protocol[_Step]):
+    """A term with its memory. It is given whole states, and returns the loads of its own block."""
+
+    def past(self, step: _Step, /) -> Array: ...
+
+    def present(self, step: _Step, states: Array, /) -> Array: ...
+
+    def linears(self, step: _Step, states: Array, /) -> list[tuple[Linear, Array]]:
+        """Each with its weights on the step's own increments."""
+
+    def record(self, step: _Step, states: Array, /) -> None: ...
+
+
+_Weighed: TypeAlias = tuple[int, Linear, Array]  # a block, a linear part on it, and its weights
 KernelMaker: TypeAlias = Callable[[int, Pairs, Reading, int], Kernel[Step]]  # for a block, and so many entries
 
 
@@ -65,14 +78,12 @@ def _terms_of(member: Member) -> list[Term]:
 class Tangent:
     """The linear part of every term, for one size of step. Its weights have an axis for each matrix."""
 
-    def __init__(
-        self, system: Whole, blocks: Sequence[int], linears: Sequence[Linear], weights: Sequence[Array]
-    ) -> None:
+    def __init__(self, system: Whole, linears: Sequence[_Weighed]) -> None:
         self._system, self._linears = system, linears
-        self.shifts = np.zeros((2 * len(system.places), *weights[0].shape))
+        self.shifts = np.zeros((2 * len(system.places), *linears[0][2].shape))
         self.matrices: list[Matrix] = []
         self.weights: list[Array] = []
-        for block, linear, own in zip(blocks, linears, weights, strict=True):
+        for block, linear, own in linears:
             self.shifts[2 * block : 2 * block + 2] += [-linear.on_mass * own, linear.on_stiffness * own]
             if linear.matrix:
                 self.matrices.append(system.embedded(block, linear.matrix()))
@@ -91,52 +102,60 @@ class Tangent:
         own = self._system.couple(self._system.picked(sums))
         return np.asarray(sum(map(operator.matmul, self.matrices, sums[len(self.shifts) :]), own))
 
-    def overstates(self, linears: Sequence[Linear]) -> bool:
-        old, new = ([size for each in listed for size in each.sizes] for listed in (self._linears, linears))
-        return any((then > _FALLEN * now + _SLIGHT * now.max()).any() for then, now in zip(old, new, strict=True))
+    def overstates(self, linears: Sequence[_Weighed]) -> bool:
+        old, new = ([size for _, each, _ in listed for size in each.sizes] for listed in (self._linears, linears))
+        return any((then > _FALLEN * now + _SLIGHT * now.max()).any() for then, now in zip(old, new, strict=False))
 
 
-class _Entry(NamedTuple, Generic[Step]):
-    block: int
-    place: Place
-    term: Term
-    reading: Reading  # its loads, from the whole state
-    kernel: Kernel[Step]
+class _UnderAKernel(Generic[Step]):
+    def __init__(self, dynamics: Dynamics, block: int, term: Term, kernel_for: KernelMaker[Step]) -> None:
+        self._named, self._place, self._term = dynamics.named, dynamics.members[block].place, term
+        self._kernel = kernel_for(block, term.pairs, self._loads, dynamics.members[block].system.size)
+
+    def _loads(self, times: Array, states: Array) -> Array:
+        return self._term.loads(Moment(times, self._named(states)), states[:, self._place])
+
+    def past(self, step: Step) -> Array:
+        return self._kernel.past(step)
+
+    def present(self, step: Step, states: Array) -> Array:
+        kernel = self._kernel
+        return np.asarray(kernel.own(step) @ (self._loads(kernel.times(step), states) - kernel.latest))
+
+    def linears(self, step: Step, states: Array) -> list[tuple[Linear, Array]]:
+        moment = Moment(self._kernel.times(step), self._named(states))
+        return [(self._term.linearised(moment, states[:, self._place]), self._kernel.own(step))]
+
+    def record(self, step: Step, states: Array) -> None:
+        kernel = self._kernel
+        if kernel.remembers:
+            kernel.append(step, self._loads(kernel.times(step), states) - kernel.latest)
 
 
 class RememberedTerms(Generic[Step]):
-    def __init__(self, dynamics: Dynamics, kernel_for: KernelMaker[Step]) -> None:
-        self._dynamics = dynamics
-        self._entries: list[_Entry[Step]] = []
-        for block, member in enumerate(dynamics.members):
-            for term in _terms_of(member):
-                reading = functools.partial(self._loads, term, member.place)
-                kernel = kernel_for(block, term.pairs, reading, member.system.size)
-                self._entries.append(_Entry(block, member.place, term, reading, kernel))
+    """Those of every species, and any `others`, each with the number of its block."""
 
-    def _loads(self, term: Term, place: Place, times: Array, states: Array) -> Array:
-        return term.loads(Moment(times, self._dynamics.named(states)), states[:, place])
+    def __init__(
+        self, dynamics: Dynamics, kernel_for: KernelMaker[Step], others: Sequence[tuple[int, Remembered[Step]]] = ()
+    ) -> None:
+        self._system, self._entries = dynamics.system, list(others)
+        for block, member in enumerate(dynamics.members):
+            self._entries += [(block, _UnderAKernel(dynamics, block, term, kernel_for)) for term in _terms_of(member)]
 
     def add_past(self, step: Step, load: Array) -> None:
-        for entry in self._entries:
-            load[:, entry.place] += entry.kernel.past(step)
+        for block, entry in self._entries:
+            load[:, self._system.places[block]] += entry.past(step)
 
     def add_present(self, step: Step, states: Array, load: Array) -> None:
-        for _, place, _, reading, kernel in self._entries:
-            load[:, place] += kernel.own(step) @ (reading(kernel.times(step), states) - kernel.latest)
+        for block, entry in self._entries:
+            load[:, self._system.places[block]] += entry.present(step, states)
 
-    def linears(self, step: Step, states: Array) -> list[Linear]:
-        species = self._dynamics.named(states)
-        return [
-            term.linearised(Moment(kernel.times(step), species), states[:, place])
-            for _, place, term, _, kernel in self._entries
-        ]
+    def linears(self, step: Step, states: Array) -> list[_Weighed]:
+        return [(block, *each) for block, entry in self._entries for each in entry.linears(step, states)]
 
     def tangent(self, step: Step, states: Array) -> Tangent:
-        blocks, weights = [each.block for each in self._entries], [each.kernel.own(step) for each in self._entries]
-        return Tangent(self._dynamics.system, blocks, self.linears(step, states), weights)
+        return Tangent(self._system, self.linears(step, states))
 
     def record(self, step: Step, state: Array, increment: Array) -> None:
-        for *_, reading, kernel in self._entries:
-            if kernel.remembers:
-                kernel.append(step, reading(kernel.times(step), np.atleast_2d(state + increment)) - kernel.latest)
+        for _, entry in self._entries:
+            entry.record(step, np.atleast_2d(state + increment))

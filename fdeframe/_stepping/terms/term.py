@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..._model.terms import Pairs
+from ..._model.time.terms import Pairs
 from ..._support.arrays import Array, Matrix
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._bases.runge_kutta import RungeKuttaWeights, checked_tableau
 from ..._bases.temporal import ConvolutionWeights
 from ..._model.model import Model
-from ..._model.terms import Pairs
+from ..._model.time.operators import symbols_at
 from ..._registry.scheme import Scheme
 from ..._stepping.multistep.stability_region import INSET, symbols
 from ..._stepping.multistep.timeline import Timeline
@@ -32,8 +32,8 @@ def growth_test(model: Model, scheme: Scheme, run: Run, damping: float) -> Growt
     z = np.exp((-INSET + 2j * np.pi * kept) / _TERMS)
     if isinstance(time, RungeKuttaWeights):
         s = _stage_symbols(checked_tableau(time), z) / run.step
-        terms = model.terms
-        return _by_roots(_symbol(terms.caputo + terms.leak, s) - damping, _symbol(terms.diffusion, s))
+        storage, diffusion = symbols_at(model.terms, s)
+        return _by_roots(storage - damping, diffusion)
     if isinstance(time, ConvolutionWeights):
         storage, diffusion = (series[kept] for series in symbols(time, model.terms, run.step, _TERMS))
         offset = time.offset if time.source_offset is None else time.source_offset
@@ -45,10 +45,6 @@ def _stage_symbols(matrix: Array, z: Array) -> Array:
     """The eigenvalues of a step's derivative, inv(A) (stages - z * last stage), for each z."""
     last_stage = np.eye(len(matrix))[[-1] * len(matrix)]
     return np.linalg.eigvals(np.linalg.inv(matrix) @ (np.eye(len(matrix)) - z[:, None, None] * last_stage))
-
-
-def _symbol(pairs: Pairs, s: Array) -> Array:
-    return sum((a * s**r for a, r in pairs), np.zeros(s.shape))
 
 
 def _by_roots(storage: Array, diffusion: Array) -> GrowthTest:

@@ -73,6 +73,8 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
         notes.append(
             "The coefficients count as they are at t_end, for the median of u(0). Walls count without their u."
         )
+    if model.orders:
+        notes.append("An order that varies counts at its highest.")
     if not model.reaction.is_zero:
         notes.append(f"The reaction counts with its most negative slope at the start, {damping:.4g}.")
     return Stability(

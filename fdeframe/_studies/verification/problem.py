@@ -17,10 +17,12 @@ def problem_trials(problem: Problem) -> Iterator[Trial]:
 
 
 def _contract(problem: Problem) -> Finding:
-    terms = model_of(problem).terms
+    model, terms = model_of(problem), problem.terms()
     if problem.terms() != terms:
         return False, "terms() must return the same on every call."
-    return True, f"its data parse, and it has {len(terms.caputo + terms.diffusion + terms.leak)} terms."
+    read = model.terms
+    count = len(read.caputo + read.diffusion + read.leak) + len(model.orders) + bool(read.symbol)
+    return True, f"its data parse, and it has {count} terms."
 
 
 def _convergence(problem: Problem) -> Finding:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._bases.problem import Problem
 from ..._bases.temporal import ConvolutionWeights
-from ..._model.terms import Terms
+from ..._model.time.terms import Terms
 from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve
 from ..._space.spectrum import is_growing, spectrum, widest_angle

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._bases.runge_kutta import RungeKuttaWeights
 from ..._bases.temporal import ConvolutionWeights, TemporalWeights, checked_weights
-from ..._model.terms import Terms
+from ..._model.time.terms import Terms
 from ..._solving.consistency import cubic_error
 from ..._solving.solve import solve
 from ..._stepping.stages.tableau import tableau_of

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 import fdeframe
-from fdeframe._stepping.stages.exponentials import Exponentials
+from fdeframe._stepping.stages.memory.exponentials import Exponentials
 from fdeframe_plugins import Cable, ModifiedSubdiffusion, MultiTerm, Radau5, Subdiffusion
 from references import SEALED, SINE, UNIT, mode, observed_order, slab
 
@@ -52,7 +52,7 @@ def test_radau5_is_the_published_tableau():
 @pytest.mark.parametrize("order", [0, 0.01, 0.3, 0.9, 0.999, 1])
 @pytest.mark.parametrize("precision", [1e-6, 1e-12])
 def test_the_exponentials_hold_a_power_of_s(order, precision):
-    exponentials, s = Exponentials(10, precision, is_fractional=True), 1j * np.geomspace(0.1, 1e7, 300)
+    exponentials, s = Exponentials(fdeframe.Terms([(1, 0.5)]), 10, precision), 1j * np.geomspace(0.1, 1e7, 300)
     exponentials.serve(1e-6)
     *weights, instant = exponentials.weights(((2, order),))
     np.testing.assert_allclose(

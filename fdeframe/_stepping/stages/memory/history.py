@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ..._model.terms import Terms, has_memory
-from ..._support.arrays import Array
+from ...._model.time.terms import Terms
+from ...._support.arrays import Array
+from ..step import Step
+from ..tableau import Tableau
 from .exponentials import Exponentials
-from .step import Step
-from .tableau import Tableau
 
-_SPARE = 256  # rates are added for steps this much shorter than the one in hand, since adding them costs a step
 _MOST_SIZES = 256  # whose weights are kept; on a graded mesh no size comes twice
 
 
@@ -27,12 +26,13 @@ class _Weights(NamedTuple):
     start: Array  # that column, from what is left of the start in each z and in v'
     fading: Array  # of each z over the step, with 0 for v'
     gain: Array  # of each z, from the stages' increments
+    responses: Array  # of each z, and last of v', at the stages
 
 
 class StageHistory:
     def __init__(self, terms: Terms, tableau: Tableau, horizon: float, precision: float, start: Array) -> None:
         self._terms, self._tableau = terms, tableau
-        self._exponentials = Exponentials(horizon, precision, has_memory(terms))
+        self.exponentials = Exponentials(terms, horizon, precision)
         self._store = np.array([start, start])  # z for each rate, and then the start
         self._left = np.ones(2)  # of the start, in each z and in v'
         self._by_size: dict[int, _Weights] = {}
@@ -41,7 +41,11 @@ class StageHistory:
 
     @property
     def rates(self) -> Array:
-        return self._exponentials.rates
+        return self.exponentials.rates
+
+    @property
+    def z(self) -> Array:
+        return self._store[:-1]
 
     def own(self, step: Step) -> Array:
         """The storage and the diffusion weights of the stages on their own increments."""
@@ -62,8 +66,8 @@ class StageHistory:
 
     def weights(self, step: Step) -> _Weights:
         if step.size not in self._by_size:
-            if step.length < self._exponentials.shortest:
-                self._add_rates(step.length / _SPARE)
+            if step.length < self.exponentials.shortest:
+                self._add_rates(step.length)
             if len(self._by_size) > _MOST_SIZES:
                 self._by_size.clear()
             self._by_size[step.size] = self._weights(step.length)
@@ -76,7 +80,9 @@ class StageHistory:
         responses[0] = np.eye(len(inverse))
         responses = np.concatenate([responses, [inverse / length]])
         to_constant = responses.sum(axis=2).T
-        caputo, leak, diffusion = map(self._exponentials.weights, (terms.caputo, terms.leak, terms.diffusion))
+        caputo, leak, diffusion = map(self.exponentials.weights, (terms.caputo, terms.leak, terms.diffusion))
+        if terms.symbol:
+            caputo += self.exponentials.of_symbol(terms.symbol)
         kernels = np.array([caputo + leak, diffusion])
         past = kernels[:, None] * to_constant
         on_start = np.array([-caputo, np.zeros(len(caputo))])
@@ -87,12 +93,13 @@ class StageHistory:
             start=on_start[:, None] * to_constant,
             fading=np.append(to_constant[-1, :-1], 0),
             gain=responses[:-1, -1].copy(),
+            responses=responses,
         )
 
-    def _add_rates(self, shortest: float) -> None:
+    def _add_rates(self, length: float) -> None:
         """Every step so far was long beside the new rates, so their z is v' / rate."""
         count = len(self.rates)
-        self._exponentials.serve(shortest)
+        self.exponentials.serve(length)
         added = self.rates[count:]
         shares = self.rates[count - 1] / added if self._has_begun else np.ones(len(added))
         self._store = np.concatenate([self._store[:-1], np.outer(shares, self._store[-2]), self._store[-1:]])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._support.arrays import Array
+from ...._support.arrays import Array
+from ..step import Step
+from ..tableau import Tableau
 from .history import StageHistory
-from .step import Step
-from .tableau import Tableau
 
 
 class StageKernel:

@@ -1,0 +1,1 @@
+"""The memory of a run with stages, held as decaying exponentials."""

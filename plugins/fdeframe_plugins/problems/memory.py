@@ -1,0 +1,25 @@
+"""Diffusion with any memory kernel."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+import fdeframe
+
+
+@fdeframe.register("memory")
+@attrs.frozen(kw_only=True, eq=False)
+class Memory(fdeframe.Problem):
+    """K(s) (U - u(0) / s) = L U, in Laplace's domain.
+
+    Parameters
+    ----------
+    symbol
+        K, a formula or a function of the complex variable s. "s^0.5" is subdiffusion.
+    """
+
+    symbol: str | Callable[[Any], Any] = attrs.field(metadata={"example": "(s + 3)^0.5 - 3^0.5"})
+
+    def terms(self) -> fdeframe.Terms:
+        return fdeframe.Terms(symbol=self.symbol)
