@@ -28,6 +28,7 @@ _DECAYED = (
 )
 _FAINTEST = 0.01  # of the largest output: a smaller u need not be followed to its own precision
 
+_ALL_THE_WAY = 1e-250  # the u down to which one is followed that will grow again
 _UNEXPLAINED = 100  # an error this many times what any piece loses was made between the output times, anywhere
 _WORST_ON_THE_WAY = 0.1  # of the largest loss there, from which a piece is refined
 _LARGEST_FACTOR, _LARGEST_FACTOR_IN_A_BOX = 8, 2  # of the cells of a uniform mesh, at once
@@ -63,6 +64,9 @@ class Refinement:
             try:
                 attempt = self._attempt(plan)
             except StepFailure as failure:
+                if not plan.meshes and (self._faintest > _ALL_THE_WAY).any():  # an error may have changed a sign
+                    self._faintest = np.array(_ALL_THE_WAY)
+                    continue
                 self._outlook.failed(failure)
                 plan = attrs.evolve(plan, meshes=tuple(refined(mesh, plan.scheme) for mesh in plan.meshes))
                 continue
@@ -87,7 +91,7 @@ class Refinement:
         return attempt.space <= self._most_in_space and attempt.time <= self._portion * (self.tolerance - attempt.space)
 
     def _attempt(self, plan: Plan) -> Attempt:
-        plan, (u, fluxes, _) = self._adapted(plan)
+        plan, (u, fluxes, *_) = self._adapted(plan)
         self._give_up_reached_tears(plan)
         return attrs.evolve(self._estimated(plan, u), fluxes=fluxes)
 
@@ -111,7 +115,11 @@ class Refinement:
         """The first run shows the size of u, and with it any decay or tear that calls for another."""
         plan, marched = self.estimator.adapted(plan, self._step_tolerance, self._faintest)
         scales = self.estimator.scales
-        is_first, self._faintest = np.isinf(self._faintest).all(), _FAINTEST * scales
+        is_first, is_lost = np.isinf(self._faintest).all(), self._faintest > _ALL_THE_WAY
+        self._faintest = np.where(is_lost, _FAINTEST * scales, _ALL_THE_WAY)
+        if marched.regrown is not None and (is_lost & marched.regrown).any():  # its errors have grown with it
+            self._faintest = np.where(marched.regrown, _ALL_THE_WAY, self._faintest)
+            plan, marched = self.estimator.adapted(plan, self._step_tolerance, self._faintest)
         if not is_first:
             return plan, marched
         species = zip(self._mixture, self.tolerance * scales, strict=False)

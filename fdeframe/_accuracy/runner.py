@@ -82,7 +82,7 @@ class Runner:
         if not len(plan.later_times):
             return plan, self.joined(plan, [])
         marched, run = adapt(self.dynamics(plan), plan.scheme, plan.later_times, tolerance, faintest, budget)
-        return attrs.evolve(plan, runs=(run,)), self.joined(plan, [marched])._replace(peaks=marched.peaks)
+        return attrs.evolve(plan, runs=(run,)), marched._replace(u=self.joined(plan, [marched]).u)
 
     def joined(self, plan: Plan, later: Sequence[Marched]) -> Marched:
         """u has a row for t = 0 if that is an output time, and the fluxes do not."""

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import cattrs
@@ -12,11 +12,12 @@ from .._bases.problem import COMMON_FIELDS, Problem
 from .._fields.curve import Curve
 from .._fields.formulas.formula import constant
 from .._model.names import read_parameters
+from .._model.reader import misplaced
 from .._model.requests.settings import KEYS
 from .._registry.problem_factory import common_keys, make_problem, problem_keys
 from .._registry.registry import lookup, registered
 from .._support.checks import count, is_list, table
-from .._support.errors import InputError, check_names, shown
+from .._support.errors import InputError, UnknownVariable, check_names, shown
 from .._support.signatures import keywords
 
 TABLES = ("parameters", "curves", "problem", "species", *KEYS, "fit")
@@ -64,7 +65,11 @@ def case_parameters(tables: Mapping[str, Any]) -> dict[str, float]:
 
 
 def build_problem(
-    given: Mapping[str, Any], parameters: Mapping[str, float], curves: Mapping[str, Curve], title: str = "problem"
+    given: Mapping[str, Any],
+    parameters: Mapping[str, float],
+    curves: Mapping[str, Curve],
+    title: str = "problem",
+    species: Collection[str] = (),
 ) -> Problem:
     """From the table with this `title`."""
     cls, given = lookup("problem", given["type"]), {key: value for key, value in given.items() if key != "type"}
@@ -86,6 +91,8 @@ def build_problem(
     try:
         return make_problem(cls, arguments)
     except InputError as error:
+        if isinstance(error, UnknownVariable) and error.name in species:
+            raise misplaced(f"{title}.{str(error).partition(' ')[0]}", error.name) from None
         raise InputError(f"[{title}] {error}") from error.__cause__
 
 

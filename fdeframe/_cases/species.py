@@ -20,7 +20,7 @@ def build_species(tables: Mapping[str, Any], parameters: Mapping[str, float], cu
     own_keys = keys_of(lookup("problem", shared["type"])) if "type" in shared else []
     check_names("key under [problem]", shared, [*taken, *own_keys])
     return Coupled(
-        **{name: build_problem(each, parameters, curves, f"species.{name}") for name, each in merged.items()}
+        **{name: build_problem(each, parameters, curves, f"species.{name}", merged) for name, each in merged.items()}
     )
 
 

@@ -57,8 +57,10 @@ class DataReader:
                 data = data.renamed(self._own, "u") if self._own in data.variables else data
         except UnknownVariable as error:
             if error.name in self._species and not has_species:
-                raise _misplaced(key, error.name) from None
-            raise (PerhapsSpecies if has_species and error.name not in VARIABLES else InputError)(error) from None
+                raise misplaced(key, error.name) from None
+            if error.name[:-2] in self._species and error.name[-2:] in ("_x", "_y", "_z"):
+                raise InputError(f"{key} uses {error.name}. Data that depend on a gradient are not covered.") from None
+            raise (PerhapsSpecies(error) if has_species and error.name not in VARIABLES else error) from None
         return taking_limits(Field(key, data, [*variables, *by_name], self._names), self._ranges)
 
     def _function(
@@ -88,6 +90,6 @@ class DataReader:
         return f"{self._own}.{key}" if self._own else key
 
 
-def _misplaced(key: str, species: str) -> InputError:
+def misplaced(key: str, species: str) -> InputError:
     remedy = "For an exchange at a wall, use flux." if "boundary" in key else "Write it out as a formula."
     return InputError(f"{key} must be known beforehand, so it cannot use the species {species}. {remedy}")

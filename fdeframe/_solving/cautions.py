@@ -19,14 +19,22 @@ from .._space.grid import Grid
 from .._space.spectrum import is_unstable_at_walls
 from .._stepping.multistep.stability_region import symbols
 from .._support.arrays import Array
-from .._support.errors import InputError, warn
+from .._support.errors import InputError, collected_warnings, warn
 
 _ABSURD = 1e10  # times the size of its data: no stable scheme makes u so large unless the equation does
 _NOTABLE_ROUNDING = 1e-7  # of u, on a fixed grid
 _ORDER_OVER_KNOTS = 2  # that fixed steps keep where the slope of a curve jumps
 
 
-def warn_before(model: Model, settings: Settings, scheme: Scheme) -> None:
+def warn_before(mixture: Mixture, settings: Settings, scheme: Scheme) -> None:
+    with collected_warnings() as messages:
+        for model in mixture:
+            _warn_of(model, settings, scheme)
+    for message in dict.fromkeys(messages):
+        warn(message)
+
+
+def _warn_of(model: Model, settings: Settings, scheme: Scheme) -> None:
     for doubt in model.doubts:
         warn(doubt)
     if settings.cells:

@@ -103,8 +103,8 @@ def solve_with_plan(problem: Problem, arguments: Mapping[str, Any], like: Plan |
     setup, stopped = set_up(problem, arguments, like.reach if like else 1), False
     for plugin in (setup.scheme.space, setup.scheme.time):
         check_consistency(plugin, setup.settings.tolerance)
-    for model in () if like else setup.mixture:
-        warn_before(model, setup.settings, setup.scheme)
+    if not like:
+        warn_before(setup.mixture, setup.settings, setup.scheme)
     if setup.settings.stop:
         setup, stopped = until_stop(setup)
     outcome = carry_out(setup, like) if like else with_far_ends(setup)

@@ -65,7 +65,7 @@ def adapt(
     local_error = LocalError(system, tableau, dynamics.initial, dynamics.driven_sizes(), faintest, errors.has_waves)
     watch = StallWatch(dynamics, run.horizon)
     clock = AdaptiveClock(borders, stages.implicit, stages.outputs, local_error, errors, data, watch)
-    marched = stages.march(clock)._replace(peaks=np.ravel(local_error.peaks))
+    marched = stages.march(clock)._replace(peaks=np.ravel(local_error.peaks), regrown=np.ravel(local_error.regrown))
     return marched, attrs.evolve(run, levels=tuple(map(np.array, clock.levels)))
 
 
@@ -82,10 +82,8 @@ class _Stages:
             for term in variable_orders(member.model.terms)
         ]
         self._others = None if dynamics.mixture.has_fixed_matrices else RememberedTerms(dynamics, self._kernel, orders)
-        parts = (dynamics, tableau, self._histories, boldness, budget)
-        self.implicit = (
-            LinearStages(*parts) if dynamics.is_linear else NewtonStages(*parts, run.precision, self._others)
-        )
+        parts = (dynamics, tableau, self._histories, boldness, budget, run.precision)
+        self.implicit = LinearStages(*parts) if dynamics.is_linear else NewtonStages(*parts, self._others)
         self._gauges = [
             Gauge(dynamics, block, StageKernel(self._histories[block], tableau), self._kernel, self._outputs())
             for block in gauged_blocks(dynamics)

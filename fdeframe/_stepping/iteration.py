@@ -17,6 +17,7 @@ _WORST_CONTRACTION = 0.99  # bounds how far a residual is taken to understate th
 class Iteration:
     def __init__(self) -> None:
         self.idle, self._least = 0, math.inf  # the sweeps since the least residual so far
+        self._is_trusted = True
         self.restart()
 
     def restart(self) -> None:
@@ -43,9 +44,13 @@ class Iteration:
             moved = (image_change.reshape(image.shape) / self._sizes).ravel()
             ratio = np.abs(moved).max() / np.abs(moved - residual_change).max()
             self._contraction = max(self._contraction, min(_WORST_CONTRACTION, ratio))
-            self.error *= self._contraction / (1 - self._contraction)
+            self.error *= max(self._contraction / (1 - self._contraction), not self._is_trusted)
         self.first_residual = self.first_residual if self.count else self.residual
-        self.count += 1
+        self.count, self._is_trusted = self.count + 1, True
+
+    def distrust(self) -> None:
+        """The next iterate is not the one that was proposed, so how the map contracts says nothing of its error."""
+        self._is_trusted = False
 
     def next_iterate(self) -> list[Array]:
         """With its companion: the last image, or if that gains slowly, the mixture whose residual is least."""

@@ -18,6 +18,7 @@ class Marched(NamedTuple):
     u: Array
     fluxes: Array | None = None  # through the walls, under a Riemann-Liouville memory if there is one
     peaks: Array | None = None  # the largest size of each species on the way, where the steps were adaptive
+    regrown: Array | None = None  # and whether each grew again from so little that they had stopped following it
 
 
 @attrs.frozen

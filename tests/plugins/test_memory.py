@@ -67,7 +67,7 @@ def test_an_a_stable_rule_keeps_its_order_on_fixed_steps(alpha, time, order):
 @pytest.mark.parametrize(
     ("problem", "time", "message"),
     [
-        (DiffusionWave(alpha=1.9, **SINE), "bdf3", "not A-stable.*Use 'bdf2'"),
+        (DiffusionWave(alpha=1.9, **SINE), "bdf3", "not A-stable.*'bdf2'"),
         (DiffusionWave(alpha=1.5, **SINE), "l1", "no order above 1"),
         (DiffusionWave(alpha=1.5, **SINE), "ding-li", "no order above 1"),
         (Memory(symbol="s^0.5", **SINE), "bdf2", "Use 'radau9'"),

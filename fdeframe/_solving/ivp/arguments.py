@@ -53,6 +53,8 @@ def read_vector(key: str, given: Any, size: int | None = None) -> Array:
 
 def read_orders(given: Any, size: int) -> tuple[list[float], Array]:
     """The distinct ones, and which of them each component has."""
+    if isinstance(given, str):
+        raise InputError(f"order = {given!r} must be the order of the derivative. {_IN_SCIPY['method']}")
     orders, blocks = np.unique(read_vector("order", given, size), return_inverse=True)
     return [number("order", each, 0, HIGHEST_ORDER, open_low=True) for each in orders.tolist()], blocks
 

@@ -20,7 +20,8 @@ from ..setup import Setup
 from .algebraic import consistent_start
 
 _JUST_AFTER = 1e-9  # of the span, since fun need not exist at its start
-_FAINTEST_ERROR = 1e-11  # of the largest component: what the others are held to at the least
+_FAINTEST_ERROR = 1e-11  # of the components that drive another: what it is held to at the least
+_CHEAP_DIFFERENCES = 200  # components
 _NOISE, _NOISE_WITH_FIXED_STEPS = 0.02, 1e-7  # of the tolerance, and of y: fun may be a difference of huge numbers
 _EFFORT, _SIZE_OF_AN_EFFORT = 4, 1000  # a user cannot ask for fewer components, so the work allowed grows with them
 
@@ -40,11 +41,15 @@ class ComponentRunner(Runner):
         self._noise = _NOISE * tolerance if tolerance else _NOISE_WITH_FIXED_STEPS
         self._y0 = initial if mass is None else consistent_start(function, jacobian, mass, 0, initial)
         first = jacobian(trial.times[0], initial, trial.values[0], np.abs(initial).max())
-        self._whole = ComponentSystem(blocks, mass, first, min(_FAINTEST_ERROR / tolerance, 1) if tolerance else 1)
+        rates = np.array([setup.mixture.t_end ** -highest_order(model.terms) for model in setup.mixture])
+        faintest = min(_FAINTEST_ERROR / tolerance, 1) if tolerance else 1
+        self._whole = ComponentSystem(blocks, mass, first, faintest, rates)
         self.effort, self.may_fade = _EFFORT * max(len(initial) / _SIZE_OF_AN_EFFORT, 1), True
-        over_the_run = np.array([[setup.mixture.t_end ** -highest_order(model.terms), 1] for model in setup.mixture])
-        if jacobian.is_given and self._reaction().has_moved(first, trial, over_the_run):
-            warn("jac is far from the derivative of fun at the start, which can slow or mislead Newton's method.")
+        if jacobian.is_given and self._reaction().has_moved(first, trial, rates[:, None]):
+            if is_small := len(initial) <= _CHEAP_DIFFERENCES:
+                jacobian.distrust()
+            outcome = "so differences are used instead" if is_small else "which can slow or mislead Newton's method"
+            warn(f"jac is far from the derivative of fun at the start, {outcome}.")
 
     def system(self, meshes: tuple[Mesh, ...]) -> ComponentSystem:
         return self._whole

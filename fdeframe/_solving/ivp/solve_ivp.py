@@ -65,7 +65,7 @@ def solve_ivp(
     tolerance
         The largest error of the result, and not of a step; 1e-6 unless `steps` is given. With up to 32 components,
         that of each is relative to its own largest value at the output times. With more, it is relative to the
-        largest of all. No error is sought below 1e-11 of the largest component, or 1e-12 of what one has been.
+        largest of all. No error is sought in one below 1e-11 of those that drive it, or 1e-12 of what it has been.
     t_eval
         The output times. By default, up to 201 from start to stop.
     initial_rate
@@ -143,8 +143,7 @@ def _solved(
 ) -> tuple[Array, float | None, int]:
     settings = setup.settings
     check_consistency(setup.scheme.time, settings.tolerance)
-    for model in setup.mixture:
-        warn_before(model, settings, setup.scheme)
+    warn_before(setup.mixture, settings, setup.scheme)
     if settings.steps and setup.mixture[0].breaks:
         warn("Fixed steps do not land on the breaks, and lose their order there. Give a tolerance in place of steps.")
     runner = ComponentRunner(setup, function, jacobian, mass, blocks, start)

@@ -8,18 +8,21 @@ import scipy.sparse
 from ..._support.arrays import Array, Entries, Matrix, along, dense, entries, joined
 from ..systems.factorisation import Solve, factorise, factorise_dense, fill_of
 from ..systems.whole import Pencil, Place, Whole
+from .species import balancing
 
 FEW = 32  # components, up to which each has its own scale. More are taken to be the values of one field.
+_TINY = 1e-100
 
 
 class ComponentSystem(Whole):
     """A slope is a Jacobian, which is dense or sparse as the `first` is.
 
-    No component is taken to be smaller than the share `faintest` of the largest, whose rounding it may hold.
+    No component is taken to be smaller than the share `faintest` of those that drive it, whose rounding it holds.
+    `rates` has the size of the time derivative of each block, over the whole run.
     """
 
-    def __init__(self, blocks: Array, mass: Matrix | None, first: Matrix, faintest: float) -> None:
-        self._faintest = faintest
+    def __init__(self, blocks: Array, mass: Matrix | None, first: Matrix, faintest: float, rates: Array) -> None:
+        self._faintest, self._rates = faintest, rates[blocks]
         self._blocks, self.size, self.grids, self.walls = blocks, len(blocks), [], np.empty(0, dtype=int)
         self.places = [_place(np.flatnonzero(blocks == number)) for number in range(blocks.max() + 1)]
         self._has_mass, self._is_dense = mass is not None, isinstance(first, np.ndarray)
@@ -27,6 +30,15 @@ class ComponentSystem(Whole):
         self.mass = dense(mass) if self._is_dense else scipy.sparse.csr_array(mass)
         self.fill = self.size**2 if self._is_dense else fill_of(joined([entries(self.mass), entries(first)]), self.size)
         self.factoring, self.transforming = self.fill**2 / self.size / 4, 0
+        self.take_note(first)
+
+    def take_note(self, jacobian: Matrix) -> None:
+        """Of how much each component can move each other, directly or through a third."""
+        if self.size <= FEW:
+            couplings = np.abs(dense(jacobian)) + np.abs(dense(self.mass)) * self._rates
+            gains = couplings / couplings.diagonal().clip(_TINY)[:, None] * (1 - np.eye(self.size))
+            gains = gains.clip(max=1 / _TINY)
+            self._gains = gains + gains @ gains * (1 - np.eye(self.size))
 
     def nodal(self, states: Array) -> Array:
         return states
@@ -46,7 +58,7 @@ class ComponentSystem(Whole):
         if self.size > FEW:
             return super().sizes(u)
         sizes = np.abs(u).reshape(-1, self.size).max(axis=0)
-        return np.maximum(sizes, self._faintest * sizes.max())  # type: ignore[no-any-return]
+        return np.maximum(sizes, self._faintest * np.minimum(self._gains @ sizes, sizes.max()))  # type: ignore[no-any-return]
 
     def scales(self, results: Array) -> Array:
         return np.ravel(self.sizes(results))
@@ -60,6 +72,8 @@ class ComponentSystem(Whole):
     def pencil(self, slope: Matrix = None, others: Sequence[Matrix] = ()) -> Pencil:
         def factor(*weights: complex) -> Solve:
             by_column = self.spread(np.array(weights[::2]))
+            if self.size <= FEW:
+                return _in_even_units(dense(self.mass) * by_column - dense(slope))
             if self._is_dense:
                 return factorise_dense(self.mass * by_column - dense(slope), is_checked=False)
             rows, columns, values = entries(self.mass)
@@ -67,6 +81,13 @@ class ComponentSystem(Whole):
             return factorise(joined(parts), self.size, is_checked=False)
 
         return factor
+
+
+def _in_even_units(matrix: Array) -> Solve:
+    sizes = np.abs(matrix)
+    units = balancing(sizes / np.where(sizes.diagonal(), sizes.diagonal(), sizes.max(axis=1) + _TINY)[:, None])
+    solve = factorise_dense(matrix * units / units[:, None], is_checked=False)
+    return lambda right: units * solve(right / units)
 
 
 def _place(indices: Array) -> Place:

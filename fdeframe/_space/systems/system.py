@@ -62,7 +62,7 @@ class System(Whole):
     def _couple_stages(self, storage: Array, diffusion: Array) -> Array:
         if isinstance(self.mass, np.ndarray):
             return np.asarray(diffusion @ self.stiffness.T - storage @ self.mass.T)
-        return np.array([self.stiffness @ q - self.mass @ p for p, q in zip(storage, diffusion, strict=True)])
+        return self._products[1](np.concatenate([storage.T, diffusion.T])).T
 
     def factor(self, storage: complex, diffusion: complex, slope: Array | None = None) -> Solve:
         return self.pencil(slope)(storage, diffusion)

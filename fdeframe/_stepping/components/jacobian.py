@@ -13,7 +13,8 @@ from ..reactions.slope import nudges
 from .function import Function
 
 _DENSE_COPIES = 12  # of a dense Jacobian, in doubles, that the factors of one step take
-_NO_SCALE = 1e-3  # the size that y is taken to have while it is 0 throughout
+_NO_SCALE = 1e-3  # of the largest component, or of 1: the size of one that is still 0
+_SPARSE, _SMALLEST_SPARSE = 0.05, 100  # a matrix with so few entries, and so many rows, is quicker as a sparse one
 
 
 def square_matrix(key: str, given: Any, size: int) -> Matrix:
@@ -50,10 +51,15 @@ class Jacobian:
         else:
             matrix = self._differenced(t, y, values, sizes) if self._given is None else self._given
         np.nan_to_num(matrix if isinstance(matrix, np.ndarray) else matrix.data, copy=False, posinf=0, neginf=0)
-        return matrix
+        is_empty = isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) < _SPARSE * matrix.size
+        return scipy.sparse.csr_array(matrix) if is_empty and self._size > _SMALLEST_SPARSE else matrix
+
+    def distrust(self) -> None:
+        """Take differences in place of what was given."""
+        self._given, self.is_given = None, False
 
     def _differenced(self, t: float, y: Array, values: Array, sizes: Array) -> Matrix:
-        steps = (y + nudges(y, sizes if sizes.all() else np.array(_NO_SCALE))) - y
+        steps = (y + nudges(y, np.where(sizes, sizes, _NO_SCALE * (sizes.max() or 1)))) - y
         groups = self._groups if self._pattern else np.arange(self._size)
         nudged = y + steps * (groups == np.arange(groups.max() + 1)[:, None])
         function = self._function

@@ -1,5 +1,7 @@
 """The user's function as a reaction."""
 
+import math
+
 import numpy as np
 
 from ..._space.joint.components import FEW, ComponentSystem
@@ -52,7 +54,14 @@ class FunctionReaction(Reaction):
 
     def slope(self, trial: Trial) -> Matrix:
         row = len(trial.times) // 2
-        return self._jacobian(trial.times[row], trial.u[row], trial.values[row], self._system.sizes(trial.u))
+        jacobian = self._jacobian(trial.times[row], trial.u[row], trial.values[row], self._system.sizes(trial.u))
+        self._system.take_note(jacobian)
+        return jacobian
+
+    def missed(self, path: Array, time: float, weights: Array) -> float:
+        storage, held_back = self._masses * self._system.spread(weights[:, 0]), self._held_back
+        passes, self._held_back = self.passes_a_stop(path, time, storage), held_back
+        return math.inf if passes else 0.0
 
     def has_moved(self, held: Matrix, trial: Trial, weights: Array) -> bool:
         row = len(trial.times) // 2
@@ -63,6 +72,7 @@ class FunctionReaction(Reaction):
 
     def examine(self, trial: Trial, held: Matrix, weights: Array, time: float) -> float:
         self._peak = np.maximum(self._peak, self._system.sizes(trial.u))
+        self.feeds_itself = held.diagonal().max() > 0
         if (is_lost := self._held_back > _DIP * self._peak).any():
             remedy = "Define it there, as with np.maximum(y, 0)."
             raise StepFailure(time, "fun has no value below 0", f", where y[{is_lost.argmax()}] has gone", remedy)

@@ -112,7 +112,7 @@ class AdaptiveClock:
             self._watch.rejected(step, measured.by_node)
             self._shrink(step, 1)
             return False
-        self._local_error.accepted(measured)
+        self._local_error.accepted(measured, bool(step.start) and self._implicit.feeds_itself)
         self._watch.accepted(step, measured.u, float(measured.sizes.max()))
         self._advance(step, measured.error)
         return True

@@ -33,6 +33,7 @@ class LocalError:
         self._sizes = self.peaks = system.sizes(initial)
         self._faintest = np.resize(faintest, self._sizes.shape)
         self._reached = np.zeros(())  # in the steps: a start that is very narrow is far larger
+        self.regrown = np.zeros(self._sizes.shape, dtype=bool)  # from a size at which it was not followed
         self.order = tableau.degree  # at which it falls with the length of a step
         self._top_and_end = np.array([tableau.to_legendre[-1], np.eye(len(tableau.places))[-1]])
 
@@ -48,6 +49,9 @@ class LocalError:
         by_node = top / np.maximum(scales, _TINY)
         return Measured(float(np.abs(by_node).max()) if sizes.max() < np.inf else np.inf, by_node, u, sizes, scales)
 
-    def accepted(self, measured: Measured) -> None:
+    def accepted(self, measured: Measured, may_feed_itself: bool) -> None:
+        if may_feed_itself:
+            floors = np.minimum(_NEGLIGIBLE * self._reached, self._faintest)
+            self.regrown = self.regrown | (self._sizes < floors) & (measured.sizes >= floors)
         self._sizes, self._reached = measured.sizes, np.maximum(self._reached, measured.sizes)
         self.peaks = np.maximum(self.peaks, measured.sizes)

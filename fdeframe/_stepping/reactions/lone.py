@@ -1,5 +1,6 @@
 """The reaction of a problem with one unknown."""
 
+import math
 from collections.abc import Mapping
 
 from ..._model.model import Model
@@ -23,13 +24,17 @@ class LoneReaction(Reaction):
 
     def examine(self, trial: Trial, held: Array | None, weights: Array, time: float) -> float:
         storage, diffusion = weights[0]
-        self._growth.check(storage, diffusion, None if self.is_zero else self._slopes(trial).max(axis=0), time)
+        slope = None if self.is_zero else self._slopes(trial).max(axis=0)
+        self.feeds_itself = slope is not None and slope.max() > 0
+        self._growth.check(storage, diffusion, slope, time)
         return 0.0
 
     def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
-        return self._own.short_of_poles(old, new)
+        return self._own.short_of_poles(old, new, {})
 
-    def missed(self, path: Array, weights: Array) -> float:
+    def missed(self, path: Array, time: float, weights: Array) -> float:
+        if self._own.may_shut_off and self.passes_a_stop(path, time, weights[0, 0]):
+            return math.inf
         return self._own.missed(path, weights[0, 0])
 
     def _slopes(self, trial: Trial) -> Array:

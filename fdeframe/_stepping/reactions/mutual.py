@@ -1,5 +1,6 @@
 """The reactions of several species, each of which may depend on all."""
 
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,6 +63,7 @@ class MutualReaction(Reaction):
         for number, (part, growth) in enumerate(zip(self._system.parts, self._growths, strict=True)):
             stored[number], decays[number] = weights[number, 0] * part.storage, weights[number, 1] * growth.decay
         slope[own, own] -= decays
+        self.feeds_itself = bool(slope[own, own].max() > 0)
         rates = (slope / stored[:, None]).reshape(count, count, -1)
         units = balancing(np.abs(rates).max(axis=2))
         radii = (np.abs(rates) * (units / units[:, None] * (1 - np.eye(count)))[..., None]).sum(axis=1)
@@ -86,11 +88,14 @@ class MutualReaction(Reaction):
         return bool(grows_too_fast(eigenvalues, self._order).any())
 
     def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
-        olds, held = self._system.by_species(old), new.copy()
-        for number, own in enumerate(self._own):
-            held[:, number] = own.short_of_poles(olds[number], new[:, number])
-        return held
+        olds, news = self._system.by_species(old), list(new.swapaxes(0, 1))
+        species = dict(zip(self._names, olds, strict=True))
+        held = [own.short_of_poles(one, other, species) for own, one, other in zip(self._own, olds, news, strict=True)]
+        return new if all(map(operator.is_, held, news)) else np.stack(held, 1)
 
-    def missed(self, path: Array, weights: Array) -> Array:
+    def missed(self, path: Array, time: float, weights: Array) -> Array:
+        may_shut_off = any(own.may_shut_off for own in self._own)
+        if may_shut_off and self.passes_a_stop(path, time, self._system.spread(weights[:, 0])):
+            return np.array(np.inf)
         missed = [own.missed(path[:, number], weights[number, 0]) for number, own in enumerate(self._own)]
         return self._system.spread(np.array(missed))

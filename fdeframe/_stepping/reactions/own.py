@@ -20,24 +20,20 @@ class OwnReaction:
     def __init__(self, model: Model, position: Mapping[str, Array]) -> None:
         self._model, self._position = model, position
         self._held = HeldField(model.reaction, model.partners)
+        formula = model.reaction.formula
+        self.may_shut_off = "u" in model.reaction.variables and (not formula or formula.has_quotient)
         self._reach = 0.0
         self._poles: set[float] = set()
         self._peaks: set[Peak] = set()
-        self._others = {
-            **position,
-            **dict.fromkeys([*model.partners, "t"], np.zeros(())),
-        }  # the variables other than u, as they last were
+        self._time = np.zeros(())  # the last at which it was taken
 
     def __call__(self, times: Array, base: Array, u: Array, species: Mapping[str, Array]) -> Array:
         if self._model.reaction.is_zero:
             return np.zeros(u.shape)
-        self._others = {**self._position, **species, "t": times.reshape(-1, *[1] * base.ndim)}
-        return self._held(base, u, **self._others)
+        self._time = times[-1]
+        return self._held(base, u, **self._position, **species, t=times.reshape(-1, *[1] * base.ndim))
 
-    def _at(self, u: Array) -> Array:
-        return self._model.reaction.unchecked(u=u, **self._others)
-
-    def short_of_poles(self, old: Array, new: Array) -> Array:
+    def short_of_poles(self, old: Array, new: Array, species: Mapping[str, Array]) -> Array:
         largest = float(np.abs(new).max()) if "u" in self._model.reaction.variables else 0.0
         if self._reach < largest < math.inf:
             self._reach = _REACH * min(largest, _REACH * float(np.abs(old).max()) or largest)
@@ -45,7 +41,9 @@ class OwnReaction:
             self._peaks.update(reaction_peaks(self._model, self._reach))
         for pole in self._poles:
             if (crosses := (old > pole) != (new > pole)).any():
-                new = np.where(crosses & self._stands_out(pole, old, new), old + _TOWARDS_A_POLE * (pole - old), new)
+                new = np.where(
+                    crosses & self._stands_out(pole, old, new, species), old + _TOWARDS_A_POLE * (pole - old), new
+                )
         return new
 
     def missed(self, path: Array, storage: float) -> float:
@@ -62,7 +60,8 @@ class OwnReaction:
                 most = max(most, math.inf if is_hasty.any() else float(peak.missed(before, after).max()))
         return most / storage
 
-    def _stands_out(self, pole: float, old: Array, new: Array) -> Array:
+    def _stands_out(self, pole: float, old: Array, new: Array, species: Mapping[str, Array]) -> Array:
         """Where the pole is felt. One that moves with x or t is not in the same place for every node."""
-        here, before, after = (self._at(np.broadcast_to(u, new.shape)) for u in (np.float64(pole), old, new))
+        at, reaction = {**self._position, **species, "t": self._time}, self._model.reaction.unchecked
+        here, before, after = (reaction(u=np.broadcast_to(u, new.shape), **at) for u in (np.float64(pole), old, new))
         return np.asarray(~(np.abs(here - (before + after) / 2) <= np.maximum(np.abs(before), np.abs(after))))

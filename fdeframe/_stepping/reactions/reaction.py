@@ -3,8 +3,14 @@
 import abc
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._space.systems.whole import Slope
 from ..._support.arrays import Array
+from ..iteration import Iteration
+
+_SHUT = 0.5  # of what it is on either side: a reaction that is less than this at 0 shuts off there
+_DRIVING = 0.3  # of a crossing: the share from which the reaction counts as its cause
 
 
 class Trial(NamedTuple):
@@ -20,6 +26,7 @@ class Reaction(abc.ABC):
     """`weights` has a row for each block, with the sizes of its storage and its diffusion operator in the step."""
 
     is_zero = False
+    feeds_itself = False  # whether some species did when it was last examined
     noise = 1e-11  # of the largest u so far: a residual that stops falling below this is its own rounding
 
     @abc.abstractmethod
@@ -46,9 +53,28 @@ class Reaction(abc.ABC):
         return False
 
     def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
-        """The new iterate, held back where it would cross a pole. Beyond that of u / (K + u) lie false solutions."""
+        """The new iterate, or else a copy that stops short of a pole. Beyond that of u / (K + u) lie false solutions."""
         return new
 
-    def missed(self, path: Array, weights: Array) -> Array | float:
+    def missed(self, path: Array, time: float, weights: Array) -> Array | float:
         """The most that narrow peaks between the rows of `path` would add to each species."""
         return 0.0
+
+    def passes_a_stop(self, path: Array, time: float, storage: Array) -> bool:
+        """A sink such as u / (K + u) shuts off so near 0 that a step, and any survey, can pass over it unawares."""
+        crosses = (path.min(axis=0) < 0) & (path.max(axis=0) > 0)
+        if not crosses.any():
+            return False
+        reach, at_zero = np.ptp(path, axis=0) * crosses, path[-1] * ~crosses
+        below, here, above = self(np.full(3, time), path[0], np.array([at_zero - reach, at_zero, at_zero + reach]))
+        beside = np.minimum(np.abs(below), np.abs(above)) * (np.sign(below) == np.sign(above))
+        return bool((crosses & (np.abs(here) < _SHUT * beside) & (beside > _DRIVING * storage * reach)).any())
+
+
+def held_back(reaction: Reaction, iteration: Iteration, base: Array, old: Array, change: Array) -> Array:
+    """The next change from `base`, short of any pole between it and the `old` u."""
+    new = base + change
+    if (held := reaction.short_of_poles(base, old, new)) is new:
+        return change
+    iteration.distrust()
+    return np.asarray(held - base)

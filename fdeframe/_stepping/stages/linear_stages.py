@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from ..._model.time.operators import operator_sizes
+from ..._model.time.operators import on_the_rate, operator_sizes
 from ..._space.systems.factorisation import Solve
 from ..._space.systems.whole import Slope
 from ..._support.arrays import Array
@@ -20,6 +20,8 @@ from .tableau import Tableau
 
 _KEPT_ENTRIES = 3e7  # of factorisations that wait for their size of step to come again: about half a gigabyte
 _MOST_KEPT = 32
+_HARMLESS = 5e-13  # a rounding of the solves that is not worth correcting
+_WAVE_STEPS = 1e4  # above order 1 it is one of the rate, and adds up over the steps
 
 # The work of each part of a step, in the budget's units: what Python costs, and then the share of each entry.
 _STEP_OVERHEAD, _SWEEP_OVERHEAD = 9e4, 6e4
@@ -41,14 +43,23 @@ class LinearStages:
 
     turning = math.inf  # the time in which the fastest wave of the reaction turned by a radian, in the last step
     missed: Array | float = 0.0  # what any peak of the reaction that u passed between two of its stages would add
+    feeds_itself = False  # whether some species did in the last step
     is_laboured = False  # whether a longer step would be hard to solve
 
     def __init__(
-        self, dynamics: Dynamics, tableau: Tableau, histories: Sequence[StageHistory], boldness: float, budget: Budget
+        self,
+        dynamics: Dynamics,
+        tableau: Tableau,
+        histories: Sequence[StageHistory],
+        boldness: float,
+        budget: Budget,
+        precision: float,
     ) -> None:
         self._dynamics, self._tableau, self._histories = dynamics, tableau, histories
         self._boldness, self._budget, self._reaction = boldness, budget, dynamics.reaction(budget)
         self._system = system = dynamics.system
+        has_waves = any(on_the_rate(model.terms) for model in dynamics.mixture)
+        self._is_corrected = tableau.rounding * (_WAVE_STEPS if has_waves else 1) > max(precision, _HARMLESS)
         self._by_size: dict[int, Factors] = {}
         self._most_kept = int(np.clip(_KEPT_ENTRIES / (tableau.systems * (system.fill + system.size)), 1, _MOST_KEPT))
         transforms = 1 if self._reaction.is_zero else 3  # of each stage, to or from the nodes
@@ -74,21 +85,34 @@ class LinearStages:
             self._reaction.examine(nothing, None, self._weights(step.length / self._boldness), step.time)
             self._factor(step, None)
         self._budget.spend(self._sweep_work)
-        return self._by_size[step.size].solve(load)
+        factors = self._by_size[step.size]
+        increment = factors.solve(load)
+        return increment + factors.solve(self._left_of(step, load, increment)) if self._is_corrected else increment
+
+    def _left_of(self, step: Step, load: Array, increment: Array) -> Array:
+        """What an increment leaves of the load, in the system's own matrices."""
+        system = self._system
+        left = load + system.couple(system.picked(self._own(step) @ increment))
+        left[:, system.walls] -= increment[:, system.walls]
+        return left
 
     def _factor(self, step: Step, slope: Slope, tangent: Tangent | None = None) -> Factors:
         self._budget.spend(self._tableau.systems * self._factor_work)
         self._by_size.pop(step.size, None)
         if len(self._by_size) >= self._most_kept:
             del self._by_size[next(iter(self._by_size))]
-        system, weights = self._system, np.concatenate([history.own(step) for history in self._histories])
+        system, weights = self._system, self._own(step)
         if tangent:
-            weights = np.array([*(weights + tangent.shifts), *tangent.weights])
-            solve = self._tableau.solver(weights, system.pencil(slope, tangent.matrices), tangent.couple)
+            shifted = np.array([*(weights + tangent.shifts), *tangent.weights])
+            solve = self._tableau.solver(shifted, system.pencil(slope, tangent.matrices), tangent.couple)
         else:
             solve = self._tableau.solver(weights, system.pencil(slope), lambda sums: system.couple(system.picked(sums)))
         self._by_size[step.size] = Factors(solve, slope, tangent)
         return self._by_size[step.size]
+
+    def _own(self, step: Step) -> Array:
+        """The storage and the diffusion weights of each block in turn."""
+        return np.concatenate([history.own(step) for history in self._histories])
 
     def _weights(self, duration: float) -> Array:
         """The sizes of the two operators of each block."""

@@ -14,7 +14,7 @@ from ..budget import Budget
 from ..dynamics import Dynamics
 from ..failure import StepFailure
 from ..iteration import Iteration
-from ..reactions.reaction import Trial
+from ..reactions.reaction import Trial, held_back
 from ..terms.remembered import RememberedTerms
 from .linear_stages import LinearStages
 from .memory.history import StageHistory
@@ -32,6 +32,12 @@ _MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
 _ROUNDING = 1e-14  # of u: a residual below this is as good as any
 
 
+class _Guess(NamedTuple):
+    increment: Array
+    change: Array  # its nodal values
+    load: Array  # that it leaves
+
+
 class _Solved(NamedTuple):
     step: Step
     trial: Trial  # that the last sweep began from
@@ -40,7 +46,10 @@ class _Solved(NamedTuple):
 
 
 class NewtonStages(LinearStages):
-    """A sweep solves the linear problem in which each term's departure from its tangent is known from the last one."""
+    """A sweep solves the linear problem in which each term's departure from its tangent is known from the last one.
+
+    It solves for the departure from a guess, so that the rounding of the solve is that of something small.
+    """
 
     def __init__(
         self,
@@ -52,7 +61,7 @@ class NewtonStages(LinearStages):
         precision: float,
         others: RememberedTerms[Step] | None,
     ) -> None:
-        super().__init__(dynamics, tableau, histories, boldness, budget)
+        super().__init__(dynamics, tableau, histories, boldness, budget, precision)
         self._others, self._precision = others, max(_MARGIN * precision, _ROUNDING)
         self._order = max(highest_order(model.terms) for model in dynamics.mixture)
         self._last: _Solved | None = None
@@ -88,10 +97,11 @@ class NewtonStages(LinearStages):
             self._others.add_past(step, load)
         solved = self._iterate(step, load, state)
         trial, duration = solved.trial, step.length / self._boldness
-        path = np.concatenate([trial.base[None], trial.u[self._tableau.in_order]])
-        self.missed = self._reaction.missed(path, self._weights(step.length))
+        path = np.concatenate([trial.base[None], trial.base + solved.change[self._tableau.in_order]])
+        self.missed = self._reaction.missed(path, trial.times[-1], self._weights(step.length))
         if solved.change.any():  # a state at rest stays there, however unstable
             swing = self._reaction.examine(trial, self._by_size[step.size].slope, self._weights(duration), step.time)
+            self.feeds_itself = self._reaction.feeds_itself
             self.turning = duration / swing ** (1 / self._order) if swing else math.inf
         self._last, self._share = solved, None
         return solved.increment
@@ -101,8 +111,8 @@ class NewtonStages(LinearStages):
         base, times = system.nodal(state), step.times(self._tableau.places)
         sizes = system.sizes(base)
         self._peak = np.maximum(self._peak, sizes)
-        change, increment = self._guess(step, load, base)
-        change = reaction.short_of_poles(base, base, base + change) - base
+        guess = self._guess(step, load)
+        increment, change = guess.increment, reaction.short_of_poles(base, base, base + guess.change) - base
         iteration = Iteration()
         for sweep in range(_MOST_IN_CONTRAST if self._is_in_contrast else _MOST_SWEEPS):
             self._budget.spend(self._sweep_work)
@@ -110,7 +120,7 @@ class NewtonStages(LinearStages):
             if _is_stuck(iteration) if sweep else self._is_stale(step, trial, state + increment):
                 self._linearise(step, trial, state + increment)
                 iteration.restart()
-            increment = self._sweep(step, load, trial, change, state, increment)
+            increment = self._sweep(step, guess, trial, change, state, increment)
             image = system.nodal(increment)
             scales = np.maximum(sizes, system.sizes(image))
             iteration.add(change, image, increment if others else None, scales)
@@ -120,7 +130,7 @@ class NewtonStages(LinearStages):
             if iteration.idle > _PATIENCE or not np.isfinite(iteration.residual):
                 break
             change, companion = iteration.next_iterate()
-            change = reaction.short_of_poles(base, trial.u, base + change) - base
+            change = held_back(reaction, iteration, base, trial.u, change)
             increment = companion if others else increment
         self._by_size.pop(step.size, None)
         moved = np.nan_to_num(np.abs(image - (trial.u - base)) / scales)
@@ -133,16 +143,16 @@ class NewtonStages(LinearStages):
             raise self._failure(step, self._reaction.lack(trial, where), where)
         return trial
 
-    def _sweep(self, step: Step, load: Array, trial: Trial, change: Array, state: Array, increment: Array) -> Array:
+    def _sweep(self, step: Step, guess: _Guess, trial: Trial, change: Array, state: Array, increment: Array) -> Array:
         system, factors = self._system, self._by_size[step.size]
         if self._reaction.is_zero:
-            right = load.copy()
+            right = guess.load.copy()
         else:
-            right = load + system.project(trial.values - system.sloped(factors.slope, change))
+            right = guess.load + system.project(trial.values - system.sloped(factors.slope, change - guess.change))
         if self._others and factors.tangent:
             self._others.add_present(step, state + increment, right)
-            right -= factors.tangent.load(increment)
-        return factors.solve(right)
+            right -= factors.tangent.load(increment - guess.increment)
+        return np.asarray(guess.increment + factors.solve(right))
 
     def _has_converged(self, iteration: Iteration, residual: Array, scales: Array) -> bool:
         if iteration.error <= self._precision or iteration.residual <= _ROUNDING:
@@ -173,20 +183,19 @@ class NewtonStages(LinearStages):
     def _failure(self, step: Step, what: str, where: Array) -> StepFailure:
         return StepFailure(step.time, what, self._dynamics.where(np.asarray(where.any(axis=0))))
 
-    def _guess(self, step: Step, load: Array, base: Array) -> tuple[Array, Array]:
-        """Nodal and plain increments from the last step's polynomial, with the terms that still shrink out there."""
-        change, increment = np.zeros((len(load), *base.shape)), np.zeros(load.shape)
+    def _guess(self, step: Step, load: Array) -> _Guess:
+        """From the last step's polynomial, with the terms that still shrink out there."""
+        increment = np.zeros(load.shape)
         if self._last and self._last.step.stretch == step.stretch:
-            last, sweep = self._last.step, self._last
+            last, to_legendre = self._last.step, self._tableau.to_legendre
             width = last.stop - last.start
             values = _continuation(self._tableau, (step.start - last.start) / width, (step.stop - step.start) / width)
-            coefficients = self._tableau.to_legendre @ sweep.change.reshape(len(change), -1)
+            coefficients = to_legendre @ self._last.change.reshape(len(load), -1)
             terms = np.abs(values[-1] * np.abs(coefficients).max(axis=1))
             kept = 1 + int(terms[1:].argmin())
-            change = np.reshape(values[:, :kept] @ coefficients[:kept], change.shape)
-            increment = values[:, :kept] @ self._tableau.to_legendre[:kept] @ sweep.increment
+            increment = values[:, :kept] @ to_legendre[:kept] @ self._last.increment
         increment[:, self._system.walls] = load[:, self._system.walls]
-        return change, increment
+        return _Guess(increment, self._system.nodal(increment), self._left_of(step, load, increment))
 
 
 def _is_stuck(iteration: Iteration) -> bool:

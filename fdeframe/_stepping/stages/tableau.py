@@ -14,6 +14,7 @@ from ..._support.arrays import Array, spread
 from ..._support.polynomials import lagrange
 
 _AGREEMENT = 1e-7  # for a condition to count as met, by a tableau that may be given in decimals
+_ROUNDING_POWER = 1.5  # of the basis' condition, as measured on the Radau rules
 _WORST_BASIS = 1e7  # eigenvectors that are more nearly parallel belong to a repeated eigenvalue
 
 
@@ -68,6 +69,8 @@ class Tableau:
             self._vectors = self._from_modes = scipy.linalg.schur(self.inverse, "complex")[1]
             self._is_real, self._to_modes = np.zeros(len(values), dtype=bool), self._vectors.conj().T
         self.systems = len(self._is_real)  # that a solve takes
+        # Of a solve, and the same in every step, so that no comparison of two runs shows it.
+        self.rounding = np.finfo(float).eps * (np.linalg.cond(vectors) if self._is_diagonal else 1) ** _ROUNDING_POWER
 
     def solver(self, weights: Array, pencil: Pencil, couple: Callable[[Array], Array]) -> Solve:
         """Solves for all the stages, given the `weights` of each on the others, for each matrix of the pencil."""

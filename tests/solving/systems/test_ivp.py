@@ -13,6 +13,7 @@ from scipy.special import gamma
 
 import fdeframe
 from fdeframe import InputError, SolveError, solve_ivp
+from fdeframe_plugins import MultiTerm, Subdiffusion
 
 
 def relaxed(rate, order, t):
@@ -151,6 +152,42 @@ def test_a_wave_that_a_large_system_carries_is_not_damped_away():
 def test_a_function_may_raise_for_an_overshoot_that_the_solution_never_makes():
     result = solve_ivp(lambda t, y: -math.sqrt(y[0]), (0, 5), [1], t_eval=[1, 5])
     assert result.y[0] == pytest.approx([0.25, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("order", [0.8, 1])
+@pytest.mark.parametrize(
+    "sink", [lambda y: y / (1e-8 + y), lambda y: y**2 / (1e-10 + y**2), lambda y: y / (1e-4 + y + y**2)]
+)
+def test_a_saturating_sink_stops_at_zero(sink, order):
+    assert -1e-9 < solve_ivp(lambda t, y: -sink(y), (0, 4), [1], order, tolerance=1e-3, t_eval=[0, 4]).y[0, 1] < 1e-3
+
+
+def test_a_population_grows_back_from_far_below_the_tolerance():
+    def logarithmic(t, y):
+        return 1 - np.exp(y) - 20 * np.exp(-t / 4)
+
+    expected = np.exp(scipy.integrate.solve_ivp(logarithmic, (0, 80), [0], rtol=1e-11, atol=1e-11).y[0, -1])
+    system = solve_ivp(
+        lambda t, y: [y[0] * (1 - y[0] - y[1]), -y[1] / 4], (0, 80), [1, 20], tolerance=1e-4, t_eval=[1, 80]
+    )
+    alone = Subdiffusion(alpha=1, domain={}, t_end=80, initial=1, reaction="u * (1 - u - 20 * exp(-t / 4))")
+    assert [system.y[0, 1], fdeframe.solve(alone, tolerance=1e-4)(t=80)] == pytest.approx([expected] * 2, rel=3e-4)
+
+
+@pytest.mark.parametrize("small", [1e-8, 1e-25])
+def test_the_components_may_be_in_any_units(small):
+    result = solve_ivp(lambda t, y: [0 * t, y[0] / 30 * y[2], -y[0] / 30 * y[1]], (0, 10), [300, small, 0], t_eval=[10])
+    assert result.y[1:, 0] / small == pytest.approx([np.cos(100), -np.sin(100)], rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_rounding_of_many_stages_does_not_add_up(order):
+    fun, start = {1: (lambda t, y: [y[1], -y[0]], [1, 0]), 2: (lambda t, y: -y, [1])}[order]
+    result = solve_ivp(fun, (0, 20), start, order, time="radau13", steps=200, t_eval=[20])
+    alone = fdeframe.solve(
+        MultiTerm(caputo=[(1, 2)], domain={}, t_end=20, initial=1, decay=1), time="radau13", steps=200
+    )
+    assert [result.y[0, 0], alone(t=20)] == pytest.approx([np.cos(20)] * 2, abs=1e-11)
 
 
 def test_a_wrong_jacobian_is_pointed_out():

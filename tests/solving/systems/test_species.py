@@ -85,6 +85,16 @@ def test_a_species_may_vanish_stay_at_zero_or_set_in_late():
     assert (made, late) == pytest.approx((1, 0.5 * (1 - np.log(2) / 100) - 0.005), rel=1e-7)
 
 
+@pytest.mark.parametrize("half", [1, 1e-7])
+@pytest.mark.parametrize("domain", [{}, {"x": (0, 1)}])
+def test_growth_stops_when_its_substrate_is_used_up(domain, half):
+    shared = {"alpha": 1, "domain": domain, "t_end": 30, "boundary": SEALED if domain else None}
+    food = Subdiffusion(initial=100, reaction=f"-2 * cells * food / ({half} + food)", **shared)
+    cells = Subdiffusion(initial=0.01, reaction=f"cells * food / ({half} + food)", **shared)
+    solution = fdeframe.solve(Coupled(food=food, cells=cells), tolerance=1e-4, times=[0, 30])
+    assert solution.mean()[-1] == pytest.approx([0, 50.01], abs=5e-3)
+
+
 def test_a_pattern_grows_from_a_seed_far_below_the_tolerance():
     def kinetics(a, b):
         return 30 * (0.1 - a + a * a * b), 30 * (0.9 - a * a * b)
@@ -261,8 +271,9 @@ def test_the_command_reports_each_species(cli):
         ({"species.a.reaction": "bb - a"}, "a.reaction = 'bb - a': Unknown name 'bb'. Did you mean 'b'"),
         ({"species.c.alpha": 1}, "Unknown species 'c'"),
         ({"species.a.reaction": lambda a, c: c}, "a.reaction takes .a, c."),
-        ({"species.a.initial": "1 - b"}, "Unknown name 'b'|cannot use the species b"),
-        ({"species.a.boundary.left.value": "b"}, "Unknown name 'b'|cannot use the species b"),
+        ({"species.a.initial": "1 - b"}, "a.initial must be known beforehand"),
+        ({"species.a.boundary.left.value": "b"}, "cannot use the species b. For an exchange"),
+        ({"species.a.drift": "b_x"}, "depend on a gradient are not covered"),
         ({"species.a.t_end": 2}, r"belongs under \[problem\]"),
         ({"species.a.difusivity": 2}, r"under \[species.a\] 'difusivity'. Did you mean"),
         ({"problem.difusivity": 2}, r"under \[problem\] 'difusivity'. Did you mean"),

@@ -11,7 +11,7 @@ from ...budget import Budget
 from ...dynamics import Dynamics
 from ...failure import StepFailure
 from ...iteration import Iteration
-from ...reactions.reaction import Trial
+from ...reactions.reaction import Trial, held_back
 from ...terms.remembered import RememberedTerms, Tangent
 from ..timeline import Timeline, UniformTimeline
 
@@ -66,7 +66,7 @@ class JointStep:
                 self._last, self._is_stale = increment[0], sweep >= _QUICK or not self._may_keep
                 return np.asarray(self._last)
             before, (change, increment) = base + change, iteration.next_iterate()
-            change = reaction.short_of_poles(base, before, base + change) - base
+            change = held_back(reaction, iteration, base, before, change)
         moved = np.nan_to_num(moved / scales)
         raise self._failure(n, "Newton's method does not converge", moved == moved.max())
 
