@@ -29,7 +29,7 @@ if _typing.TYPE_CHECKING:
     from ._studies.convergence.result import Convergence
     from ._studies.convergence.study import converge
     from ._studies.fitting.fit import fit
-    from ._studies.fitting.result import Fit
+    from ._studies.fitting.report.result import Fit
     from ._studies.stability.result import Stability
     from ._studies.stability.study import stability
     from ._studies.sweeping.sweep import sweep
@@ -41,7 +41,7 @@ _LATER = {
     "converge": "._studies.convergence.study",
     "Convergence": "._studies.convergence.result",
     "fit": "._studies.fitting.fit",
-    "Fit": "._studies.fitting.result",
+    "Fit": "._studies.fitting.report.result",
     "IvpSolution": "._solving.ivp.result",
     "solve_ivp": "._solving.ivp.solve_ivp",
     "Stability": "._studies.stability.result",

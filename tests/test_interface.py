@@ -40,8 +40,8 @@ PROBLEMS = {
 }
 FLAGS = {
     "run": "--json --kind --out --plot --plugin --set",
-    "fit": "--compare --json --plot --plugin --set",
-    "sweep": "--json --out --plugin --scheduler --set --vary --workers",
+    "fit": "--compare --json --out --plot --plugin --set --workers",
+    "sweep": "--json --out --plot --plugin --scheduler --set --vary --workers",
     "converge": "--counts --format --in --json --levels --out --plot --plugin --schemes --set --work-precision",
     "verify": "--json --kind --plugin",
     "stability": "--json --plot --plugin --set",
@@ -58,8 +58,8 @@ ARGUMENTS = {
     "converge": "subject direction schemes levels counts settings",
     "verify": "plugin kind",
     "stability": "subject settings",
-    "fit": "case compare",
-    "sweep": "case vary out workers scheduler executor",
+    "fit": "case compare data workers",
+    "sweep": "case vary out workers scheduler executor plot settings",
     "Terms": "caputo diffusion leak symbol",
     "Field": "key data variables parameters lone",
     "Line": "nodes diffusivity velocity decay curvature ends breaks",
@@ -73,7 +73,8 @@ MEMBERS = {
     "species t to_xarray u x y z",
     "IvpSolution": "error_estimate nfev njev steps success t y",
     "Case": "folder parameters problem replace settings solve tables",
-    "Fit": "aic case classical correlations parameters plot residuals rmse to_dict warnings",
+    "Fit": "aic case classical correlations failures groups parameters plot residuals rmse "
+    "save to_dict to_frame warnings",
     "Convergence": "against_exact direction notes plot rows save to_csv to_latex",
     "Stability": "conditions eigenvalues growing notes plot stable widest_angle",
     "Verification": "checks name passed",

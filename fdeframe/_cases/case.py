@@ -1,7 +1,7 @@
 """`load` and `Case`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,14 @@ from .._results.solution import Solution
 from .._solving.setup import set_up
 from .._solving.solve import solve
 from .._studies.fitting.fit_settings import read_fit_table
-from .._support.checks import table
-from .._support.errors import InputError, check_names, shown
+from .._studies.overrides import overridden
+from .._studies.subject import species_names
+from .._support.checks import is_list, is_real
+from .._support.errors import InputError, shown
 from .._support.files import PathLike
 from .arguments import build_problem, build_settings, case_parameters, check_tables
 from .curve_files import Readings, case_curves
+from .duration import end_of_data, is_open_ended
 from .species import build_species
 from .text import read_tables
 
@@ -41,14 +44,18 @@ class Case:
     """Where the paths in the case begin."""
 
     _readings: Readings = attrs.field(factory=dict, repr=False)
+    _is_open_ended: bool = False  # whether t_end is left to the data of its fit,
+    _has_no_end: bool = False  # and whether those could not be read
 
     def solve(self, *, progress: bool = False) -> Solution:
         """Solve the case. `progress` shows a bar on long runs."""
+        if self._has_no_end:
+            raise InputError("t_end is missing, and the data of the fit, which would give it, cannot be read.")
         return solve(self.problem, progress=progress, **self.settings)
 
     def replace(self, overrides: Mapping[str, Any]) -> "Case":
         """Another case, with the values of some dotted keys replaced, as in :func:`load`."""
-        return _build(_overridden(self.tables, overrides), self.folder, self._readings)
+        return _build(overridden(self.tables, overrides), self.folder, self._readings)
 
 
 def load(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Case:
@@ -70,10 +77,10 @@ def load(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | No
     <Solution: 21 times, 16 cells, compact-8, bdf4>
     """
     if isinstance(source, Mapping):
-        return _build(_overridden(source, overrides or {}), Path.cwd(), {})
+        return _build(overridden(source, overrides or {}), Path.cwd(), {})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load needs a path or a mapping, not {shown(source)}.")
-    return _build(_overridden(read_tables(Path(source)), overrides or {}), Path(source).absolute().parent, {})
+    return _build(overridden(read_tables(Path(source)), overrides or {}), Path(source).absolute().parent, {})
 
 
 def _build(tables: dict[str, Any], folder: Path, earlier: Readings) -> Case:
@@ -81,63 +88,29 @@ def _build(tables: dict[str, Any], folder: Path, earlier: Readings) -> Case:
     check_tables(tables)
     parameters, readings = case_parameters(tables), dict(earlier)
     curves = case_curves(tables.get("curves", {}), parameters, folder, readings)
-    if "species" in tables:
-        problem: Problem = build_species(tables, parameters, curves)
-    else:
-        problem = build_problem(tables["problem"], parameters, curves)
-    settings = build_settings(tables, parameters)
-    mixture = set_up(problem, settings).mixture
+    settings, is_open, end = build_settings(tables, parameters), is_open_ended(tables), None
+
+    def built(**changes: float) -> Problem:
+        changed = {**tables, "problem": {**tables.get("problem", {}), **changes}}
+        if "species" in tables:
+            return build_species(changed, parameters, curves)
+        return build_problem(changed["problem"], parameters, curves)
+
+    problem = built(t_end=1) if is_open else built()
     if "fit" in tables:
-        read_fit_table(tables["fit"], {**parameters, **curves}, mixture.axes, mixture.names)
+        fit = read_fit_table(tables["fit"], {**parameters, **curves}, tuple(problem.domain), species_names(problem))
+        if is_open and (end := end_of_data(fit, parameters, folder, tables["fit"]["data"], readings)):
+            times = settings.get("times", ())
+            problem = built(t_end=max([end, *filter(is_real, times if is_list(times) else [times])]))
+    if end or not is_open:
+        set_up(problem, settings)
     return Case(
-        problem=problem, settings=settings, parameters=parameters, tables=tables, folder=folder, readings=readings
+        problem=problem,
+        settings=settings,
+        parameters=parameters,
+        tables=tables,
+        folder=folder,
+        readings=readings,
+        is_open_ended=is_open,
+        has_no_end=is_open and not end,
     )
-
-
-def _overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    result = dict(tables)
-    for key, value in table("overrides", overrides, '{"grid.steps": 400}').items():
-        result = _with(result, _path(key, result), value, ())
-    grid = result.get("grid")
-    if isinstance(grid, dict) and {"cells", "steps", "tolerance"} <= set(grid):
-        given = {name for name in ("cells", "steps", "tolerance") if f"grid.{name}" in overrides}
-        if given:
-            dropped = {"cells", "steps"} - given if "tolerance" in given else {"tolerance"}
-            result["grid"] = {name: value for name, value in grid.items() if name not in dropped}
-    return result
-
-
-def _with(node: Any, path: Sequence[str], value: Any, above: tuple[str, ...]) -> Any:
-    """A copy of `node`, which lies at the keys `above`, with `value` at `path`."""
-    if not path:
-        return value
-    (name, *rest), key = path, ".".join([*above, *path])
-    if isinstance(node, list):
-        check_names(f"position in {'.'.join(above)}", [name], [str(i + 1) for i in range(len(node))])
-        return [_with(each, rest, value, (*above, name)) if str(i) == name else each for i, each in enumerate(node, 1)]
-    if isinstance(node, str) and above[:-1] == ("scheme",):
-        node = {"name": node}
-    if (
-        above[0:1] in (("problem",), ("species",))
-        and above[-2:-1] == ("boundary",)
-        and not (isinstance(node, Mapping) and name in node)
-    ):
-        node = {}  # a side has one kind of condition
-    changed = dict(table(f"Cannot set {key}: {'.'.join(above)}", node, "[grid]"))
-    changed[name] = _with(changed.get(name, {}), rest, value, (*above, name))
-    return {each: entry for each, entry in changed.items() if entry is not None}
-
-
-def _path(key: object, tables: Mapping[str, Any]) -> list[str]:
-    """The parts of a dotted key. A parameter may go by its bare name."""
-    if not isinstance(key, str) or not all(parts := key.split(".")) or len(parts) > 10:
-        raise InputError(f"{shown(key)} is not a key. Write it with dots, as in grid.steps.")
-    parameters = tables.get("parameters")
-    known = parameters if isinstance(parameters, Mapping) else {}
-    if len(parts) == 1 and key in known:
-        return ["parameters", key]
-    if len(parts) == 2 and parts[0] == "parameters":
-        check_names("parameter", parts[1:], known)
-    if len(parts) > 2 and parts[0] == "species" and isinstance(tables.get("species"), Mapping):
-        check_names("species", parts[1:2], tables["species"])
-    return parts

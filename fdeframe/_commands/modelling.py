@@ -16,7 +16,7 @@ from .._results.canvas import PICTURES, check_plot
 from .._results.solution import Solution
 from .._results.storage import SUFFIXES
 from .._support.arrays import Array, spread
-from .._support.errors import InputError
+from .._support.errors import InputError, require
 from .._support.progress import progress_bar
 from .._support.text_table import Table
 from .options import (
@@ -25,6 +25,7 @@ from .options import (
     Overrides,
     PlotFile,
     Plugins,
+    Workers,
     check_outputs,
     load_case,
     show,
@@ -140,43 +141,61 @@ def _table(columns: list[_Column]) -> Table:
 def fit(
     file: CaseFile,
     compare: Annotated[bool, typer.Option("--compare", help="Also fit with the orders held at 1.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the parameters and the data: .csv or .xlsx.")
+    ] = None,
     plot: PlotFile = None,
+    workers: Workers = None,
     plugins: Plugins = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit a case's parameters to measured data."""
-    check_outputs((plot, PICTURES))
+    """Fit a case's parameters to measured data. Exits with 1 if a group fails."""
+    check_outputs((out, (".csv", ".xlsx")), (plot, PICTURES))
+    if out and out.suffix.lower() == ".xlsx":
+        require("openpyxl", "data", "An .xlsx file")
     case = load_case(file, plugins, overrides)
     with progress_bar("Fitting"):
-        result = fdeframe.fit(case, compare=compare)
+        result = fdeframe.fit(case, compare=compare, workers=workers)
+    if out:
+        result.save(out)
     show(as_json, result.to_dict(), result)
     if plot:
         result.plot(plot)
+    if result.failures:
+        raise typer.Exit(1)
 
 
 def sweep(
     file: CaseFile,
     vary: Annotated[list[str], typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. Repeat for a grid.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.nc", help="The dataset. Run again to resume.")],
-    workers: Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the runs: .nc or .csv. Run again to resume.")
+    ] = None,
+    plot: PlotFile = None,
+    workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
     plugins: Plugins = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve a case for every combination of values, in parallel."""
+    if not out and not plot:
+        raise InputError("A sweep needs --out FILE or --plot FILE, or its runs would be lost.")
     values = {key: split_values(text) for key, text in (split_assignment("--vary", each) for each in vary)}
     if len(values) < len(vary):
         raise InputError("--vary names a key twice. List all its values in one place, between commas.")
     case = load_case(file, plugins, overrides)
     with progress_bar("Sweeping"):
-        dataset = fdeframe.sweep(case, values, out, workers=workers, scheduler=scheduler)
+        dataset = fdeframe.sweep(case, values, out, workers=workers, scheduler=scheduler, plot=plot)
     runs, failed = dataset["failed"].size, int(dataset["failed"].sum())
     summary = {
         "runs": runs,
         "failed": failed,
-        "out": str(out),
+        "out": out and str(out),
         "dimensions": dict(next(iter(dataset.data_vars.values())).sizes),
     }
-    show(as_json, summary, f"{runs - failed} of {runs} runs finished, {failed} failed\nwrote {out}", not failed)
+    written = [f"wrote {path}" for path in (out, plot if failed < runs else None) if path]
+    show(
+        as_json, summary, "\n".join([f"{runs - failed} of {runs} runs finished, {failed} failed", *written]), not failed
+    )

@@ -4,47 +4,87 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._support.arrays import Array
+from .._support.checks import count, is_list
 from .._support.errors import InputError, check_names, shown, warn
-from .layout import Layout, NoSuchColumns, Wanted, cell_at, find_layout, refuse_non_numbers
+from .labels import Choice, label_of
+from .layout import Layout, NoSuchColumns, Wanted, cell_at, find_layout, refuse_non_numbers, within
 from .numerals import decimal_mark, is_missing, read_number
-from .rows import Sheet
+from .rows import Lines, Row, Sheet
 from .sheets import read_sheets
 
-FILE_OPTIONS = ("decimal", "sheet")
+FILE_OPTIONS = ("decimal", "sheet", "lines")
+
+_EVERY_ROW = Choice()
 
 
 def check_file_options(key: str, entry: Mapping[str, Any]) -> None:
-    for name in ("file", *FILE_OPTIONS):
-        if not isinstance(entry.get(name, None if name == "file" else ""), str):
+    for name in ("file", "decimal", "sheet"):
+        if not isinstance(entry.get(name, ""), str):
             raise InputError(f"{key}.{name} = {shown(entry.get(name))} must be text, in quotes.")
+    lines = entry.get("lines", [1, 1])
+    if not is_list(lines) or len(lines) != 2 or count(f"{key}.lines", lines[0]) > count(f"{key}.lines", lines[1]):
+        raise InputError(f"{key}.lines = {shown(lines)} must be [first, last], counted from 1.")
     check_names(f"{key}.decimal", [entry.get("decimal", ".")], (".", ","))
 
 
 def read_columns(
-    path: Path, wanted: Wanted, decimal: str | None = None, sheet: str | None = None, needed: str = ""
+    path: Path,
+    wanted: Wanted,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    lines: Lines | None = None,
+    needed: str = "",
+    choice: Choice = _EVERY_ROW,
 ) -> dict[str, Array]:
-    """An array for each role, and each row's "line".
+    """An array for each role, and each row's "line", and its "group" if there are any.
 
     Rows with a missing value are dropped, with a warning. But a row that lacks only the `needed` role is an error.
     """
-    names = [name for name in wanted.values() if isinstance(name, str)]
-    chosen = _only_table(read_sheets(path, names, sheet), wanted, decimal)
-    layout = find_layout(chosen, wanted, decimal)
+    names = [name for name in (*wanted.values(), *choice.columns) if isinstance(name, str)]
+    span = lines and [int(each) for each in lines]
+    sheets = read_sheets(path, names, sheet, span)
+    if span:
+        sheets = [within(each, span, names) for each in sheets if len(sheets) == 1 or len(each.rows) >= span[0]]
+    chosen = _only_table(sheets, wanted, decimal)
+    layout = find_layout(chosen, wanted, decimal, choice.columns)
     mark = decimal or decimal_mark(layout.body, chosen.delimiter, chosen.name)
-    rows, dropped = _numbers(chosen, layout, mark, needed)
+    body = _selected(chosen, layout, choice, mark)
+    rows, dropped = _numbers(chosen, attrs.evolve(layout, body=body), mark, needed)
     if not rows:
         raise InputError(f"{chosen.name} has no row with a number in each of the columns {shown(dict(wanted))}.")
-    for lines, verb, what in (
-        (dropped, "dropped", "with an empty or missing value"),
-        (layout.passed_over, "passed over", "with numbers, taken for a comment or a header"),
-    ):
-        if lines:
-            listed = ", ".join(map(str, lines[:8])) + ", ..." * (len(lines) > 8)
-            warn(f"{chosen.name}: {verb} {len(lines)} row{'s' * (len(lines) > 1)} {what} (line {listed}).")
-    return dict(zip([*layout.places, "line"], np.array(rows).T, strict=True))
+    warn_of_rows(chosen.name, "dropped", dropped, "with an empty or missing value")
+    warn_of_rows(chosen.name, "passed over", layout.passed_over, "with numbers, taken for a comment or a header")
+    columns = dict(zip([*layout.places, "line"], np.array(rows).T, strict=True))
+    if choice.group is not None:
+        cells = {row.line: cell_at(row, layout.labels[choice.group]) for row in body}
+        columns["group"] = groups_of(chosen.name, choice.group, {int(line): cells[line] for line in columns["line"]})
+    return columns
+
+
+def warn_of_rows(origin: str, verb: str, lines: Sequence[int], what: str, unit: str = "line") -> None:
+    if lines:
+        listed = ", ".join(map(str, lines[:8])) + ", ..." * (len(lines) > 8)
+        warn(f"{origin}: {verb} {len(lines)} row{'s' * (len(lines) > 1)} {what} ({unit} {listed}).")
+
+
+def groups_of(origin: str, column: str | int, cells: Mapping[int, Any], unit: str = "line") -> Array:
+    labels = {line: label_of(cell) for line, cell in cells.items()}
+    if (line := next((line for line, label in labels.items() if not label), None)) is not None:
+        raise InputError(f"{origin}, {unit} {line}: the group, in column {column!r}, is missing. Give it in every row.")
+    return np.array(list(labels.values()), dtype=object)
+
+
+def _selected(sheet: Sheet, layout: Layout, choice: Choice, mark: str) -> Sequence[Row]:
+    if not choice.select:
+        return layout.body
+    labels = [{name: cell_at(row, place) for name, place in layout.labels.items()} for row in layout.body]
+    if not (rows := [row for row, cells in zip(layout.body, labels, strict=True) if choice.takes(cells, mark)]):
+        raise choice.refuse(sheet.name, labels, mark)
+    return rows
 
 
 def _only_table(sheets: Sequence[Sheet], wanted: Wanted, decimal: str | None) -> Sheet:
@@ -61,6 +101,8 @@ def _only_table(sheets: Sequence[Sheet], wanted: Wanted, decimal: str | None) ->
     if len(likely) > 1:
         listed = "; ".join(sheet.name for sheet in likely)
         raise InputError(f'These all have such columns: {listed}. Give sheet = "..." beside the file.')
+    if not sheets:
+        raise InputError("No sheet of the workbook has these lines.")
     return likely[0] if likely else max(sheets, key=lambda sheet: len(sheet.rows))
 
 

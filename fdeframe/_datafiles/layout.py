@@ -10,7 +10,7 @@ import attrs
 
 from .._support.errors import InputError, shown, unknown
 from .numerals import describe_non_number, is_missing, is_number, read_number
-from .rows import Row, Sheet
+from .rows import Lines, Row, Sheet
 
 Wanted = Mapping[str, str | int]
 
@@ -26,6 +26,7 @@ class NoSuchColumns(InputError):
 @attrs.frozen
 class Layout:
     places: Mapping[str, int]
+    labels: Mapping[str | int, int]  # the places of the columns that may hold text
     body: Sequence[Row]
     width: int
     passed_over: Sequence[int]  # lines that were not read, although they look like data
@@ -35,15 +36,16 @@ def cell_at(row: Row, place: int) -> str | float:
     return row.cells[place] if place < len(row.cells) else ""
 
 
-def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
+def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None, labels: Sequence[str | int] = ()) -> Layout:
     _refuse_if_bare(sheet)
-    header = _named_header(sheet, wanted)
+    header = _named_header(sheet, [*wanted.values(), *labels])
     below = [row for row in sheet.rows if row.line > (header.line if header else 0) and not row.marker]
     numeric = (len(row.cells) for row in below[: 5 * _TOP] if any(map(is_number, row.cells)))
     width = next(iter(collections.Counter(numeric).most_common(1)), (0, 0))[0]
     if header and header.marker and header.cells[0] == "" and len(header.cells) > width:
         header = header._replace(cells=header.cells[1:])  # the mark stood in a cell of its own
     places = _places(sheet, header, wanted)
+    of_labels = {name: _places(sheet, header, {"label": name})["label"] for name in labels}
     for row in below[:_TOP]:  # before such rows can pass for titles
         if all(is_number(cell_at(row, i)) or describe_non_number(cell_at(row, i)) for i in places.values()):
             refuse_non_numbers(sheet, row, places)
@@ -54,7 +56,7 @@ def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
         raise NoSuchColumns(f"{sheet.name} has no row with a number in each of the columns {shown(dict(wanted))}.")
     if sheet.delimiter:
         width = _width_under(sheet, header, filled, width) if header else _width(sheet, above, width)
-        _check_widths(sheet, filled, width, max(places.values()))
+        _check_widths(sheet, filled, width, max([*places.values(), *of_labels.values()]))
     if not header:
         _check_positions(sheet, above, filled, places, decimal)
     unread = [*above[-1:], *(row for row in sheet.rows if row.marker)]
@@ -63,7 +65,19 @@ def find_layout(sheet: Sheet, wanted: Wanted, decimal: str | None) -> Layout:
         for row in unread
         if len(row.cells) == width and (all if row.marker else any)(is_number(cell_at(row, i)) for i in places.values())
     ]
-    return Layout(places, body, width, sorted(like_data))
+    return Layout(places, of_labels, body, width, sorted(like_data))
+
+
+def within(sheet: Sheet, lines: Lines, names: Sequence[str]) -> Sheet:
+    """Only these lines, and unless they hold the header, the nearest one above them."""
+    rows = [row for row in sheet.rows if lines[0] <= row.line <= lines[1]]
+    if not rows:
+        raise InputError(f"{sheet.name} has nothing in the lines {lines[0]} to {lines[1]}.")
+    folded = set(map(_folded, names))
+    headers = [row for row in sheet.rows if names and row.line <= lines[1] and folded <= set(map(_folded, row.cells))]
+    if len(inside := [row for row in headers if row.line >= lines[0]]) > 1:
+        raise InputError(f"{sheet.name}, line {inside[1].line} begins another table. End the lines before it.")
+    return attrs.evolve(sheet, rows=rows if inside else headers[-1:] + rows)
 
 
 def refuse_non_numbers(sheet: Sheet, row: Row, places: Mapping[str, int]) -> None:
@@ -91,9 +105,9 @@ def _folded(name: str | float) -> str:
     return " ".join(unicodedata.normalize("NFKC", name if isinstance(name, str) else f"{name:g}").casefold().split())
 
 
-def _named_header(sheet: Sheet, wanted: Wanted) -> Row | None:
+def _named_header(sheet: Sheet, wanted: Sequence[str | int]) -> Row | None:
     """The first row that holds every wanted name."""
-    names = {_folded(name): name for name in wanted.values() if isinstance(name, str)}
+    names = {_folded(name): name for name in wanted if isinstance(name, str)}
     if not names:
         return None
     top = sheet.rows[:_TOP]

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import attrs
+
+Lines: TypeAlias = Sequence[int]  # the first and the last, counted from 1
 
 MAX_BYTES = 100_000_000
 COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z]+[/0]*[!?])|%|//|!)+ *""")

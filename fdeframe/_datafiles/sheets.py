@@ -9,15 +9,18 @@ from typing import Any
 
 from .._support.errors import InputError, require
 from .._support.files import marked_encoding
-from .rows import COMMENT, MAX_BYTES, Row, Sheet, marked_row
+from .rows import COMMENT, MAX_BYTES, Lines, Row, Sheet, marked_row
 from .workbook import read_workbook
 
 _NUMERAL = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d+([.,\u00a0\u202f]\d+)*\.?([eEdD][-+\N{MINUS SIGN}]?\d+)?")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|[A-Z]+[/0]*[!?]).*")
 
 
-def read_sheets(path: Path, names: Collection[str], sheet: str | None) -> list[Sheet]:
-    """The tables in a file. `names` are the headers that are wanted, which settle a legacy code page."""
+def read_sheets(path: Path, names: Collection[str], sheet: str | None, span: Lines | None) -> list[Sheet]:
+    """The tables in a file. `names` are the headers that are wanted, which settle a legacy code page.
+
+    Only the lines in the `span` need be sound.
+    """
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path} is larger than 100 MB, the limit for a data file.")
@@ -37,8 +40,10 @@ def read_sheets(path: Path, names: Collection[str], sheet: str | None) -> list[S
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV or .xlsx.")
     lines = re.split("\r+\n|\r|\n", text.rstrip("\x1a").rstrip("\r\n "))
-    delimiter = _delimiter(lines)
-    return [Sheet(str(path), list(_rows(lines, delimiter, path)), delimiter)]
+    first, last = span or (1, len(lines))
+    delimiter = _delimiter(lines[first - 1 : last])
+    above = [line if line.count('"') % 2 == 0 else "" for line in lines[: first - 1]]
+    return [Sheet(str(path), list(_rows(above + lines[first - 1 : last], delimiter, path)), delimiter)]
 
 
 def _decode(raw: bytes, path: Path, names: Collection[str]) -> str:

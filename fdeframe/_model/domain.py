@@ -35,6 +35,10 @@ def _range(key: str, ends: Any, is_alone: bool) -> tuple[float, float]:
     return start, stop
 
 
+def axis_of(side: str) -> str:
+    return next(axis for axis, sides in SIDES.items() if side in sides)
+
+
 def is_unbounded(domain: Domain) -> bool:
     return any(math.isinf(stop - start) for start, stop in domain.values())
 

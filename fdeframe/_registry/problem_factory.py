@@ -36,6 +36,11 @@ def common_keys(cls: type) -> list[str]:
     return [name for name in COMMON_FIELDS if name not in own_arguments(cls, Problem)]
 
 
+def has_default(cls: type, key: str) -> bool:
+    """Whether the class supplies a common field itself."""
+    return key in _declared(cls) or hasattr(cls, key)
+
+
 def make_problem(cls: type, arguments: Mapping[str, Any]) -> Problem:
     """What the constructor does not take, or does not keep, is set afterwards."""
     check_arguments(problem_keys(cls), arguments, "key")
@@ -51,6 +56,6 @@ def example_arguments(cls: type) -> dict[str, Any]:
     fields = attrs.fields_dict(cls)
     names = required(problem_keys(cls))
     arguments = {name: fields[name].metadata.get("example", 0.5) if name in fields else 0.5 for name in names}
-    if "domain" in arguments or ("domain" not in _declared(cls) and not hasattr(cls, "domain")):
+    if "domain" in arguments or not has_default(cls, "domain"):
         arguments |= {"domain": {"x": [0, 1]}, "t_end": 1, "initial": "sin(pi*x)"}
     return arguments

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._fields.evaluator import Evaluator, Restartable
 from .._model.domain import SIDES
+from .._model.requests.observable import Observable
 from .._model.requests.settings import DEFAULT_TOLERANCE
 from .._space.grid import Grid, integral, regridded
 from .._support.arrays import Array, along
@@ -15,7 +16,7 @@ from .._support.errors import InputError, check_names
 from .._support.lazy import OnDemand
 from .interpolation import interpolate
 from .last_state import LastState
-from .observing import far_values, mean_of
+from .observing import far_values, mean_of, observed
 
 _Result = TypeVar("_Result", bound="Contents")
 
@@ -170,6 +171,13 @@ def by_species(solution: _Result) -> list[_Result]:
 
 def with_species_last(solution: Contents) -> Array:
     return solution.u if solution.species else solution.u[..., None]
+
+
+def observed_in(solution: Contents, formula: Observable, at: Mapping[str, Array]) -> Array:
+    inflows = solution._inflows
+    if not solution.species:
+        inflows = OnDemand(lambda: {side: values[..., None] for side, values in solution._inflows.items()})
+    return observed(formula, solution.t, solution._grids, with_species_last(solution), inflows, at)
 
 
 def on_nodes_of(target: Contents, source: Contents) -> Array:

@@ -5,21 +5,33 @@ from typing import Any
 
 import numpy as np
 
+from .._model.domain import axis_of
 from .._model.requests.observable import Observable, Quantity
 from .._space.grid import Grid, integral
 from .._support.arrays import Array
 from .interpolation import interpolate
 
 
-def observed(formula: Observable, times: Array, grids: Mapping[str, Grid], u: Array, at: Mapping[str, Any]) -> Array:
-    """At the places `at`, and at the output `times` unless it gives some of them. `u` has the species last."""
+def observed(
+    formula: Observable,
+    times: Array,
+    grids: Mapping[str, Grid],
+    u: Array,
+    inflows: Mapping[str, Array],
+    at: Mapping[str, Any],
+) -> Array:
+    """At the places `at`, and at the output `times` unless it gives some of them. The arrays have the species last."""
     at = {"t": times, **at}
 
     def value(quantity: Quantity) -> Array:
-        own = u[..., quantity.species]
+        own, along = u[..., quantity.species], dict(grids)
         if quantity.kind == "mean":
-            return np.asarray(interpolate(times, {}, mean_of(grids, own), {"t": at["t"]}))
-        return np.asarray(interpolate(times, grids, own, {name: at[name] for name in ("t", *grids)}))
+            own, along = mean_of(grids, own), {}
+        elif quantity.kind == "inflow":  # under a memory it has no value at t = 0, when nothing has flowed yet
+            own = np.nan_to_num(inflows[quantity.where][..., quantity.species])
+            del along[axis_of(quantity.where)]
+        slope = quantity.where if quantity.kind == "gradient" else ""
+        return np.asarray(interpolate(times, along, own, {name: at[name] for name in ("t", *along)}, slope))
 
     return np.asarray(formula({**at, **{name: value(each) for name, each in formula.quantities.items()}}))
 

@@ -1,7 +1,7 @@
 """Saved results: NetCDF, which holds a whole Solution, and CSV, which holds its values."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -87,17 +87,21 @@ def save(solution: Contents, path: PathLike) -> None:
     if check_writable(path, SUFFIXES).suffix.lower() == ".nc":
         write_netcdf(to_dataset(solution), path)
         return
+    with replacing(path) as draft, draft.open("w", encoding="ascii") as file:
+        file.write(",".join(["t", *solution._grids, *names_of(solution)]) + "\n")
+        file.writelines(",".join(map(repr, row)) + "\n" for row in table_rows(solution))
+
+
+def table_rows(solution: Contents) -> Iterator[list[float]]:
+    """t, the place and each species, for the probes or else the nodes."""
     if solution._probes:
         position, rows = list(solution._probes.places.values()), solution(**solution._probes.places)
     else:
         nodes = np.meshgrid(*(grid.nodes for grid in solution._grids.values()), indexing="ij")
         position, rows = [each.ravel() for each in nodes], solution.u
     places = np.column_stack(position).tolist() if position else [[]]
-    with replacing(path) as draft, draft.open("w", encoding="ascii") as file:
-        file.write(",".join(["t", *solution._grids, *names_of(solution)]) + "\n")
-        for t, values in zip(solution.t.tolist(), rows, strict=True):
-            lines = zip(places, values.reshape(len(places), -1).tolist(), strict=True)
-            file.writelines(",".join(map(repr, [t, *place, *u])) + "\n" for place, u in lines)
+    for t, values in zip(solution.t.tolist(), rows, strict=True):
+        yield from ([t, *place, *u] for place, u in zip(places, values.reshape(len(places), -1).tolist(), strict=True))
 
 
 def read_netcdf(path: PathLike) -> "xarray.Dataset":

@@ -12,7 +12,7 @@ from .._accuracy.schedule import fixed_runs
 from .._space.grid import Grid
 from .._space.mesh import Mesh
 from .._stepping.budget import Budget
-from .._stepping.run import ChosenRun, time_mesh
+from .._stepping.run import ChosenRun, Marched, time_mesh
 from .._support.arrays import Array, spread
 from .choice import adaptive_scheme
 from .setup import Setup, first_plan, moved_plan
@@ -28,6 +28,7 @@ class Trace(NamedTuple):
 
     t: Array
     u: Array
+    fluxes: Array | None = None
 
 
 @attrs.frozen(eq=False)
@@ -50,9 +51,9 @@ class Discretised:
         low, high = map(bool, self.setup.mixture.margins)
         return {**grids, "x": attrs.evolve(grids["x"], open_ends=(low, high))} if low or high else grids
 
-    def at(self, times: Array) -> Array:
-        """u from a run of its own, with the user's steps or with adaptive ones."""
-        return self._run(times)[1]
+    def at(self, times: Array) -> Trace:
+        """From a run of its own, with the user's steps or with adaptive ones."""
+        return Trace(times, *self._run(times)[1][:2])
 
     def trace(self, horizon: float) -> Trace:
         mixture, settings = self.setup.mixture, self.setup.settings
@@ -60,24 +61,23 @@ class Discretised:
         if settings.steps:
             levels = time_mesh(mixture.t_end, settings.steps, settings.grading)
             times = spread(np.append(levels[levels < horizon], horizon), most)
-            return Trace(times, self.at(times))
+            return self.at(times)
         plan = self._run(np.union1d(horizon * _EARLY, self.plan.later_times.clip(max=horizon)))[0]
         (run,) = plan.runs
         assert isinstance(run, ChosenRun)
         times = np.union1d(run.subdivided(_TIMES_A_STEP), np.linspace(0, horizon, _EVEN_TIMES))
         times = np.append(0, spread(times[(times >= plan.times[0]) & (times <= horizon)], most))
-        return Trace(times, self.runner.execute(plan.read_at(times), Budget()).u)
+        return Trace(times, *self.runner.execute(plan.read_at(times), Budget())[:2])
 
-    def _run(self, times: Array) -> tuple[Plan, Array]:
+    def _run(self, times: Array) -> tuple[Plan, Marched]:
         mixture, settings = self.setup.mixture, self.setup.settings
         plan = attrs.evolve(self.plan, times=times, runs=())
         if settings.steps:
             plan = attrs.evolve(plan, runs=tuple(fixed_runs(mixture, plan.scheme, settings.steps, times)))
-            return plan, self.runner.execute(plan, Budget()).u
+            return plan, self.runner.execute(plan, Budget())
         assert settings.tolerance
         plan = attrs.evolve(plan, scheme=adaptive_scheme(mixture, settings, plan.scheme))
-        plan, marched = self.runner.adapt(plan, settings.tolerance, Budget())
-        return plan, marched.u
+        return self.runner.adapt(plan, settings.tolerance, Budget())
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -94,7 +94,7 @@ class Outcome(Discretised):
     @functools.cached_property
     def whole_trace(self) -> Trace:
         """It costs two runs, and serves the cuts, the curves in u and the probes."""
-        return self.trace(self.plan.times[-1]) if self.plan.times[-1] else Trace(self.plan.times, self.u)
+        return self.trace(self.plan.times[-1]) if self.plan.times[-1] else Trace(self.plan.times, self.u, self.fluxes)
 
 
 def carry_out(setup: Setup, like: Plan | None = None, meshes: tuple[Mesh, ...] = ()) -> Outcome:

@@ -122,7 +122,7 @@ def _review(outcome: Outcome, is_checked: bool) -> None:
         if not system.is_careful:
             warn_of_rounding(model, system.grids, tolerance)
     check_after(
-        mixture, plan.scheme.has_stages, position, (plan.times, outcome.u), tolerance, lambda: outcome.whole_trace
+        mixture, plan.scheme.has_stages, position, (plan.times, outcome.u), tolerance, lambda: outcome.whole_trace[:2]
     )
 
 
@@ -130,7 +130,7 @@ def _solution(outcome: Outcome, case: Mapping[str, Any], stopped: bool) -> Solut
     mixture, settings, plan, grids = outcome.setup.mixture, outcome.setup.settings, outcome.plan, outcome.grids
     probes, position = None, outcome.runner.position(plan.meshes)
     if settings.probes:
-        times, u = outcome.whole_trace
+        times, u, _ = outcome.whole_trace
         kept = spread(np.arange(len(times)), _MOST_PROBE_TIMES)
         probes = Probes(settings.probes, times[kept], interpolate(times[kept], grids, u[kept], settings.probes))
     errors = [_max_error(model, plan.times, position, outcome.u[..., number]) for number, model in enumerate(mixture)]

@@ -11,6 +11,7 @@ import numpy as np
 from .._accuracy.schedule import output_times
 from .._model.requests.output import Stop
 from .._results.observing import observed
+from .._space.inflow import inflows
 from .._stepping.failure import StepFailure
 from .._support.arrays import Array, spread
 from .._support.errors import InputError, SolveError, collected_warnings, warn
@@ -22,6 +23,7 @@ _MOST_ROUNDS = 30
 _NEAR = 0.1  # of a time: meshes that meet the tolerance at it serve this far to either side
 _LOOK_AHEAD = 4  # times a time that was found, up to which the next round looks
 _SHORT_OF_A_FAILURE = 1 - 1e-7
+_AT_ONCE, _JUMP = 1e-9, 1e-3  # of the run, and of u
 _CLOSE = 0.03  # of the range of the values: a turn this near may be a crossing that coarse meshes or steps hide
 _MOST_TURNS, _MOST_RESOLVED = 40, 3  # that are looked at, the nearest first, and for which the meshes are refined
 _CLOSER_LOOKS, _TIMES_A_TURN = 2, 33
@@ -58,7 +60,7 @@ class _Search:
         if not stop.place or stop.place["x"] in releases:
             dynamics = runner.dynamics(plan)
             start = dynamics.system.species_last(dynamics.initial)
-        self.seen = self._observed(np.zeros(1), start[None])
+        self.seen = self._observed(Trace(np.zeros(1), start[None]))
         self._side = np.sign(self.seen[0] - stop.reaches)
         if not self._side:
             raise InputError(f"stop: {stop} is {stop.reaches:g} from the start. Choose another value to reach.")
@@ -71,7 +73,7 @@ class _Search:
             target = times[index] if index else self._last
             if index == 1 and self._is_on_a_wall():
                 raise InputError(
-                    f"stop: {self._stop} jumps past {self._stop.reaches:g} at t = 0. Move it off the wall."
+                    f"stop: {self._stop} jumps past {self._stop.reaches:g} at t = 0. Move it off that wall."
                 )
             if not index and horizon < self._last:
                 horizon = self._last
@@ -94,20 +96,24 @@ class _Search:
         """The meshes only grow. If u is not there after all, it was the wiggle of a coarse one that was seen."""
         self._current = outcome = with_far_ends(self._current.setup.with_times(times), self._current.plan.meshes)
         self._resolved = times
-        if len(times) == 2 and times[1] < self._last and not self._first_past(times, self._observed(times, outcome.u)):
+        if (
+            len(times) == 2
+            and times[1] < self._last
+            and not self._first_past(times, self._observed(Trace(times, outcome.u, outcome.fluxes)))
+        ):
             self._cleared = times[1]
 
     def _look(self, horizon: float) -> tuple[Array, Array, Array]:
         """Times, values, and the times of the turns that come close. A crossing can hide between two samples there."""
-        times, u = self._trace(horizon)
-        values = self._observed(times, u)
+        trace = self._trace(horizon)
+        times, values = trace.t, self._observed(trace)
         close_calls = times[turns := self._close_turns(times, values, _CLOSE)]
         for _ in range(_CLOSER_LOOKS):
             if len(turns):
                 closer = np.linspace(times[turns - 1], times[turns + 1], _TIMES_A_TURN).ravel()
                 closer, kept = np.unique(closer), ~np.isin(times, closer)
                 times, first = np.unique(np.append(closer, times[kept]), return_index=True)
-                values = np.append(self._observed(closer, self._current.at(closer)), values[kept])[first]
+                values = np.append(self._observed(self._current.at(closer)), values[kept])[first]
                 turns = self._close_turns(times, values, 0)
         return times, values, close_calls[close_calls < (times[self._first_past(times, values)] or np.inf)]
 
@@ -122,9 +128,19 @@ class _Search:
         return np.sort(turns[gaps[turns].argsort()[:_MOST_TURNS]])
 
     def _is_on_a_wall(self) -> bool:
-        models = [self._setup.mixture[each.species] for each in self._stop.observed.quantities.values()]
-        sides = [side for model in models for side in model.sides]
-        return any(side.condition.kind == "value" and self._stop.place.get(side.axis) == side.at for side in sides)
+        """That holds a value which the start does not have."""
+        mixture, place = self._setup.mixture, self._stop.place
+        sides = [
+            (quantity.species, side)
+            for quantity in self._stop.observed.quantities.values()
+            for side in mixture[quantity.species].sides
+            if side.condition.kind == "value" and (place.get(side.axis) == side.at or quantity.where == side.name)
+        ]
+        u = self._current.at(np.array([0, _AT_ONCE * self._last])).u if sides else np.empty(0)
+        return any(
+            np.abs(np.diff(u[side.of_a_stack][..., own], axis=0)).max() > _JUMP * np.abs(u[..., own]).max()
+            for own, side in sides
+        )
 
     def _trace(self, horizon: float) -> Trace:
         """As far as the run gets."""
@@ -150,7 +166,7 @@ class _Search:
     def _bracket(self, low: float, high: float) -> tuple[Array, Array]:
         """The two times around the crossing, and the values there. Each run differs a little, so it looks wider."""
         times = np.linspace(max(1.5 * low - 0.5 * high, 0), min(1.5 * high - 0.5 * low, self._last), _ZOOM)
-        values = self._observed(times, self._current.at(times))
+        values = self._observed(self._current.at(times))
         if not (index := self._first_past(times, values)):
             raise LookupError
         return times[index - 1 : index + 1], values[index - 1 : index + 1]
@@ -159,5 +175,7 @@ class _Search:
         """The first sample that has got there, or else 0."""
         return int(np.argmax((self._side * (values - self._stop.reaches) <= 0) & (times > self._cleared)))
 
-    def _observed(self, times: Array, u: Array) -> Array:
-        return observed(self._stop.observed, times, self._current.grids, u, self._stop.place)
+    def _observed(self, trace: Trace) -> Array:
+        grids = self._current.grids
+        flows = inflows(self._current.setup.mixture, list(grids.values()), *trace)
+        return observed(self._stop.observed, trace.t, grids, trace.u, flows, self._stop.place)

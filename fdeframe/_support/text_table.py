@@ -42,9 +42,7 @@ class Table:
     def csv(self) -> str:
         """At full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
         text = io.StringIO()
-        rows = [
-            [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in (self.headings, *self.rows)
-        ]
+        rows = [[inert(cell) if isinstance(cell, str) else cell for cell in row] for row in (self.headings, *self.rows)]
         csv.writer(text, lineterminator="\n").writerows(rows)
         return text.getvalue()
 
@@ -68,7 +66,7 @@ class Table:
         ]
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     return "'" + text if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 

@@ -7,7 +7,6 @@ from scipy.special import erfc
 import fdeframe
 from fdeframe import Curve
 from fdeframe._studies.sweeping.fingerprint import Fingerprints
-from fdeframe._studies.sweeping.task import Task
 from fdeframe_plugins import DistributedOrder, Subdiffusion
 from references import SEALED, UNIT, case
 
@@ -102,7 +101,7 @@ def test_and_of_a_curve_with_no_name():
 
 def test_a_sweeps_fingerprint_covers_the_readings(tmp_path):
     prints = [
-        Task.of(fdeframe.load(logged(tmp_path, text)), Fingerprints()).fingerprint
+        Fingerprints().of_case(fdeframe.load(logged(tmp_path, text)), [])
         for text in (LOG, LOG, LOG.replace("21", "22"))
     ]
     assert prints[0] == prints[1] != prints[2]

@@ -111,7 +111,7 @@ def test_a_bad_fit_is_refused(tmp_path, changes, cause):
 
 
 def test_an_optimiser_that_does_not_converge_is_an_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("fdeframe._studies.fitting.fit._EVALUATIONS", 2)
+    monkeypatch.setattr("fdeframe._studies.fitting.search._EVALUATIONS", 2)
     with pytest.raises(fdeframe.SolveError, match="did not converge"):
         fdeframe.fit(fdeframe.load(make_case(tmp_path, {"t": TIMES, "value": noisy(1)})))
 

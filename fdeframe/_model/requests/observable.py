@@ -6,35 +6,46 @@ from typing import Any, NamedTuple
 from ..._fields.field import Field
 from ..._fields.formulas.formula import Names
 from ..._support.errors import InputError, shown
+from ..domain import SIDES, axis_of
 
 
 class Quantity(NamedTuple):
     species: int
-    kind: str  # "value" or "mean"
+    kind: str  # "value", "mean", "gradient" or "inflow"
+    where: str = ""  # the axis of a gradient, or the side of an inflow
 
 
 class Observable:
     def __init__(self, key: str, text: object, axes: Sequence[str], species: Sequence[str], names: Names) -> None:
         if not isinstance(text, str):
             raise InputError(f"{key} = {shown(text)} must be text, in quotes.")
-        known = {name: each for name, each in _quantities(species).items() if name not in names}
+        known = {name: each for name, each in _quantities(species, axes).items() if name not in names}
         self.text = text
         self._field = Field(key, text, [*known, "t", *axes], names)
         self.quantities = {name: known[name] for name in self._field.variables if name in known}
-        is_local = any(each.kind == "value" for each in self.quantities.values())
-        self.axes = [axis for axis in axes if is_local or axis in self._field.variables]  # those that it needs
+        self.is_derived = any(each.where for each in self.quantities.values())  # and so less accurate than u
+        needed = {axis for each in self.quantities.values() for axis in _places(each, axes)}
+        self.axes = [axis for axis in axes if axis in needed or axis in self._field.variables]
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return self._field(**values)
 
 
-def _quantities(species: Sequence[str]) -> dict[str, Quantity]:
-    if not species:
-        return {"u": Quantity(0, "value"), "mean": Quantity(0, "mean")}
+def _quantities(species: Sequence[str], axes: Sequence[str]) -> dict[str, Quantity]:
     found: dict[str, Quantity] = {}
-    for number, name in enumerate(species):
-        found |= {name: Quantity(number, "value"), f"{name}_mean": Quantity(number, "mean")}
+    for number, name in enumerate(species or ["u"]):
+        prefix = f"{name}_" if species else ""
+        found |= {name: Quantity(number, "value"), f"{prefix}mean": Quantity(number, "mean")}
+        found |= {f"{name}_{axis}": Quantity(number, "gradient", axis) for axis in axes}
+        found |= {f"{prefix}inflow_{side}": Quantity(number, "inflow", side) for axis in axes for side in SIDES[axis]}
     return found
+
+
+def _places(quantity: Quantity, axes: Sequence[str]) -> Sequence[str]:
+    """The axes along which it varies."""
+    if quantity.kind == "inflow":
+        return [axis for axis in axes if axis != axis_of(quantity.where)]
+    return () if quantity.kind == "mean" else axes
 
 
 def read_observable(

@@ -28,12 +28,12 @@ class StallWatch:
         self._sizes: list[tuple[float, float]] = []  # (length, |u|) of each accepted step that no later one outlasts
         self._trouble: StepFailure | Array = initial  # the last failure, or the nodal error of the last rejection
         self._tries = self._failures = 0
-        self._window_start = 0.0
+        self._window_start = self._largest = 0.0
 
     def accepted(self, step: Step, u: Array, size: float) -> None:
         while self._sizes and self._sizes[-1][0] <= step.length:
             self._sizes.pop()
-        self._u = u
+        self._u, self._largest = u, max(self._largest, size)
         self._sizes.append((step.length, size))
         self._check_pace(step)
 
@@ -87,4 +87,4 @@ class StallWatch:
             return False
         length, size = self._sizes[-1]
         before = [earlier for longer, earlier in self._sizes if longer >= _RUNAWAY_STEPS * length]
-        return size > _RUNAWAY * (before[-1] if before else math.inf)
+        return size == self._largest and size > _RUNAWAY * (before[-1] if before else math.inf)

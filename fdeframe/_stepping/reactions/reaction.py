@@ -53,7 +53,7 @@ class Reaction(abc.ABC):
         return False
 
     def short_of_poles(self, base: Array, old: Array, new: Array) -> Array:
-        """The new iterate, or else a copy that stops short of a pole. Beyond that of u / (K + u) lie false solutions."""
+        """The new iterate, or a copy that stops short of a pole. Beyond that of u / (K + u) lie false solutions."""
         return new
 
     def missed(self, path: Array, time: float, weights: Array) -> Array | float:

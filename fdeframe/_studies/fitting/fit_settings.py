@@ -7,10 +7,13 @@ from typing import Any
 import attrs
 
 from ..._datafiles.columns import FILE_OPTIONS, check_file_options
+from ..._datafiles.labels import Choice, read_select
 from ..._fields.formulas.formula import Formula, Names, constant
 from ..._model.requests.observable import read_observable
 from ..._support.checks import count, is_list, table
 from ..._support.errors import InputError, check_names, shown
+
+MOST_STARTS = 1000
 
 
 @attrs.frozen(eq=False)
@@ -18,31 +21,58 @@ class Source:
     """One [[fit.data]] entry."""
 
     key: str
-    file: str
+    file: str | None  # which data from Python may stand for
     columns: Mapping[str, str | int]
     fixed: Mapping[str, Any]  # what has one value for the whole file: a number, or a formula in the parameters
     observe: str
-    options: Mapping[str, str]
+    options: Mapping[str, Any]
+    choice: Choice
 
 
 @attrs.frozen(eq=False)
 class FitTable:
     bounds: Mapping[str, tuple[float, float]]
     sources: Sequence[Source]
+    group: str | int | None
+    common: Sequence[str]
+    starts: int
 
 
 def read_fit_table(given: Mapping[str, Any], names: Names, axes: Sequence[str], species: Sequence[str]) -> FitTable:
-    check_names("key under [fit]", given, ("vary", "data"))
+    check_names("key under [fit]", given, ("vary", "data", "group", "common", "starts"))
     vary = table("fit.vary", given.get("vary"), "{ D = [1e-4, 10] }")
     check_names("parameter in fit.vary", vary, [name for name, each in names.items() if not callable(each)])
     if not vary:
         raise InputError("fit.vary is empty. Name a parameter and its bounds, as in { D = [1e-4, 10] }.")
     if not is_list(given.get("data")) or not len(given["data"]):
         raise InputError("fit.data is missing. Add a [[fit.data]] table, in double brackets, for each file.")
-    return FitTable(
-        {name: _bounds(f"fit.vary.{name}", ends) for name, ends in vary.items()},
-        [_source(f"fit.data.{i}", entry, names, vary, axes, species) for i, entry in enumerate(given["data"], 1)],
-    )
+    bounds = {name: _bounds(f"fit.vary.{name}", ends) for name, ends in vary.items()}
+    group = _column("fit.group", given["group"]) if "group" in given else None
+    entries = enumerate(given["data"], 1)
+    sources = [_source(f"fit.data.{i}", entry, names, vary, axes, species, group) for i, entry in entries]
+    return FitTable(bounds, sources, group, _common(given, vary), _starts(given.get("starts", 1), bounds))
+
+
+def _column(key: str, given: object) -> str | int:
+    return given if isinstance(given, str) else count(key, given)
+
+
+def _common(given: Mapping[str, Any], varied: Collection[str]) -> list[str]:
+    common = given.get("common", [])
+    if not is_list(common):
+        raise InputError(f'fit.common = {shown(common)} must list parameters, as in ["alpha"].')
+    if len(common) and "group" not in given:
+        raise InputError("fit.common ties parameters across groups, so it needs fit.group.")
+    check_names("varied parameter in fit.common", common, varied)
+    return [name for name in varied if name in common]
+
+
+def _starts(given: object, bounds: Mapping[str, tuple[float, float]]) -> int:
+    if (starts := count("fit.starts", given)) > MOST_STARTS:
+        raise InputError(f"fit.starts = {starts} is above the limit, {MOST_STARTS}.")
+    if starts > 1 and (name := next((name for name, (low, high) in bounds.items() if math.isinf(high - low)), None)):
+        raise InputError(f"fit.starts are spread over the bounds, so fit.vary.{name} must have finite ones.")
+    return starts
 
 
 def _bounds(key: str, given: Any) -> tuple[float, float]:
@@ -54,25 +84,30 @@ def _bounds(key: str, given: Any) -> tuple[float, float]:
 
 
 def _source(
-    key: str, given: object, parameters: Names, varied: Collection[str], axes: Sequence[str], species: Sequence[str]
+    key: str,
+    given: object,
+    parameters: Names,
+    varied: Collection[str],
+    axes: Sequence[str],
+    species: Sequence[str],
+    group: str | int | None,
 ) -> Source:
     entry, scalars = table(key, given, "[[fit.data]]"), ("t", *axes, "weight", "sigma")
-    check_names(f"key under {key}", entry, ("file", "columns", "observe", *scalars, *FILE_OPTIONS))
+    check_names(f"key under {key}", entry, ("file", "columns", "observe", "select", *scalars, *FILE_OPTIONS))
     check_file_options(key, entry)
     listed = table(f"{key}.columns", entry.get("columns"), '{ t = "time", value = 2 }')
     check_names(f"column role under {key}.columns", listed, ("value", *scalars))
-    columns = {
-        role: name if isinstance(name, str) else count(f"{key}.columns.{role}", name) for role, name in listed.items()
-    }
+    columns = {role: _column(f"{key}.columns.{role}", name) for role, name in listed.items()}
     fixed = {name: entry[name] for name in scalars if name in entry}
     observable = read_observable(key, entry, axes, species, parameters)
     source = Source(
         key,
-        entry["file"],
+        entry.get("file"),
         columns,
         fixed,
         observable.text,
         {name: entry[name] for name in FILE_OPTIONS if name in entry},
+        Choice(read_select(f"{key}.select", entry.get("select", {})), group),
     )
     for name, value in fixed.items():
         constant(f"{key}.{name}", value, parameters)

@@ -1,150 +1,112 @@
-"""The weighted residuals of a case, as a smooth function of its parameters."""
+"""The weighted residuals of some samples, as a function of one vector of coordinates."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import attrs
 import numpy as np
+import scipy.sparse
 
-from ..._accuracy.plan import Plan
-from ..._results.solution import Solution
-from ..._solving.solve import solve_with_plan
-from ..._support.arrays import Array
-from ..._support.errors import FdeError, InputError, SolveError, ToleranceError, collected_warnings
-from ..subject import LoadedCase, without_probes
-from .observations import Observations
+from ..._support.arrays import Array, Matrix
+from ..._support.errors import SolveError
+from .sample import Sample
+from .scaling import Scaling
 
 _NUDGE = 1e-5
-
-
-def solve_at(case: LoadedCase, times: Array, like: Plan | None = None) -> tuple[Solution, Plan]:
-    """u may have decayed into rounding by the first of the times. Then u(0) sets the scale."""
-    settings = without_probes(case.settings)
-    try:
-        return solve_with_plan(case.problem, {**settings, "times": times}, like)
-    except ToleranceError:
-        return solve_with_plan(case.problem, {**settings, "times": [0, *times]})
-
-
-@attrs.frozen
-class Scaling:
-    """Maps a parameter to a coordinate of size 1: its logarithm if its bounds span decades."""
-
-    low: float
-    high: float
-    start: float
-    unit: float  # of a parameter that is not varied by its logarithm
-
-    @classmethod
-    def around(cls, low: float, high: float, start: float) -> "Scaling":
-        return cls(low, high, start, min(abs(start) or 1, high - low))
-
-    @property
-    def is_log(self) -> bool:
-        return self.low > 0 and self.high > 30 * self.low
-
-    def coordinate(self, value: float) -> float:
-        # The start is at 1, because the optimiser sizes its first step by the starting point.
-        return 1 + (math.log(value / self.start) if self.is_log else (value - self.start) / self.unit)
-
-    def value(self, coordinate: float) -> float:
-        value = (
-            self.start * math.exp(min(coordinate - 1, 700))
-            if self.is_log
-            else self.start + (coordinate - 1) * self.unit
-        )
-        return min(max(value, self.low), self.high)
-
-    def slope(self, coordinate: float) -> float:
-        return self.value(coordinate) if self.is_log else self.unit
+_FEEBLE, _VIOLENT, _RESCALING = 1e-3, 100, 100  # effects of a unit on the model, beyond which it changes by this factor
+_MOST_RESCALINGS = 10
+_MOST_DENSE = 300  # coordinates, beyond which the Jacobian is sparse
 
 
 class Objective:
-    """`plan` holds the discretisation still, so that differences see the parameters and not the grid."""
+    """A `common` parameter has one coordinate, and any other one for each sample. All begin at 1."""
 
     def __init__(
-        self, case: LoadedCase, bounds: Mapping[str, tuple[float, float]], data: Sequence[Observations]
+        self,
+        samples: Sequence[Sample],
+        bounds: Mapping[str, tuple[float, float]],
+        starts: Sequence[Mapping[str, float]],
+        common: Collection[str] = (),
     ) -> None:
-        self.case, self.data = case, data
-        for name, (low, high) in bounds.items():
-            if not low <= case.parameters[name] <= high:
-                raise InputError(
-                    f"parameters.{name} = {case.parameters[name]:g} is the start, "
-                    f"so it must lie in fit.vary.{name} = [{low:g}, {high:g}]."
-                )
-        self.scalings = {name: Scaling.around(*ends, case.parameters[name]) for name, ends in bounds.items()}
-        self.measured = np.concatenate([each.values for each in data])
-        self.root_weights = np.sqrt(np.concatenate([each.weights for each in data]))
-        self.size = float(np.linalg.norm(self.root_weights * self.measured)) or 1.0  # so that units do not matter
-        self._times = np.unique(np.concatenate([each.t for each in data]))
-        self._plan: Plan | None = None
-        self._latest: tuple[bytes, Array] = (b"-", self.measured)
+        self.samples, self.names = samples, list(bounds)
+        owners = [[(name, 0 if name in common else number) for name in bounds] for number in range(len(samples))]
+        indices = {owner: index for index, owner in enumerate(dict.fromkeys(each for row in owners for each in row))}
+        self.columns = [[indices[owner] for owner in row] for row in owners]  # the coordinates of each sample
+        self.scalings = [Scaling.around(*bounds[name], starts[number][name]) for name, number in indices]
+        self._users = [range(len(samples)) if name in common else [number] for name, number in indices]
+        self._sizes = np.array([np.linalg.norm(each.root_weights * each.measured) for each in samples])
+        self.size = float(np.linalg.norm(self._sizes)) or 1.0  # so that units do not matter
+
+    @property
+    def origin(self) -> Array:
+        return np.ones(len(self.scalings))
 
     @property
     def bounds(self) -> Array:
         """The lower and the upper coordinates."""
-        ends = [[each.coordinate(each.low), each.coordinate(each.high)] for each in self.scalings.values()]
-        return np.reshape(ends, (-1, 2)).T
+        return np.reshape([each.ends for each in self.scalings], (-1, 2)).T
+
+    def values(self, point: Array, number: int) -> dict[str, float]:
+        """The parameters of one sample."""
+        pairs = zip(self.names, self.columns[number], strict=True)
+        return {name: self.scalings[index].value(point[index]) for name, index in pairs}
+
+    def residuals(self, point: Array) -> Array:
+        numbered = enumerate(self.samples)
+        return np.concatenate(
+            [each.root_weights * (each.model(self.values(point, i)) - each.measured) for i, each in numbered]
+        )
+
+    def jacobian(self, point: Array) -> Matrix:
+        blocks = [self.block(point, number) for number in range(len(self.samples))]
+        joined = scipy.sparse.coo_array(scipy.sparse.block_diag(blocks))
+        shape = (joined.shape[0], len(point))
+        matrix = scipy.sparse.csr_array((joined.data, (joined.row, np.ravel(self.columns)[joined.col])), shape=shape)
+        return matrix if len(point) > _MOST_DENSE else matrix.toarray()
+
+    def block(self, point: Array, number: int, central: bool = False) -> Array:
+        """The Jacobian of one sample, by differences that stay within the bounds."""
+        columns = []
+        for name, index in zip(self.names, self.columns[number], strict=True):
+            slopes: list[Array] = []
+            for nudge in (_NUDGE, -_NUDGE) if central else (_NUDGE / 10, -_NUDGE / 10):
+                low, high = self.scalings[index].ends
+                if low <= point[index] + nudge <= high and (central or not slopes):
+                    slope = self._change(point, number, index, nudge) / nudge
+                    slopes += [slope] if np.isfinite(slope).all() else []
+            if not slopes:
+                value = self.scalings[index].value(point[index])
+                raise SolveError(f"The model cannot be solved near {name} = {value:.6g}. Narrow fit.vary.{name}.")
+            columns.append(np.mean(slopes, axis=0))
+        return np.reshape(columns, (len(columns), len(self.samples[number].measured))).T
+
+    def _change(self, point: Array, number: int, index: int, nudge: float) -> Array:
+        sample, values = self.samples[number], self.values(point, number)
+        moved = {self.names[self.columns[number].index(index)]: self.scalings[index].value(point[index] + nudge)}
+        return np.asarray(sample.root_weights * (sample.trial(values | moved) - sample.model(values)))
 
     def recentre(self, point: Array) -> bool:
         """Move the origin to `point`, and size each unit to what moves the model. True if any changed much.
 
         A start of 1e-8 or 1e5 says little of how large a parameter is.
         """
-        before, here = self.scalings, self.residuals(point)
-        pairs = zip(before.items(), point.tolist(), strict=True)
-        self.scalings = {name: Scaling.around(old.low, old.high, old.value(at)) for (name, old), at in pairs}
-        for index, name in enumerate(self.scalings):
-            for _ in range(0 if self.scalings[name].is_log else 10):
-                scaling, moved = self.scalings[name], np.ones(len(point))
-                moved[index] += _NUDGE if scaling.value(1 + _NUDGE) < scaling.high else -_NUDGE
-                self._latest = (b"-", here)
-                effect = np.linalg.norm(self.residuals(moved) - here) / (_NUDGE * self.size)
-                if effect < 1e-3 and 100 * scaling.unit <= scaling.high - scaling.low:
-                    self.scalings[name] = attrs.evolve(scaling, unit=100 * scaling.unit)
-                elif not effect < 100 and not scaling.start:
-                    self.scalings[name] = attrs.evolve(scaling, unit=scaling.unit / 100)
-                else:
+        before = self.scalings
+        self.scalings = [
+            Scaling.around(old.low, old.high, old.value(at)) for old, at in zip(before, point.tolist(), strict=True)
+        ]
+        for index, scaling in enumerate(self.scalings):
+            for _ in range(_MOST_RESCALINGS if scaling.is_doubtful else 0):
+                if not self._rescale(index):
                     break
-        self._latest = (np.ones(len(point)).tobytes(), here)
-        ratios = [new.unit / before[name].unit for name, new in self.scalings.items() if not new.is_log]
+        ratios = [new.unit / old.unit for old, new in zip(before, self.scalings, strict=True) if not new.is_log]
         return any(not 1 / 30 < ratio < 30 for ratio in ratios)
 
-    def case_at(self, point: Array) -> LoadedCase:
-        pairs = zip(self.scalings.items(), point, strict=True)
-        return self.case.replace({f"parameters.{name}": scaling.value(at) for (name, scaling), at in pairs})
-
-    def solve(self, point: Array, hold: bool) -> tuple[Solution, Array]:
-        """The solution and the model's values. Unless the grid is held, it is chosen anew, and kept."""
-        case = self.case_at(point)
-        solution, plan = solve_at(case, self._times, self._plan if hold else None)
-        if not hold:
-            self._plan, self._latest = plan, (b"-", self.measured)
-        return solution, np.concatenate([each.predict(solution, case.parameters) for each in self.data])
-
-    def residuals(self, point: Array) -> Array:
-        """NaN where the model fails, which makes the optimiser take a shorter step."""
-        if self._latest[0] != point.tobytes():
-            try:
-                with collected_warnings():
-                    model = self.solve(point, hold=True)[1]
-            except FdeError:
-                model = np.full(len(self.measured), np.nan)
-            self._latest = (point.tobytes(), self.root_weights * (model - self.measured))
-        return self._latest[1]
-
-    def jacobian(self, point: Array, central: bool = False) -> Array:
-        """By differences that stay within the bounds."""
-        here, columns, (lower, upper) = self.residuals(point), [], self.bounds
-        for index, name in enumerate(self.scalings):
-            slopes: list[Array] = []
-            for nudge in (_NUDGE, -_NUDGE) if central else (_NUDGE / 10, -_NUDGE / 10):
-                moved = point + nudge * np.eye(len(point))[index]
-                if lower[index] <= moved[index] <= upper[index] and (central or not slopes):
-                    slope = (self.residuals(moved) - here) / nudge
-                    slopes += [slope] if np.isfinite(slope).all() else []
-            if not slopes:
-                value = self.scalings[name].value(point[index])
-                raise SolveError(f"The model cannot be solved near {name} = {value:.6g}. Narrow fit.vary.{name}.")
-            columns.append(np.mean(slopes, axis=0))
-        return np.reshape(columns, (len(point), len(here))).T
+    def _rescale(self, index: int) -> bool:
+        scaling, users = self.scalings[index], self._users[index]
+        nudge = _NUDGE if scaling.value(1 + _NUDGE) < scaling.high else -_NUDGE
+        changes = np.concatenate([self._change(self.origin, number, index, nudge) for number in users])
+        effect = np.linalg.norm(changes) / (_NUDGE * (np.linalg.norm(self._sizes[users]) or 1))
+        if effect < _FEEBLE and _RESCALING * scaling.unit <= scaling.high - scaling.low:
+            self.scalings[index] = attrs.evolve(scaling, unit=_RESCALING * scaling.unit)
+        elif not effect < _VIOLENT and not scaling.start:
+            self.scalings[index] = attrs.evolve(scaling, unit=scaling.unit / _RESCALING)
+        return self.scalings[index] is not scaling

@@ -1,59 +1,109 @@
 """The measurements of one file, and the model's values for them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
+import attrs
 import numpy as np
 
-from ..._bases.problem import curves_of
 from ..._datafiles.columns import read_columns
 from ..._fields.formulas.formula import constant
 from ..._model.requests.observable import Observable
-from ..._results.contents import with_species_last
-from ..._results.observing import observed
-from ..._results.solution import Solution
 from ..._support.arrays import Array
-from ..._support.errors import InputError
-from ..subject import LoadedCase
+from ..._support.errors import InputError, shown, warn
+from ..subject import LoadedCase, names_in, species_names
 from .fit_settings import Source
 
 
+@attrs.frozen(eq=False)
 class Observations:
-    def __init__(self, source: Source, case: LoadedCase) -> None:
-        self.source, self.axes = source, tuple(case.problem.domain)
-        self._curves = curves_of(case.problem)
-        self.columns = read_columns(case.folder / source.file, source.columns, **source.options)
-        given = self.where(case.parameters)
-        self.t, self.values = given["t"], given["value"]
-        ranges = {"t": (0, case.problem.t_end), **case.problem.domain}
-        for name, (low, high) in ranges.items():
+    source: Source
+    origin: str  # the file, as messages name it
+    columns: Mapping[str, Array]
+    unit: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.columns["line"])
+
+    def where(self, parameters: Mapping[str, float]) -> dict[str, Array]:
+        """Every column, with those that have one value for the whole file."""
+        fixed = {
+            name: constant(f"{self.source.key}.{name}", each, parameters) for name, each in self.source.fixed.items()
+        }
+        return {**{name: np.full(len(self), value) for name, value in fixed.items()}, **self.columns}
+
+    def rows(self, kept: Array) -> "Observations":
+        return attrs.evolve(self, columns={name: values[kept] for name, values in self.columns.items()})
+
+    def formula(self, case: LoadedCase) -> Observable:
+        key, problem = f"{self.source.key}.observe", case.problem
+        return Observable(key, self.source.observe, tuple(problem.domain), species_names(problem), names_in(case))
+
+    def weights(self, case: LoadedCase) -> Array:
+        """Once the rows are seen to suit the case."""
+        given, weights = self.where(case.parameters), np.ones(len(self))
+        for name, (low, high) in {"t": (0, case.problem.t_end), **case.problem.domain}.items():
             if name in given:
                 span = "from 0 to t_end" if name == "t" else f"in domain.{name}"
                 self._check(name, given, (given[name] >= low) & (given[name] <= high), f"{span}, [{low:g}, {high:g}]")
-        self.weights = np.ones(len(self.t))
         for name, power in (("weight", 1), ("sigma", -2)):
             if name in given:
                 is_sound = (given[name] > 1e-100) & (given[name] < 1e100) | (given[name] == 0) & (power > 0)
                 self._check(name, given, is_sound, "above 0, and from 1e-100 to 1e100")
-                self.weights = given[name] ** power
-
-    def where(self, parameters: Mapping[str, float]) -> dict[str, Array]:
-        """Every column, with those that have one value for the whole file."""
-        rows, key = len(self.columns["line"]), self.source.key
-        fixed = {name: constant(f"{key}.{name}", value, parameters) for name, value in self.source.fixed.items()}
-        return {**self.columns, **{name: np.full(rows, value) for name, value in fixed.items()}}
-
-    def predict(
-        self, solution: Solution, parameters: Mapping[str, float], at: Mapping[str, Array] | None = None
-    ) -> Array:
-        """The observed quantity at each measurement, or at other times and places."""
-        given = self.where(parameters) if at is None else at
-        values = {name: given[name] for name in ("t", *self.axes) if name in given}
-        key = f"{self.source.key}.observe"
-        formula = Observable(key, self.source.observe, self.axes, solution.species, {**parameters, **self._curves})
-        return observed(formula, solution.t, solution._grids, with_species_last(solution), values)
+                weights = given[name] ** power
+        return weights
 
     def _check(self, name: str, given: Mapping[str, Array], is_good: Array, wanted: str) -> None:
         if not is_good.all():
             bad = np.argmin(is_good)
-            where = f"{self.source.file}, line {given['line'][bad]:.0f}" if name in self.columns else self.source.key
+            where = f"{self.origin}, {self.unit} {given['line'][bad]:.0f}" if name in self.columns else self.source.key
             raise InputError(f"{where}: {name} = {given[name][bad]:g} must be {wanted}.")
+
+
+def read_observations(sources: Sequence[Source], folder: Path, frames: Any = None) -> list[Observations]:
+    """From each one's file, unless `frames` has something in its place."""
+    frames = [None] * len(sources) if frames is None else frames if isinstance(frames, list | tuple) else [frames]
+    if len(frames) != len(sources):
+        raise InputError(
+            f"data has {len(frames)} entries, and the case has {len(sources)} [[fit.data]]. Give one for each."
+        )
+    pairs = enumerate(zip(sources, frames, strict=True))
+    return [
+        _of_file(each, folder) if frame is None else _of_frame(each, frame, f"data[{i}]") for i, (each, frame) in pairs
+    ]
+
+
+def _of_file(source: Source, folder: Path) -> Observations:
+    if source.file is None:
+        raise InputError(f"{source.key}.file is missing. Give a path, or pass the data to fit.")
+    columns = read_columns(folder / source.file, source.columns, choice=source.choice, **source.options)
+    return Observations(source, source.file, columns)
+
+
+def _of_frame(source: Source, frame: Any, origin: str) -> Observations:
+    from ..._datafiles.frames import frame_columns
+
+    if isinstance(frame, str | Path):
+        raise InputError(f"{origin} = {shown(frame)} must be a DataFrame or a dict of arrays. Set {source.key}.file.")
+    if "lines" in source.options:
+        warn(f"{source.key}.lines counts the lines of a file, so all the rows of {origin} are used.")
+    return Observations(source, origin, frame_columns(frame, origin, source.columns, source.choice), "row")
+
+
+def by_group(data: Sequence[Observations]) -> dict[str, list[Observations]]:
+    """In the order in which they first appear."""
+    groups: dict[str, list[Observations]] = {}
+    for each in data:
+        rows: dict[str, list[int]] = {}
+        for row, label in enumerate(each.columns["group"].tolist()):
+            rows.setdefault(label, []).append(row)
+        for label, kept in rows.items():
+            groups.setdefault(label, []).append(each.rows(np.array(kept)))
+    return groups
+
+
+def last_time(data: Sequence[Observations], parameters: Mapping[str, float]) -> float:
+    if (last := max(float(each.where(parameters)["t"].max()) for each in data)) <= 0:
+        raise InputError("The data have no time after 0, from which to take t_end.")
+    return last

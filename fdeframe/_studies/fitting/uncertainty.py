@@ -1,5 +1,7 @@
 """Standard errors and correlations from the Jacobian at an optimum."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._support.arrays import Array
@@ -11,7 +13,7 @@ def spread(jacobian: Array, variance: float, model_size: float) -> tuple[Array, 
     """Standard errors, infinite for what the data cannot determine, and the matrix of correlations."""
     norms = np.linalg.norm(jacobian, axis=0)
     norms = np.where(norms > 1e-8 * model_size, norms, np.inf)
-    _, singular, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
+    _, singular, directions = np.linalg.svd(np.pad(jacobian / norms, ((0, len(norms)), (0, 0))), full_matrices=False)
     is_seen = singular > _DEGENERATE
     is_free = np.linalg.norm(directions[~is_seen], axis=0) > 1e-3
     scaled = directions[is_seen] / singular[is_seen, None]
@@ -19,3 +21,32 @@ def spread(jacobian: Array, variance: float, model_size: float) -> tuple[Array, 
     deviations = np.where(is_free, np.nan, np.sqrt(np.diag(covariance)))
     errors = np.where(is_free, np.inf, deviations * np.sqrt(variance) / norms)
     return errors, covariance / np.outer(deviations, deviations)
+
+
+def with_the_others(blocks: Sequence[Array], is_common: Array) -> list[Array]:
+    """The Jacobian of each sample, under rows that hold what all the others say of the common parameters."""
+    if len(blocks) == 1:
+        return list(blocks)
+    told = [_of_the_common(block[:, is_common], block[:, ~is_common]) for block in blocks]
+    before, after = _running(told), _running(told[::-1])[::-1]
+    stacked = []
+    for block, *others in zip(blocks, before, after, strict=True):
+        rows = np.zeros((sum(map(len, others)), len(is_common)))
+        rows[:, is_common] = np.concatenate(others)
+        stacked.append(np.concatenate([rows, block]))
+    return stacked
+
+
+def _of_the_common(common: Array, own: Array) -> Array:
+    """The part of their effect that the sample's own parameters cannot imitate."""
+    norms = np.linalg.norm(own, axis=0)
+    own = own[:, norms > 0] / norms[norms > 0]
+    return np.asarray(common - own @ np.linalg.lstsq(own, common, rcond=_DEGENERATE)[0]) if own.size else common
+
+
+def _running(parts: Sequence[Array]) -> list[Array]:
+    """For each, a few rows that are worth all the parts before it."""
+    totals = [parts[0][:0]]
+    for part in parts[:-1]:
+        totals.append(np.linalg.qr(np.concatenate([totals[-1], part]))[1])
+    return totals

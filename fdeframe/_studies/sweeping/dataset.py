@@ -12,12 +12,12 @@ from ..._results.solution import Solution
 from ..._results.storage import names_of, stamp
 from ..._support.arrays import Array, along
 from ..._support.memory import check_memory
-from .task import Outcome
+from ..parallel.task import Outcome
 
 
 def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case: Mapping[str, Any]) -> xarray.Dataset:
     """u is NaN for a failed run, and at times and places that a run does not have."""
-    solutions = [outcome.solution for outcome in outcomes if outcome.solution]
+    solutions = [outcome.result for outcome in outcomes if outcome.result]
     axes = list(solutions[0]._grids) if solutions else ["x"]
     names = names_of(solutions[0]) if solutions else tuple(case.get("species", ["u"]))
     shared = {
@@ -32,20 +32,20 @@ def gather(vary: Mapping[str, Sequence[Any]], outcomes: Sequence[Outcome], case:
     )
     u = np.full((len(outcomes), *map(len, shared.values()), len(names)), np.nan)
     for row, outcome in zip(u, outcomes, strict=True):
-        if outcome.solution:
-            _place(outcome.solution, shared, row)
+        if outcome.result:
+            _place(outcome.result, shared, row)
 
     def by_run(values: Sequence[Any]) -> tuple[list[str], Array]:
         return list(vary), np.reshape(values, shape)
 
     def figure(name: str) -> tuple[list[str], Array]:
-        return by_run(np.array([getattr(each.solution, name, None) for each in outcomes], dtype=float).tolist())
+        return by_run(np.array([getattr(each.result, name, None) for each in outcomes], dtype=float).tolist())
 
-    stops = [each.solution.t[-1] if each.solution and each.solution.stopped else np.nan for each in outcomes]
+    stops = [each.result.t[-1] if each.result and each.result.stopped else np.nan for each in outcomes]
     return xarray.Dataset(
         {
             **{name: ([*vary, *shared], u[..., k].reshape(*shape, *u.shape[1:-1])) for k, name in enumerate(names)},
-            "failed": by_run([outcome.solution is None for outcome in outcomes]),
+            "failed": by_run([outcome.result is None for outcome in outcomes]),
             "error": by_run([outcome.error for outcome in outcomes]),
             "max_error": figure("max_error"),
             "error_estimate": figure("error_estimate"),

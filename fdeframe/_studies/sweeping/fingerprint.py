@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._bases.problem import curves_of
 from ..._fields.curve import Curve, as_table
 from ..._registry import plugin_files
 from ..._support.version import __version__
+from ..subject import LoadedCase
 
 
 class Fingerprints:
@@ -28,6 +30,10 @@ class Fingerprints:
         files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
         self._files = {name: file for name, file in files.items() if isinstance(file, str)}
         self._of_packages = functools.cache(self._hash_sources)
+
+    def of_case(self, case: LoadedCase, classes: Iterable[type]) -> str:
+        """With what it has read from files."""
+        return self.of({**case.tables, "curves": curves_of(case.problem), "t_end": case.problem.t_end}, classes)
 
     def of(self, tables: Mapping[str, Any], classes: Iterable[type]) -> str:
         def plain(value: object) -> object:

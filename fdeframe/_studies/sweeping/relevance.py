@@ -17,6 +17,7 @@ from ..._solving.setup import Setup, set_up
 from ..._support.arrays import Array
 from ..._support.errors import InputError, warn
 from ..subject import LoadedCase
+from .problem_case import ProblemCase
 
 _FOR_FIXED_STEPS = ("scheme.start", "scheme.history", "grid.grading")
 _TRIAL_CELLS = 16
@@ -36,7 +37,11 @@ def check_relevance(key: str, cases: Sequence[LoadedCase]) -> None:
     if name in cases[0].parameters and not _is_used(name, cases):
         raise InputError(f"vary: nothing outside [fit] uses the parameter {name}, so the sweep would ignore it.")
     table, _, own = key.partition(".")
-    if table == "problem" and all(_is_overridden(own, case) for case in cases):
+    if (
+        table == "problem"
+        and not isinstance(cases[0], ProblemCase)
+        and all(_is_overridden(own, case) for case in cases)
+    ):
         raise InputError(f"vary: every species has its own {own}, so the sweep would ignore {key}.")
     setups = (set_up(case.problem, case.settings) for case in cases)
     if key.startswith("scheme.closure") and not any(map(_takes_ghosts, setups)):

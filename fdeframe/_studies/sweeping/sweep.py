@@ -9,19 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._bases.problem import Problem
+from ..._results.canvas import PICTURES
 from ..._results.case_record import describe
-from ..._results.storage import write_netcdf
+from ..._results.solution import Solution
+from ..._results.storage import SUFFIXES, write_netcdf
+from ..._solving.solve import solve
 from ..._support.checks import count, is_list, table
 from ..._support.errors import InputError, shown, warn
 from ..._support.files import PathLike, check_writable
 from ..._support.progress import report
 from ..._support.threads import one_thread
+from ..parallel.executors import Outcomes, on_cluster, on_executor, on_processes
+from ..parallel.task import Outcome, Task, failed, plugins_of
 from ..subject import LoadedCase, as_case, species_names
 from .checkpoints import Checkpoints
-from .executors import Outcomes, on_cluster, on_executor, on_processes
 from .fingerprint import Fingerprints
+from .problem_case import ProblemCase
 from .relevance import check_relevance, refuse_ignored_keys
-from .task import Outcome, Task, failed
+from .report import plot_runs, write_csv
 
 if TYPE_CHECKING:
     import xarray
@@ -31,30 +37,34 @@ _MOST_RUNS = 1_000_000
 
 
 def sweep(
-    case: LoadedCase,
+    case: LoadedCase | Problem,
     vary: Mapping[str, Sequence[Any]],
     out: PathLike | None = None,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     executor: concurrent.futures.Executor | None = None,
+    plot: PathLike | None = None,
+    **settings: Any,
 ) -> "xarray.Dataset":
-    """Solve a case for every combination of values, in parallel.
+    """Solve a case or a problem for every combination of values, in parallel.
 
     Parameters
     ----------
-    case : Case
-        From :func:`load`.
+    case : Case or Problem
+        From :func:`load`, or a problem with the `settings` of :func:`solve`.
     vary
-        The values for each dotted key, such as ``{"problem.alpha": [0.3, 0.6]}``.
+        The values for each dotted key, such as ``{"problem.alpha": [0.3, 0.6]}``. For a problem, ``"alpha"`` will do.
     out
-        A ``.nc`` file for the dataset. With it, a sweep that is stopped resumes where it was.
+        A ``.nc`` file for the dataset, or a ``.csv`` file for a table. With it, a sweep that is stopped resumes.
     workers
         The number of local processes. By default, one for each core.
     scheduler
         The address of a Dask scheduler, in place of local processes.
     executor
         Any executor, in place of either.
+    plot
+        A ``.png``, ``.pdf`` or ``.svg`` file, for a curve from each run.
 
     Returns
     -------
@@ -70,19 +80,22 @@ def sweep(
     """
     from .dataset import gather
 
-    case = as_case(case)
+    if settings and not isinstance(case, Problem):
+        raise InputError(f"A case holds its own settings, so {next(iter(settings))} cannot be given. Use case.replace.")
+    case = ProblemCase.of(case, settings) if isinstance(case, Problem) else as_case(case)
     vary = _checked(vary, case, is_saved=out is not None)
     if sum(each is not None for each in (workers, scheduler, executor)) > 1:
         raise InputError("Give only one of workers, scheduler and executor.")
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError(f"executor = {shown(executor)} must be a concurrent.futures.Executor.")
     workers = None if workers is None else count("workers", workers)
-    target = None if out is None else check_writable(out, [".nc"])
+    target = None if out is None else check_writable(out, SUFFIXES)
+    picture = None if plot is None else check_writable(plot, PICTURES)
     points = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
-    tasks, outcomes = _tasks(case, points)
+    tasks, prints, outcomes = _tasks(case, points)
     store = Checkpoints(target) if target else None
-    for index, task in tasks.items():
-        if store and (solution := store.read(task.fingerprint)):
+    for index, fingerprint in prints.items():
+        if store and (solution := store.read(fingerprint)):
             outcomes[index] = Outcome(solution)
     waiting = {index: task for index, task in tasks.items() if index not in outcomes}
     if executor:
@@ -92,19 +105,23 @@ def sweep(
     with one_thread():  # for the runs that are on this process's own threads
         for index, outcome in _crowded_ones_alone(run, waiting):
             outcomes[index] = outcome
-            if store and outcome.solution:
-                store.write(tasks[index].fingerprint, outcome.solution)
+            if store and outcome.result:
+                store.write(prints[index], outcome.result)
             report(len(outcomes), len(points))
 
     ordered = [outcomes[index] for index in range(len(points))]
     dataset = gather(vary, ordered, describe(case.problem, case.settings))
-    if target:
+    if target and target.suffix.lower() == ".csv":
+        write_csv(points, ordered, target)
+    elif target:
         write_netcdf(dataset, target)
-    if store and all(outcomes[index].solution for index in tasks):  # otherwise a second try redoes only the failures
-        store.clear(task.fingerprint for task in tasks.values())
+    if picture and any(outcome.result for outcome in ordered):
+        plot_runs(points, ordered, picture)
+    if store and all(outcomes[index].result for index in tasks):  # otherwise a second try redoes only the failures
+        store.clear(prints.values())
     for point, outcome in zip(points, ordered, strict=True):
         label = ", ".join(f"{key} = {shown(value)}" for key, value in point.items())
-        for message in outcome.warnings if outcome.solution else [f"It failed. {outcome.error}"]:
+        for message in outcome.warnings if outcome.result else [f"It failed. {outcome.error}"]:
             warn(f"The run with {label}: {message}")
     return dataset
 
@@ -147,8 +164,10 @@ def _checked(given: object, case: LoadedCase, is_saved: bool) -> dict[str, list[
     return vary
 
 
-def _tasks(case: LoadedCase, points: Sequence[Mapping[str, Any]]) -> tuple[dict[int, Task], dict[int, Outcome]]:
-    """A task for each point, or else its failure. If none makes a case, the sweep itself is at fault."""
+def _tasks(
+    case: LoadedCase, points: Sequence[Mapping[str, Any]]
+) -> tuple[dict[int, Task], dict[int, str], dict[int, Outcome]]:
+    """A task and a fingerprint for each point, or else its failure. If none makes a case, the sweep is at fault."""
     cases, refused = {}, {}
     for index, point in enumerate(points):
         try:
@@ -163,5 +182,12 @@ def _tasks(case: LoadedCase, points: Sequence[Mapping[str, Any]]) -> tuple[dict[
         raise InputError("The runs have different species, so they do not fit in one dataset.")
     for key in points[0]:
         check_relevance(key, list(cases.values()))
-    fingerprints = Fingerprints()
-    return {index: Task.of(each, fingerprints) for index, each in cases.items()}, refused
+    fingerprints, tasks, prints = Fingerprints(), {}, {}
+    for index, each in cases.items():
+        used = plugins_of(each)
+        tasks[index], prints[index] = Task.of(each, _solved, used), fingerprints.of_case(each, used)
+    return tasks, prints, refused
+
+
+def _solved(case: LoadedCase) -> Solution:
+    return solve(case.problem, **case.settings)

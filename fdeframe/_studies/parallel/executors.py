@@ -44,6 +44,15 @@ def on_cluster(address: str, tasks: Mapping[int, Task]) -> Outcomes:
         yield from on_executor(client.get_executor(pure=False), tasks)
 
 
+def on_all_cores(workers: int | None, tasks: Mapping[int, Task]) -> Outcomes:
+    """Or in this process, where others would gain nothing."""
+    import loky
+
+    if min(workers or loky.cpu_count(), len(tasks)) > 1:
+        return on_processes(workers, tasks)
+    return ((index, task.run()) for index, task in sharing(1, tasks).items())
+
+
 def on_processes(workers: int | None, tasks: Mapping[int, Task]) -> Outcomes:
     """A run that kills its process breaks the whole pool, so those that were under way are tried alone."""
     import loky

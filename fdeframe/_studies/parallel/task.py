@@ -1,4 +1,4 @@
-"""One run of a sweep, packed for another process."""
+"""One job on a case, packed for another process."""
 
 import contextlib
 import math
@@ -7,20 +7,17 @@ import sys
 import threading
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from ..._bases.coupled import species_of
-from ..._bases.problem import curves_of
 from ..._registry import plugin_files, registry
-from ..._results.solution import Solution
 from ..._solving.setup import set_up
-from ..._solving.solve import solve
 from ..._support.errors import FdeError, FdeWarning, collected_warnings
 from ..._support.memory import BeyondMemory, OutOfMemory, TooLarge, sharing_memory
-from .fingerprint import Fingerprints
+from ..subject import LoadedCase
 
 _LAUNCH = uuid.uuid4().hex
 
@@ -31,7 +28,7 @@ def _this_process() -> str:
 
 @attrs.frozen
 class Outcome:
-    solution: Solution | None
+    result: Any  # None if it failed
     error: str = ""
     warnings: tuple[str, ...] = ()
     was_crowded: bool = False  # whether it might have fitted in memory alone
@@ -42,32 +39,22 @@ class Task:
     """The case travels as tables, because a worker knows a plugin's classes only once it has loaded them."""
 
     blank: Any  # the case, without its problem and settings
+    job: Callable[[Any], Any]  # that takes the case
     sources: Mapping[str, bytes]
     classes: Mapping[tuple[str, str], type]  # registered by the user's own program
-    fingerprint: str  # of all that the result depends on
     neighbours: int | None = None  # the runs that share the memory, itself included; by default a Dask worker's threads
     origin: str = attrs.field(factory=_this_process)
 
     @classmethod
-    def of(cls, case: Any, fingerprints: Fingerprints) -> "Task":
-        scheme = set_up(case.problem, case.settings).scheme
-        used = [
-            type(each)
-            for each in (*species_of(case.problem).values(), scheme.space, scheme.time, scheme.closure, scheme.wrap)
-        ]
+    def of(cls, case: Any, job: Callable[[Any], Any], used: Sequence[type]) -> "Task":
+        """`used` has the classes of its plugins."""
         classes = {
             (kind, name): each
             for kind in registry.KINDS
             for name, each in registry.registered(kind).items()
             if each in used and not each.__module__.startswith(plugin_files.MODULE_PREFIX)
         }
-        blank = attrs.evolve(case, problem=None, settings={})
-        return cls(
-            blank,
-            dict(plugin_files.loaded),
-            classes,
-            fingerprints.of({**case.tables, "curves": curves_of(case.problem)}, used),
-        )
+        return cls(attrs.evolve(case, problem=None, settings={}), job, dict(plugin_files.loaded), classes)
 
     def run(self) -> Outcome:
         threads, memory = _dask_worker()
@@ -79,12 +66,17 @@ class Task:
                     registry.add(kind, name, cls)
             has_process = is_abroad and threading.current_thread() is threading.main_thread()
             with sharing_memory(runs, memory), _warnings(has_process) as messages:
-                case = self.blank.replace({})
-                solution = solve(case.problem, **case.settings)
-            return Outcome(solution, warnings=tuple(messages))
+                result = self.job(self.blank.replace({}))
+            return Outcome(result, warnings=tuple(messages))
         except Exception as error:
             is_memory = isinstance(error, MemoryError | TooLarge | OutOfMemory | BeyondMemory)
             return attrs.evolve(failed(error), was_crowded=is_memory and runs > 1)
+
+
+def plugins_of(case: LoadedCase) -> list[type]:
+    scheme = set_up(case.problem, case.settings).scheme
+    problems = species_of(case.problem).values()
+    return [type(each) for each in (*problems, scheme.space, scheme.time, scheme.closure, scheme.wrap)]
 
 
 def _dask_worker() -> tuple[int, float]:

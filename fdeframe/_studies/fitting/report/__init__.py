@@ -1,0 +1,1 @@
+"""The result of a fit: its text, its tables and its picture."""

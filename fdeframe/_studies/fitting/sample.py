@@ -1,0 +1,124 @@
+"""The model's values for the measurements of one sample, as a smooth function of the parameters."""
+
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from ..._accuracy.finer_meshes import refined
+from ..._accuracy.plan import Plan
+from ..._model.requests.settings import DEFAULT_TOLERANCE
+from ..._results.contents import by_species, observed_in, on_nodes_of
+from ..._results.solution import Solution
+from ..._solving.solve import solve_with_plan
+from ..._stepping.run import ChosenRun
+from ..._support.arrays import Array
+from ..._support.errors import FdeError, ToleranceError, collected_warnings
+from ..subject import LoadedCase, without_probes
+from .observations import Observations
+
+_MOST_TIGHTENINGS = 4
+_AIM, _MOST_AT_ONCE = 0.3, 1e-3  # of the tolerance, for a gradient or an inflow that has missed it, and of the last one
+_KEPT = 2  # results on the held grid: those at a point of the search, and at a trial
+
+
+class Sample:
+    """It holds a discretisation still, so that differences see the parameters and not the grid."""
+
+    def __init__(self, case: LoadedCase, data: Sequence[Observations]) -> None:
+        self.case, self.data = case, data
+        self.root_weights = np.sqrt(np.concatenate([each.weights(case) for each in data]))
+        self.measured = np.concatenate([each.columns["value"] for each in data])
+        self._times = np.unique(np.concatenate([each.where(case.parameters)["t"] for each in data]))
+        self._settings = without_probes(case.settings)
+        is_fixed = case.settings.get("steps") and not case.settings.get("tolerance")
+        self._tolerance = None if is_fixed else case.settings.get("tolerance") or DEFAULT_TOLERANCE
+        self._plan: Plan | None = None
+        self._known: dict[tuple[float, ...], Array] = {}
+
+    def case_at(self, values: Mapping[str, float]) -> LoadedCase:
+        return self.case.replace({f"parameters.{name}": value for name, value in values.items()})
+
+    def choose_grid(self, values: Mapping[str, float], strictly: bool = False) -> Array:
+        """The model's values on a new grid, which is kept. `strictly` holds gradients and inflows to the tolerance."""
+        case = self.case_at(values)
+        is_derived = strictly and self._tolerance and any(each.formula(case).is_derived for each in self.data)
+        for _ in range(_MOST_TIGHTENINGS):
+            solution, self._plan = self._solve(case, None)
+            model, self._known = self._observed(case, solution), {}
+            if not is_derived or (excess := self._excess(model, self._held(case, _finer(self._plan)))) <= 1:
+                return model
+            asked = self._settings.get("tolerance") or DEFAULT_TOLERANCE
+            self._settings["tolerance"] = asked * max(_AIM / excess, _MOST_AT_ONCE)
+        raise ToleranceError(
+            f"The gradients or inflows that are observed miss tolerance = {self._tolerance:g} by {excess:.2g} times, "
+            "however fine the grid. Ask for less."
+        )
+
+    def confirms(self, values: Mapping[str, float]) -> tuple[bool, Array]:
+        """Whether the held grid is as good there as a new one, which takes its place. And the model's values."""
+        if not self._tolerance:
+            return True, self.model(values)
+        held, before = self.model(values), self._plan
+        model = self.choose_grid(values, strictly=True)
+        if self._excess(held, model) <= 2:
+            return True, model
+        case = self.case_at(values)  # what is observed may be small beside u, to which the tolerance applies
+        is_plain = not any(each.formula(case).is_derived for each in self.data)
+        with collected_warnings():
+            return is_plain and _distance(
+                *(self._solve(case, plan)[0] for plan in (before, self._plan))
+            ) <= 2 * self._tolerance, model
+
+    def model(self, values: Mapping[str, float]) -> Array:
+        """On the held grid. It is NaN where the model fails, which makes the optimiser take a shorter step."""
+        if (key := tuple(values.values())) not in self._known:
+            self._known = dict(list(self._known.items())[1 - _KEPT :])
+            self._known[key] = self.trial(values)
+        return self._known[key]
+
+    def trial(self, values: Mapping[str, float]) -> Array:
+        """The same, for a point that will not come again."""
+        try:
+            return self._held(self.case_at(values), self._plan)
+        except FdeError:
+            return np.full(len(self.measured), np.nan)
+
+    def _held(self, case: LoadedCase, plan: Plan | None) -> Array:
+        with collected_warnings():
+            return self._observed(case, self._solve(case, plan)[0])
+
+    def _solve(self, case: LoadedCase, like: Plan | None) -> tuple[Solution, Plan]:
+        """u may have decayed into rounding by the first of the times. Then u(0) sets the scale."""
+        try:
+            return solve_with_plan(case.problem, {**self._settings, "times": self._times}, like)
+        except ToleranceError:
+            return solve_with_plan(case.problem, {**self._settings, "times": [0, *self._times]})
+
+    def _observed(self, case: LoadedCase, solution: Solution) -> Array:
+        return np.concatenate([observed_in(solution, each.formula(case), _places(each, case)) for each in self.data])
+
+    def _excess(self, one: Array, other: Array) -> float:
+        """Their difference in tolerances, relative to the largest value in each file."""
+        assert self._tolerance
+        borders = np.cumsum([len(each) for each in self.data])[:-1]
+        parts = zip(*(np.split(np.abs(each), borders) for each in (one - other, other, self.measured)), strict=True)
+        return (
+            max(float(error.max() / (max(own.max(), data.max()) or 1)) for error, own, data in parts) / self._tolerance
+        )
+
+
+def _places(observations: Observations, case: LoadedCase) -> dict[str, Array]:
+    given = observations.where(case.parameters)
+    return {name: given[name] for name in ("t", *case.problem.domain) if name in given}
+
+
+def _distance(one: Solution, other: Solution) -> float:
+    """Relative to the other, in the worst species."""
+    pairs = zip(by_species(one), by_species(other), strict=True)
+    return max(float(np.abs(on_nodes_of(b, a) - b.u).max() / (np.abs(b.u).max() or 1)) for a, b in pairs)
+
+
+def _finer(plan: Plan) -> Plan:
+    runs = [run.halved() if isinstance(run, ChosenRun) else attrs.evolve(run, steps=2 * run.steps) for run in plan.runs]
+    return attrs.evolve(plan, meshes=tuple(refined(mesh, plan.scheme) for mesh in plan.meshes), runs=tuple(runs))

@@ -1,0 +1,67 @@
+"""The coordinates in which parameters are varied, and the starts of a search."""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+
+@attrs.frozen
+class Scaling:
+    """Maps a parameter to a coordinate of size 1: its logarithm if its bounds span decades."""
+
+    low: float
+    high: float
+    start: float
+    unit: float  # of a parameter that is not varied by its logarithm
+
+    @classmethod
+    def around(cls, low: float, high: float, start: float) -> "Scaling":
+        return cls(low, high, start, min(abs(start) or 1, high - low))
+
+    @property
+    def is_log(self) -> bool:
+        return self.low > 0 and self.high > 30 * self.low
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether its unit could be far too small, or has no start to go by."""
+        return not self.is_log and (not self.start or 100 * self.unit <= self.high - self.low)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.coordinate(self.low), self.coordinate(self.high)
+
+    def coordinate(self, value: float) -> float:
+        # The start is at 1, because the optimiser sizes its first step by the starting point.
+        return 1 + (math.log(value / self.start) if self.is_log else (value - self.start) / self.unit)
+
+    def value(self, coordinate: float) -> float:
+        value = (
+            self.start * math.exp(min(coordinate - 1, 700))
+            if self.is_log
+            else self.start + (coordinate - 1) * self.unit
+        )
+        return min(max(value, self.low), self.high)
+
+    def slope(self, coordinate: float) -> float:
+        return self.value(coordinate) if self.is_log else self.unit
+
+
+def spread_starts(
+    given: Mapping[str, float], bounds: Mapping[str, tuple[float, float]], count: int
+) -> list[dict[str, float]]:
+    """The given one, and others on a Latin hypercube: each range is cut into parts, with a start in each."""
+    random, others = np.random.default_rng(0), count - 1
+    columns = []
+    for name, (low, high) in bounds.items():
+        shares = (random.permutation(others) + 0.5) / max(others, 1)
+        is_log = Scaling.around(low, high, given[name]).is_log
+        columns.append(
+            (low * (high / low) ** shares if is_log else low + shares * (high - low)).tolist() if others else []
+        )
+    return [
+        {name: given[name] for name in bounds},
+        *(dict(zip(bounds, row, strict=True)) for row in zip(*columns, strict=True)),
+    ]

@@ -1,0 +1,69 @@
+"""Finds the least squares, on grids that meet the tolerance there."""
+
+import contextlib
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ..._support.arrays import Array
+from ..._support.errors import SolveError
+from .objective import Objective
+from .sample import Sample
+
+Bounds = Mapping[str, tuple[float, float]]
+
+_ROUNDS = 10
+_EVALUATIONS = 200
+_ROUGHLY = 1e-2  # of the sum of squares: the gain at which a search for a start ends
+_CLOSELY = 1e-9
+
+
+def optimum(objective: Objective) -> list[Array]:
+    """The values of each sample's model at the best point, which becomes the objective's origin."""
+    samples = list(enumerate(objective.samples))
+    for number, sample in samples:
+        sample.choose_grid(objective.values(objective.origin, number))
+    if not objective.names:
+        return [sample.confirms({})[1] for _, sample in samples]
+    objective.recentre(objective.origin)
+    for _ in range(_ROUNDS):
+        was_badly_scaled = objective.recentre(_search(objective, _CLOSELY))
+        verdicts, models = zip(
+            *(each.confirms(objective.values(objective.origin, i)) for i, each in samples), strict=True
+        )
+        if all(verdicts) and not was_badly_scaled:
+            return list(models)
+    raise SolveError("The optimum keeps moving as the search is repeated. Lower grid.tolerance, or narrow fit.vary.")
+
+
+def own_start(sample: Sample, bounds: Bounds, start: Mapping[str, float], common: Collection[str]) -> dict[str, float]:
+    """Where a sample enters a joint search: near its own best, for the start of the common parameters.
+
+    So the joint search takes no more steps for many samples than for few.
+    """
+    own = {name: ends for name, ends in bounds.items() if name not in common}
+    alone = Sample(sample.case_at(start), sample.data)
+    objective = Objective([alone], own, [start])
+    alone.choose_grid({})
+    with contextlib.suppress(SolveError):
+        objective.recentre(objective.origin)
+        return {**start, **objective.values(_search(objective, _ROUGHLY) if own else objective.origin, 0)}
+    return dict(start)
+
+
+def _search(objective: Objective, gain: float) -> Array:
+    from scipy.optimize import least_squares
+
+    found = least_squares(
+        lambda at: objective.residuals(at) / objective.size,
+        objective.origin,
+        lambda at: objective.jacobian(at) / objective.size,
+        tuple(objective.bounds),
+        ftol=gain,
+        gtol=1e-14,
+        max_nfev=_EVALUATIONS,
+    )
+    if not found.success:
+        last = ", ".join(f"{name} = {value:.6g}" for name, value in objective.values(found.x, 0).items())
+        raise SolveError(f"The fit did not converge in {_EVALUATIONS} trials. It reached {last}. Start nearer.")
+    return np.asarray(found.x)

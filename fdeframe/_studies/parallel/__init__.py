@@ -1,0 +1,1 @@
+"""Runs many jobs on a case, in other processes or on a cluster."""

@@ -1,0 +1,86 @@
+"""A problem and its settings, with the face of a case."""
+
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ..._bases.coupled import Coupled, species_of
+from ..._bases.problem import Problem
+from ..._model.requests.settings import KEYS
+from ..._registry.problem_factory import make_problem, problem_keys
+from ..._registry.registry import name_of
+from ..._solving.setup import set_up
+from ..._support.errors import InputError, check_names
+from ..overrides import overridden
+
+_HOMES = {key: table for table, keys in KEYS.items() for key in keys}
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class ProblemCase:
+    """Each problem is made anew from its class and its fields."""
+
+    problem: Problem
+    settings: Mapping[str, Any]
+    tables: Mapping[str, Any]
+    classes: Mapping[str, type]  # of each species
+    folder: Path = Path()
+    _is_open_ended: bool = False
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Mapping[str, Any]) -> "ProblemCase":
+        set_up(problem, settings)
+        species = {name: {"type": name_of(each), **_fields(each)} for name, each in species_of(problem).items()}
+        tables: dict[str, Any] = {table: {} for table in KEYS}
+        tables |= {"parameters": dict(problem.parameters or {}), "problem": species.pop("", {})}
+        for key, value in settings.items():
+            tables[_HOMES[key]][key] = value
+        for own in species.values() or [tables["problem"]]:
+            shared = tables["parameters"].items()
+            own["parameters"] = {
+                name: value for name, value in (own["parameters"] or {}).items() if (name, value) not in shared
+            }
+        classes = {name: type(each) for name, each in species_of(problem).items()}
+        return cls(
+            problem=problem,
+            settings=settings,
+            tables=tables | ({"species": species} if species else {}),
+            classes=classes,
+        )
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.tables["parameters"]  # type: ignore[no-any-return]
+
+    def replace(self, overrides: Mapping[str, Any]) -> "ProblemCase":
+        """A field or a setting may go by its bare name."""
+        tables = overridden(self.tables, {self._dotted(key): value for key, value in overrides.items()})
+        check_names("table", tables, self.tables)
+        made = {name: self._made(cls, tables, name) for name, cls in self.classes.items()}
+        problem = made.get("") or Coupled(**made)
+        settings = {key: value for table in KEYS for key, value in tables[table].items()}
+        set_up(problem, settings)
+        return attrs.evolve(self, problem=problem, settings=settings, tables=tables)
+
+    def _dotted(self, key: str) -> str:
+        if not isinstance(key, str) or key.partition(".")[0] in (*self.tables, *self.parameters):
+            return key
+        is_field = any(key.partition(".")[0] in problem_keys(cls) for cls in self.classes.values())
+        return f"{'problem' if is_field else _HOMES.get(key, 'problem')}.{key}"
+
+    def _made(self, cls: type, tables: Mapping[str, Any], name: str) -> Problem:
+        """With species, what is set under problem goes to them all."""
+        fields = {**tables["species"][name], **tables["problem"]} if name else dict(tables["problem"])
+        if fields.pop("type") != name_of(cls):
+            raise InputError("A problem's type cannot be varied. Sweep a case, or each problem in turn.")
+        return make_problem(cls, fields | {"parameters": {**tables["parameters"], **fields["parameters"]}})
+
+
+def _fields(problem: Problem) -> dict[str, Any]:
+    """Its own methods are left out, since the new problem has its own."""
+    values = {key: getattr(problem, key) for key in problem_keys(type(problem)) if hasattr(problem, key)}
+    kept = {key: each for key, each in values.items() if not (inspect.ismethod(each) and each.__self__ is problem)}
+    return {"parameters": None, **kept}

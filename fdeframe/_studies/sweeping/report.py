@@ -1,0 +1,88 @@
+"""The runs of a sweep as a CSV table, and as a picture."""
+
+import csv
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._results.canvas import axis_scale, finish, literal, new_figure
+from ..._results.contents import by_species
+from ..._results.solution import Solution
+from ..._results.storage import names_of, table_rows
+from ..._support.files import replacing
+from ..._support.text_table import inert
+from ..parallel.task import Outcome
+
+Point = Mapping[str, Any]
+
+_MOST_LABELS = 12
+_POINTS = 400  # of a profile
+
+
+def write_csv(points: Sequence[Point], outcomes: Sequence[Outcome], path: Path) -> None:
+    """Each run has the rows of its own CSV file, after its values of the keys. One that failed has one row."""
+    first = next((outcome.result for outcome in outcomes if outcome.result), None)
+    columns = ["t", *first._grids, *names_of(first)] if first else []
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(inert, [*points[0], *columns, "error"]))
+        for point, outcome in zip(points, outcomes, strict=True):
+            values = [inert(text) if isinstance(text := _plain(each), str) else text for each in point.values()]
+            rows: Iterator[list[Any]] = table_rows(outcome.result) if outcome.result else iter([[""] * len(columns)])
+            writer.writerows([*values, *row, inert(outcome.error)] for row in rows)
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, str | int | float) else json.dumps(value, default=repr)
+
+
+def plot_runs(points: Sequence[Point], outcomes: Sequence[Outcome], path: Path) -> None:
+    """A curve for each run: against t at each probe or with no space, and otherwise along x at its last time."""
+    from matplotlib import colormaps
+
+    runs = [(point, outcome.result) for point, outcome in zip(points, outcomes, strict=True) if outcome.result]
+    titles = [title for title, *_ in _curves(runs[0][1])]
+    names, figure = (
+        names_of(runs[0][1]),
+        new_figure(path, (5 * min(len(titles), 3) + 2, 3.6 * len(names_of(runs[0][1])))),
+    )
+    panels = figure.subplots(len(names), min(len(titles), 3), squeeze=False)
+    labels = [_label(point, list(point)[: None if len(runs) <= _MOST_LABELS else 1]) for point, _ in runs]
+    distinct = list(dict.fromkeys(labels))
+    colours = dict(zip(distinct, colormaps["viridis"](np.linspace(0, 0.88, len(distinct))), strict=True))
+    lines = {}
+    for label, (_, solution) in zip(labels, runs, strict=True):
+        for row, name, each in zip(panels, names, by_species(solution), strict=True):
+            for ax, (title, across, places, values) in zip(row, _curves(each), strict=False):
+                (lines[label],) = ax.plot(places, values, color=colours[label])
+                ax.set(title=title, xlabel=across, ylabel=name, xscale=axis_scale(places))
+    listed = distinct[:: -(-len(distinct) // _MOST_LABELS)]
+    figure.legend([lines[label] for label in listed], listed, loc="outside right upper", fontsize="small")
+    finish(figure, path)
+
+
+def _label(point: Point, keys: Sequence[str]) -> str:
+    return literal(", ".join(f"{key.removeprefix('problem.')} = {_plain(point[key])}" for key in keys))
+
+
+def _curves(solution: Solution) -> Iterator[tuple[str, str, Any, Any]]:
+    """The title, the variable across, its values, and u."""
+    if probes := solution._probes:
+        for index in range(probes.u.shape[1]):
+            title = ", ".join(f"{axis} = {places[index]:g}" for axis, places in probes.places.items())
+            yield title, "t", probes.t, probes.u[:, index]
+    elif not solution._grids:
+        yield "", "t", solution.t, solution.u
+    else:
+        middles = {axis: grid.nodes[[0, -1]].mean() for axis, grid in list(solution._grids.items())[1:]}
+        x = np.interp(np.linspace(0, len(solution.x) - 1, _POINTS), np.arange(len(solution.x)), solution.x)
+        title = ", ".join(
+            [
+                "at the end" if solution.stopped else f"t = {solution.t[-1]:g}",
+                *map("{0[0]} = {0[1]:g}".format, middles.items()),
+            ]
+        )
+        yield title, "x", x, solution(x=x, t=solution.t[-1], **middles)
