@@ -1,7 +1,7 @@
 """Estimates errors by comparing runs, never from a declared order alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import attrs
@@ -91,10 +91,17 @@ class Estimator:
         """The least error that a comparison could find on spectral meshes. It takes no run."""
         return Attempt(plan, u, [Error(self.losses(plan, u, index).max()) for index in range(len(plan.meshes))])
 
-    def at_once(self, plan: Plan, u: Array) -> float:
-        """The whole error on spectral meshes, from one run with fewer cells on every axis and every step halved."""
+    def at_once(self, plan: Plan, u: Array) -> Iterator[Attempt]:
+        """On spectral meshes: the whole error, from one run with fewer cells on every axis and every step halved.
+
+        Then that error in two parts, from a run that has only the fewer cells.
+        """
         coarser = tuple(mesh.scaled(1 / SPECTRAL_RATIO) for mesh in plan.meshes)
-        return _FINER_MARGIN * self._difference(self._run(_halved(plan), coarser), (plan, u))
+        both = self._run(_halved(plan), coarser)
+        yield Attempt(plan, u, [Error(_FINER_MARGIN * self._difference(both, (plan, u)))])
+        thinned = self._run(plan, coarser)
+        in_time = _FINER_MARGIN * self._difference(both, thinned)
+        yield Attempt(plan, u, [Error(self._difference(thinned, (plan, u)))], in_time)
 
     def in_time(self, plan: Plan, u: Array) -> float:
         return _FINER_MARGIN * self._difference(self._run(_halved(plan), plan.meshes), (plan, u))

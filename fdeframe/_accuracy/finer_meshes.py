@@ -13,7 +13,7 @@ from .._space.mesh import Mesh
 from .._support.arrays import Array
 
 SPECTRAL_RATIO = 1.5  # cells go 12, 18, 27 a piece, and then pieces are split
-FEWEST_CELLS, _MOST = 12, 27
+FEWEST_CELLS, MOST_CELLS = 12, 27
 _THINNEST = 5e-13  # of its place: a thinner piece would have nodes that round to the same number, if it were split
 _SHARE_MARGIN = 3  # a piece is split if it loses more than its axis's share of the tolerance over this,
 _NOTABLE = 1000  # and more than the worst piece over this
@@ -36,7 +36,7 @@ def refined(mesh: Mesh, scheme: Scheme, marked: Array | None = None) -> Mesh:
 def _raised_or_split(mesh: Mesh, marked: Array, cuts: Array | float) -> Mesh:
     """Each marked piece gets more cells, or if it has the most, a cut at this share of its length."""
     cells, edges = np.array(mesh.cells), np.array(mesh.edges)
-    is_full = cells >= _MOST
+    is_full = cells >= MOST_CELLS
     raised = np.where(marked & ~is_full, np.round(SPECTRAL_RATIO * cells).astype(int), cells)
     points = edges[:-1] + cuts * np.diff(edges)
     return attrs.evolve(mesh, cells=tuple(raised.tolist())).split(
@@ -44,8 +44,11 @@ def _raised_or_split(mesh: Mesh, marked: Array, cuts: Array | float) -> Mesh:
     )
 
 
-def refined_at(mesh: Mesh, scheme: Scheme, losses: Array, share: float) -> Mesh:
-    """A spectral mesh, finer in the pieces whose nodes have the largest `losses`, and towards an end that has them."""
+def refined_at(mesh: Mesh, scheme: Scheme, losses: Array, share: float, boldly: bool = False) -> Mesh:
+    """A spectral mesh, finer in the pieces whose nodes have the largest `losses`, and towards an end that has them.
+
+    Where one refinement would not do, it makes two: by adding cells, or `boldly` by cutting too.
+    """
     nodes, edges = grid_of(mesh, scheme).nodes, np.array(mesh.edges)
     pieces, lengths = piece_of(mesh, nodes), np.diff(edges)
     within = (nodes - edges[pieces]) / lengths[pieces]
@@ -56,7 +59,16 @@ def refined_at(mesh: Mesh, scheme: Scheme, losses: Array, share: float) -> Mesh:
     is_notable = _NOTABLE * largest >= losses.max()
     is_at_start, is_at_end = (by_zone[zone] > _CROWDED * np.delete(by_zone, zone, 0).max(axis=0) for zone in (0, 2))
     cuts = np.select([is_at_start, is_at_end], [1 / _GRADING, 1 - 1 / _GRADING], 1 / 2)
-    return _raised_or_split(mesh, passes_its_share & is_notable, cuts)
+    marked, is_full = passes_its_share & is_notable, np.array(mesh.cells) >= MOST_CELLS
+    # The loss falls like a power of the cells. Halving a piece about squares it.
+    is_far = marked & (largest ** np.where(is_full, 2, SPECTRAL_RATIO) > share)
+    finer = _raised_or_split(mesh, marked, cuts)
+    if not boldly:
+        is_far &= np.array(mesh.cells) <= FEWEST_CELLS
+    parents = piece_of(mesh, middles := (np.array(finer.edges[:-1]) + finer.edges[1:]) / 2)
+    beyond_the_cut = (middles - edges[parents]) / lengths[parents] > cuts[parents]
+    is_calm = is_full[parents] & np.where(beyond_the_cut, is_at_start[parents], is_at_end[parents])
+    return _raised_or_split(finer, is_far[parents] & ~is_calm, cuts[parents])
 
 
 def graded_towards(tears: Sequence[Tear], mesh: Mesh, axis: str, tolerance: float) -> Mesh:

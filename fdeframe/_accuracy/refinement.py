@@ -102,9 +102,13 @@ class Refinement:
             attempt = estimator.from_losses(plan, u)
             if self._needs_only_cells(attempt):
                 return attempt
-            attempt = Attempt(plan, u, [Error(estimator.at_once(plan, u))])
-            if self._is_enough(attempt):
+            for attempt in estimator.at_once(plan, u):
+                if self._is_enough(attempt):
+                    return attempt
+            if len(plan.meshes) == 1 and attempt.space <= self._space_share:
                 return attempt
+            if len(plan.meshes) == 1 and self._needs_only_cells(attempt):
+                return attrs.evolve(attempt, time=0)  # on a mesh that poor, it says little
         attempt = Attempt(plan, u, [estimator.in_space(plan, u, index) for index in range(len(plan.meshes))])
         return attempt if self._needs_only_cells(attempt) else attrs.evolve(attempt, time=estimator.in_time(plan, u))
 
@@ -160,7 +164,7 @@ class Refinement:
             return mesh.scaled(_factor(error, share, scheme.space.order, largest))
         losses = self.estimator.losses(attempt.plan, attempt.u, index)
         if _UNEXPLAINED * losses.max() >= error.size:
-            return refined_at(mesh, scheme, losses, share)
+            return refined_at(mesh, scheme, losses, share, boldly=len(attempt.by_axis) == 1)
         if not any(model.varying for model in self._mixture) or self._has_searched_in_vain(attempt):
             return refined(mesh, scheme)
         losses = self.estimator.losses_on_the_way(attempt.plan, index)

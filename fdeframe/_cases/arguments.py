@@ -98,7 +98,7 @@ def build_problem(
 
 def keys_of(cls: type) -> list[str]:
     """Those that the table of a problem of this class may have, beside its type."""
-    return [key for key in problem_keys(cls) if key not in set(_NAMED_BY_USERS) & {*common_keys(cls)}]
+    return [key for key in problem_keys(cls) if key not in _NAMED_BY_USERS or key not in common_keys(cls)]
 
 
 def build_settings(tables: Mapping[str, Any], parameters: Mapping[str, float]) -> dict[str, Any]:
@@ -159,6 +159,9 @@ def _field(key: str, value: Any, annotation: Any, parameters: Mapping[str, float
     if annotation is Any and isinstance(value, str):
         with contextlib.suppress(InputError):  # then it is just text
             return constant(key, value, parameters)
+
+    if annotation is float:  # the usual case, quickly
+        return constant(key, value, parameters)
 
     def listed(given: Any, wanted: Any) -> Any:
         if not is_list(given):

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -21,6 +22,7 @@ from .user_function import UserFunction
 
 Data: TypeAlias = float | str | Callable[..., Any]
 
+_WORTH_A_VIEW = 2000  # entries, below which a copy is quicker
 _INSIDE = np.array([0.62, 0.38])  # weights on the ends of a range, for a point that is not special
 
 
@@ -181,7 +183,9 @@ def _by_panel(values: Array, points: Array) -> Array:
 
 def _spread(result: Array, values: Mapping[str, Any]) -> Array:
     shape = np.broadcast(result, *values.values()).shape if values else result.shape
-    return result if result.shape == shape else np.broadcast_to(result, shape)
+    if result.shape == shape:
+        return result
+    return np.broadcast_to(result, shape) if math.prod(shape) > _WORTH_A_VIEW else np.full(shape, result)
 
 
 def place(values: Mapping[str, Any], mask: Array) -> str:

@@ -84,6 +84,14 @@ def _slope(field: Field) -> float:
     return float(field.formula.as_line("u").slope) if field.formula else math.nan
 
 
+@functools.lru_cache(64)
+def constant_slopes(model: Model) -> dict[str, float] | None:
+    """Of the reaction along u and each other species, if it is linear in them, with coefficients that are numbers."""
+    formula = model.reaction.formula
+    slopes = {name: float(formula.as_line(name).slope) if formula else math.nan for name in ("u", *model.partners)}
+    return slopes if all(map(math.isfinite, slopes.values())) else None
+
+
 def is_nonlinear(model: Model) -> bool:
     """In anything but its reaction."""
     in_walls = any(math.isnan(_slope(field)) for field in model.feedbacks)

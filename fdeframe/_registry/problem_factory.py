@@ -31,9 +31,11 @@ def problem_keys(cls: type) -> Mapping[str, inspect.Parameter]:
     return plain | {name: each for name, each in {**common, **keywords(cls)}.items() if name not in hidden}
 
 
-def common_keys(cls: type) -> list[str]:
+@functools.lru_cache(256)
+def common_keys(cls: type) -> tuple[str, ...]:
     """Those that have Problem's meaning in a case of this class."""
-    return [name for name in COMMON_FIELDS if name not in own_arguments(cls, Problem)]
+    own = own_arguments(cls, Problem)
+    return tuple(name for name in COMMON_FIELDS if name not in own)
 
 
 def has_default(cls: type, key: str) -> bool:

@@ -8,6 +8,9 @@ import numpy as np
 from .._model.boundary import SEALED
 from .._model.features.far_field import CALM_SHARE
 from .._model.mixture import Mixture
+from .._model.model import Model
+from .._model.normal_form import constant_slopes
+from .._model.time.operators import on_the_rate
 from .._space.mesh import Mesh
 from .._support.arrays import Array
 from .._support.errors import SolveError, collected_warnings, warn
@@ -43,8 +46,8 @@ def _is_clear(outcome: Outcome, end: int) -> bool:
     """Whether u at a cut is what it would be with no neighbours. A sealed cut makes any slow tail look level."""
     mixture, settings = outcome.setup.mixture, outcome.setup.settings
     assert settings.tolerance
-    if not any(field.variables for model in mixture for field in (model.storage, *model.coefficients, *model.orders)):
-        return True  # the margin was made for just these coefficients
+    if all(map(_is_uniform, mixture)):
+        return True
     cut, sliver = mixture.domain["x"][end], _SLIVER * mixture.margins[end]
     alone: dict[str, Any] = {"domain": {"x": (cut - sliver, cut + sliver)}, "boundary": ((SEALED, SEALED),)}
     still = Mixture(attrs.evolve(model, interfaces=(), points=(), margins=(0, 0), **alone) for model in mixture)
@@ -68,4 +71,13 @@ def _stays_level(outcome: Outcome) -> bool:
     def is_level(u: Array) -> bool:
         return all(_is_within(np.ptp(u[:, zone], axis=1), tolerance, u) for zone in zones)
 
-    return is_level(outcome.u) and is_level(outcome.whole_trace.u)
+    return is_level(outcome.u) and (all(map(_is_foreseen, mixture)) or is_level(outcome.whole_trace.u))
+
+
+def _is_foreseen(model: Model) -> bool:
+    """Whether it is the kind of equation that the margins were made for."""
+    return _is_uniform(model) and constant_slopes(model) is not None and not on_the_rate(model.terms)
+
+
+def _is_uniform(model: Model) -> bool:
+    return not any(field.variables for field in (model.storage, *model.coefficients, *model.orders))

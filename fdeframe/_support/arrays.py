@@ -78,6 +78,13 @@ def scaled_rows(factors: Array, matrix: Matrix) -> Matrix:
     return scipy.sparse.csr_array((values, rows.indices, rows.indptr), shape=rows.shape)
 
 
+def weighted_sum(weights: Array, rows: Array) -> Array:
+    """Of real rows. Complex weights would otherwise make a complex copy of them all."""
+    if weights.dtype.kind != "c":
+        return weights @ rows
+    return (rows.T @ weights.view(float).reshape(-1, 2)).view(complex)[:, 0]  # type: ignore[no-any-return]
+
+
 def spread(values: Array, most: int) -> Array:
     """At most so many of the values, evenly spaced from the first to the last."""
     return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])

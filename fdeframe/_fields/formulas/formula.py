@@ -117,6 +117,10 @@ class Formula(Evaluator):
         operations = {name: functools.partial(combined, name, each) for name, each in self.operations.items()}
         return self.interpret(values, operations, fixed)  # type: ignore[no-any-return]
 
+    def is_polynomial_in(self, variable: str) -> bool:
+        """Of low degree in each of its factors, so that it has no pole and no narrow peak."""
+        return not any(variable in part.variables for part in self.nonlinear_parts)
+
     @property
     def has_quotient(self) -> bool:
         """Whether it divides by anything that varies."""

@@ -12,7 +12,8 @@ from ..._support.arrays import Array, quietly
 from ..._support.errors import FdeError, InputError, shown
 
 SHIFT = 0.3  # over the length of a run: the real part of the s at which its symbol matters
-_SAMPLES = np.geomspace(1e-2, 1e12, 141)  # of s, times t_end
+_ASIDE = 1.0003  # keeps s off the round numbers, where a symbol such as (s - 1) / log(s) is 0 / 0
+_SAMPLES = _ASIDE * np.geomspace(1e-2, 1e12, 141)  # of s, times t_end
 _ROUNDING = 1e-9
 _STEEPEST = 1.01  # power of s that counts as the first
 
@@ -57,7 +58,7 @@ class Symbol:
         return np.reshape([complex(self._function(each)) for each in s.ravel().tolist()], s.shape)
 
     def _size(self, duration: float) -> float:
-        return float(self(np.array([1 / duration]))[0].real)
+        return float(self(np.array([_ASIDE / duration]))[0].real)
 
     def times(self, factor: float) -> "Symbol":
         scaled = copy.copy(self)

@@ -20,6 +20,7 @@ _EMPTIEST_BAND = 12  # diagonals for each entry of a row, beyond which the gener
 _WIDEST_UNPIVOTED = 64
 _MOST_GROWTH = 100  # of the entries, which bounds the rounding that pivoting would have saved
 _WORST_ERROR = 1e-3  # in a trial solution: a matrix that does worse is singular to working precision
+_DENSE = {np.dtype(kind).kind: get_lapack_funcs(("getrf", "getri", "getrs"), dtype=kind) for kind in (float, complex)}
 
 
 def factorise_dense(matrix: Array, is_checked: bool = True) -> Solve:
@@ -69,18 +70,18 @@ def singular() -> Singular:
 
 def _row_scales(largest: Array) -> Array:
     # Wall rows and interior rows differ by many decades in SI units, which would mislead the pivoting.
-    if not (np.isfinite(largest).all() and largest.all()):
+    if not 0 < largest.min() <= largest.max() < np.inf:
         raise singular()
     return 1 / largest
 
 
 def _dense(matrix: Array) -> Solve:
     scales = _row_scales(np.abs(matrix).max(axis=1))
-    getrf, getri, getrs = get_lapack_funcs(("getrf", "getri", "getrs"), (matrix,))
+    getrf, getri, getrs = _DENSE[matrix.dtype.kind]
     factors, pivots, status = getrf(matrix * scales[:, None])
     if status:
         raise singular()
-    if np.iscomplexobj(matrix) and len(matrix) > _LARGEST_INVERSE:
+    if matrix.dtype.kind == "c" and len(matrix) > _LARGEST_INVERSE:
         return lambda right: getrs(factors, pivots, right * scales, overwrite_b=True)[0]
     inverse: Array = getri(factors, pivots, overwrite_lu=True)[0] * scales
     return inverse.dot

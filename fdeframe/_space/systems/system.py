@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._model.boundary import Side
-from ..._support.arrays import Array, Matrix, along, assemble, dense, entries, face, joined, scaled_rows
+from ..._support.arrays import Array, Matrix, along, assemble, dense, entries, face, joined, scaled_rows, weighted_sum
 from ..axis import Axis
 from .factorisation import Solve, factorise_dense, factorise_sparse
 from .products import across, kronecker
@@ -82,12 +82,14 @@ class System(Whole):
         convert: Callable[[Matrix], Matrix] = dense if is_dense else entries
         fixed, matrices = convert(rest), [*self.matrices, *map(convert, others)]
 
+        stack = np.reshape([*matrices, fixed], (-1, self.size**2)) if is_dense else np.empty(0)
+
         def factor(*weights: complex) -> Solve:
-            terms = zip((weights[0], *(-weight for weight in weights[1:])), matrices, strict=True)
+            signed = np.array([weights[0], *(-weight for weight in weights[1:]), 1])
             if is_dense:
-                return factorise_dense(sum(weight * matrix for weight, matrix in terms) + fixed, is_checked)
-            listed = [matrix.times(weight) for weight, matrix in terms]
-            return factorise_sparse(joined([*listed, fixed]), self.size, is_checked)
+                return factorise_dense(weighted_sum(signed, stack).reshape(self.size, -1), is_checked)
+            listed = [matrix.times(weight) for weight, matrix in zip(signed, [*matrices, fixed], strict=True)]
+            return factorise_sparse(joined(listed), self.size, is_checked)
 
         return factor
 
@@ -140,8 +142,8 @@ class System(Whole):
         """The wall entries of those. On a line, the frame would cost far more than they do."""
         if len(self.axes) > 1 or self.remembered:
             return self.framed(faces)[:, self.walls]
-        ends = {side.end: data[:, 0] * self.axes[0].wall_scales[side.end] for side, data in faces}
-        return np.column_stack([ends[0], ends[-1]])
+        ends = {side.end: data for side, data in faces}
+        return np.concatenate([ends[0], ends[-1]], axis=1) * self.axes[0].wall_scales  # type: ignore[no-any-return]
 
     def wall_datum(self, side: Side, states: Array) -> Array:
         """At the nodes of that side."""

@@ -10,7 +10,7 @@ from ..stages.step import Step
 from ..stages.tableau import Tableau
 
 _NEGLIGIBLE = 1e-6  # of the size that u has had or will have: a smaller u is not followed to its own precision
-
+_STIFFEST = 1e-8  # of the size that data would drive u to. A stiff spring leaves it less, and a lost wave stays lost.
 _TINY = 1e-290  # stands for a size of 0
 
 
@@ -28,7 +28,7 @@ class LocalError:
     def __init__(
         self, system: Whole, tableau: Tableau, initial: Array, driven: Array | float, faintest: Array, has_waves: bool
     ) -> None:
-        self._system, self._driven = system, driven
+        self._system, self._driven = system, driven * (_STIFFEST if has_waves else 1)
         self._passes_zero = has_waves or not system.grids  # everywhere at once
         self._sizes = self.peaks = system.sizes(initial)
         self._faintest = np.resize(faintest, self._sizes.shape)

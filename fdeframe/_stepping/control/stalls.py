@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..._model.features.profiles import unbounded_data
+from ..._model.time.operators import operator_sizes
 from ..._support.arrays import Array
 from ..dynamics import Dynamics
 from ..failure import MORE_STEPS, BlowUp, StepFailure
@@ -18,7 +19,14 @@ _HOPELESS = 3e5  # further tries that such a pace would need
 _CHATTER = 2000  # the same where u sits on a jump of the reaction, which every finer mesh makes worse
 _RUNAWAY = 1.02  # u has grown by this much while the steps shrank: even u = -log(T - t) does
 _RUNAWAY_STEPS = 2.0**12  # the shrinking over which that is measured
+_INSTANT = 1e-9  # of a stretch: a first step that fails at this length may be failing on a jump of u
+_LEVEL = 1.05  # the most that a storage operator with a limit gains as the step shrinks a thousandfold
 _OVERFLOWING = 1e250  # a u this large has run away, even if it was only growing exponentially
+
+_FOR_A_JUMP = (
+    "The symbol has a limit, so no shorter step helps. Switch the data on by a ramp, as min(t / 1e-8, 1). "
+    "A rate of growth must stay below that limit."
+)
 
 
 class StallWatch:
@@ -44,7 +52,13 @@ class StallWatch:
     def failed(self, step: Step, failure: StepFailure) -> None:
         self._trouble = failure
         self._failures += 1
+        if not step.start and step.stop < _INSTANT and self._jumps_within(step.length):
+            raise StepFailure(step.time, f"u jumps, and {failure.what}", failure.where, _FOR_A_JUMP)
         self._check_pace(step)
+
+    def _jumps_within(self, length: float) -> bool:
+        symbols = [model.terms for model in self._dynamics.mixture if model.terms.symbol]
+        return any(operator_sizes(each, length)[0] < _LEVEL * operator_sizes(each, 1e3 * length)[0] for each in symbols)
 
     def check_length(self, stretch: Stretch, start: float, share: float) -> None:
         if share < max(_SHORTEST * start, _SHORTEST_FIRST):

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from ..._model.model import Model
+from ..._model.normal_form import constant_slopes
 from ..._support.arrays import Array
 from ..terms.term import middle
 from .growth import Growth
@@ -15,6 +18,8 @@ from .slope import slope_of
 class LoneReaction(Reaction):
     def __init__(self, model: Model, position: Mapping[str, Array], growth: Growth) -> None:
         self._own, self._growth, self.is_zero = OwnReaction(model, position), growth, model.reaction.is_zero
+        self._constant = constant_slopes(model)
+        self.is_linear = self._constant is not None
 
     def __call__(self, times: Array, base: Array, u: Array) -> Array:
         return self._own(times, base, u, {})
@@ -38,4 +43,6 @@ class LoneReaction(Reaction):
         return self._own.missed(path, weights[0, 0])
 
     def _slopes(self, trial: Trial) -> Array:
+        if self._constant:
+            return np.full(trial.u.shape, self._constant["u"])
         return slope_of(lambda u: self(trial.times, trial.base, u), trial.u, trial.values)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._model.features.samples import sampled
 from ..._model.mixture import Mixture
+from ..._model.normal_form import constant_slopes
 from ..._model.time.operators import highest_order
 from ..._space.grid import coordinates
 from ..._space.joint.species import SpeciesSystem, balancing
@@ -31,6 +32,9 @@ class MutualReaction(Reaction):
         self._own = [OwnReaction(model, coordinates(model.axes, system.grids)) for model in mixture]
         self._names = mixture.names
         self._one_at_a_time = np.eye(len(mixture)).reshape(len(mixture), 1, -1, *[1] * len(system.grids))
+        rows = [constant_slopes(model) for model in mixture]
+        self._constant = np.array([[row.get(name, row["u"]) for name in mixture.names] for row in rows if row])
+        self.is_linear = all(rows)
         self._order = max(highest_order(model.terms) for model in mixture)
         self._diffusivities = np.array(
             [min((sampled(model, each).mean() for each in model.diffusivity), default=0) for model in mixture]
@@ -45,6 +49,8 @@ class MutualReaction(Reaction):
     def slope(self, trial: Trial) -> Array:
         """Each species is nudged in rows of its own, so that one call serves them all."""
         (times, base, u, values), count = trial, len(self._own)
+        if self.is_linear:
+            return np.asarray(np.multiply.outer(self._constant, np.ones(base.shape[1:])))
         sizes = self._system.sizes(u)
         if not sizes.all():  # one that is still 0 is sized by where it is heading
             sizes = np.where(sizes, sizes, _NUDGE * times.max() * self._system.sizes(values) + _TINY)

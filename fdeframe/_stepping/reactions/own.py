@@ -22,6 +22,7 @@ class OwnReaction:
         self._held = HeldField(model.reaction, model.partners)
         formula = model.reaction.formula
         self.may_shut_off = "u" in model.reaction.variables and (not formula or formula.has_quotient)
+        self._may_be_sharp = "u" in model.reaction.variables and not (formula and formula.is_polynomial_in("u"))
         self._reach = 0.0
         self._poles: set[float] = set()
         self._peaks: set[Peak] = set()
@@ -34,7 +35,7 @@ class OwnReaction:
         return self._held(base, u, **self._position, **species, t=times.reshape(-1, *[1] * base.ndim))
 
     def short_of_poles(self, old: Array, new: Array, species: Mapping[str, Array]) -> Array:
-        largest = float(np.abs(new).max()) if "u" in self._model.reaction.variables else 0.0
+        largest = float(np.abs(new).max()) if self._may_be_sharp else 0.0
         if self._reach < largest < math.inf:
             self._reach = _REACH * min(largest, _REACH * float(np.abs(old).max()) or largest)
             self._poles.update(each.u for each in irregularities(self._model, self._reach) if each.is_pole)

@@ -26,6 +26,7 @@ class Reaction(abc.ABC):
     """`weights` has a row for each block, with the sizes of its storage and its diffusion operator in the step."""
 
     is_zero = False
+    is_linear = False  # whether its slope is exact, and the same everywhere and always
     feeds_itself = False  # whether some species did when it was last examined
     noise = 1e-11  # of the largest u so far: a residual that stops falling below this is its own rounding
 

@@ -44,6 +44,8 @@ class Loads:
         # At an edge that two sides share, a value wins over a derivative, and x over y over z.
         sides = [side for side in model.sides if side not in self._inflows]
         self._sides = sorted(sides, key=lambda side: (side.condition.kind == "value", -side.number))
+        self._places = {side.name: self._on(side) for side in model.sides}
+        self._steady: dict[tuple[str, int], Array] = {}  # the data of the sides that do not vary, for so many times
         self._is_scaled = bool(model.varying) and not system.has_faces
 
         sources = [model.source, *(side.condition.value for side in self._inflows), *(rate for rate, _ in self._rates)]
@@ -77,13 +79,18 @@ class Loads:
         return self._system.wall_states([*((side, self._nothing(side, t)) for side in self._inflows), *faces])
 
     def _datum(self, side: Side, t: Array) -> Array:
-        data = side.condition.value(**self._on(side), t=t)
+        field, key = side.condition.value, (side.name, len(t))
+        if (data := self._steady.get(key)) is not None:
+            return data
+        data = field(**self._places[side.name], t=t)
+        if "t" not in field.variables:
+            self._steady[key] = data
         if self._watch:
             self._watch((side.condition.b or side.condition.a) * data)
         return data
 
     def _nothing(self, side: Side, t: Array) -> Array:
-        return np.zeros(np.broadcast(t, *self._on(side).values()).shape)
+        return np.zeros(np.broadcast(t, *self._places[side.name].values()).shape)
 
     def _on(self, side: Side) -> dict[str, Array]:
         return {**self._position, side.axis: self._position[side.axis][side.of_a_stack[1:]]}

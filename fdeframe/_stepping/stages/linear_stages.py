@@ -1,5 +1,6 @@
 """The implicit part of a step with stages and no reaction: one linear solve."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -35,6 +36,7 @@ class Factors:
     solve: Solve
     slope: Slope  # of the reaction, as the matrix has it
     tangent: Tangent | None  # the same of the remembered terms
+    turning: float | None = None  # of a linear reaction, once it has been examined for this size
     wasted: float = 0  # the work of the sweeps that a fresher slope might have saved
 
 
@@ -60,6 +62,7 @@ class LinearStages:
         self._system = system = dynamics.system
         has_waves = any(on_the_rate(model.terms) for model in dynamics.mixture)
         self._is_corrected = tableau.rounding * (_WAVE_STEPS if has_waves else 1) > max(precision, _HARMLESS)
+        self._weights = functools.lru_cache(64)(self._operator_sizes)
         self._by_size: dict[int, Factors] = {}
         self._most_kept = int(np.clip(_KEPT_ENTRIES / (tableau.systems * (system.fill + system.size)), 1, _MOST_KEPT))
         transforms = 1 if self._reaction.is_zero else 3  # of each stage, to or from the nodes
@@ -114,6 +117,6 @@ class LinearStages:
         """The storage and the diffusion weights of each block in turn."""
         return np.concatenate([history.own(step) for history in self._histories])
 
-    def _weights(self, duration: float) -> Array:
+    def _operator_sizes(self, duration: float) -> Array:
         """The sizes of the two operators of each block."""
         return np.array([operator_sizes(model.terms, duration) for model in self._dynamics.mixture])

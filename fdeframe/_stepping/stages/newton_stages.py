@@ -68,12 +68,13 @@ class NewtonStages(LinearStages):
         self._share: float | None = None  # of the last step's change that is not linear, once it has been asked for
         self._peak, self._fewest_sweeps = np.zeros(()), _MOST_IN_CONTRAST
         self._is_in_contrast = bool(others) and not self._system.is_nodal
+        self._is_exact = self._reaction.is_linear and not others and self._system.is_nodal  # after one sweep
         if others:
             self._sweep_work = _WORK_WITH_OTHERS * self._sweep_work + _OTHERS_OVERHEAD
             self._factor_work += _OTHERS_OVERHEAD
 
     def nonlinear_share(self, length: float) -> float:
-        if not self._last or self._reaction.is_zero:
+        if not self._last or self._reaction.is_linear:
             return 0.0
         if self._share is None:
             self._share = self._measured_share(self._last)
@@ -96,13 +97,18 @@ class NewtonStages(LinearStages):
         if self._others:
             self._others.add_past(step, load)
         solved = self._iterate(step, load, state)
-        trial, duration = solved.trial, step.length / self._boldness
-        path = np.concatenate([trial.base[None], trial.base + solved.change[self._tableau.in_order]])
-        self.missed = self._reaction.missed(path, trial.times[-1], self._weights(step.length))
-        if solved.change.any():  # a state at rest stays there, however unstable
-            swing = self._reaction.examine(trial, self._by_size[step.size].slope, self._weights(duration), step.time)
-            self.feeds_itself = self._reaction.feeds_itself
+        trial, factors = solved.trial, self._by_size[step.size]
+        if not self._reaction.is_linear:
+            path = np.concatenate([trial.base[None], trial.base + solved.change[self._tableau.in_order]])
+            self.missed = self._reaction.missed(path, trial.times[-1], self._weights(step.length))
+        if factors.turning is not None:
+            self.turning = factors.turning
+        elif solved.change.any():  # a state at rest stays there, however unstable
+            duration = step.length / self._boldness
+            swing = self._reaction.examine(trial, factors.slope, self._weights(duration), step.time)
             self.turning = duration / swing ** (1 / self._order) if swing else math.inf
+            self.feeds_itself = self._reaction.feeds_itself
+            factors.turning = self.turning if self._reaction.is_linear else None
         self._last, self._share = solved, None
         return solved.increment
 
@@ -122,6 +128,8 @@ class NewtonStages(LinearStages):
                 iteration.restart()
             increment = self._sweep(step, guess, trial, change, state, increment)
             image = system.nodal(increment)
+            if self._is_exact:
+                return _Solved(step, trial, increment, image)
             scales = np.maximum(sizes, system.sizes(image))
             iteration.add(change, image, increment if others else None, scales)
             if self._has_converged(iteration, image - change, scales):

@@ -15,6 +15,7 @@ from ..._support.polynomials import lagrange
 
 _AGREEMENT = 1e-7  # for a condition to count as met, by a tableau that may be given in decimals
 _ROUNDING_POWER = 1.5  # of the basis' condition, as measured on the Radau rules
+_BITS = 80  # after the point, which hold every entry of a tableau
 _WORST_BASIS = 1e7  # eigenvectors that are more nearly parallel belong to a repeated eigenvalue
 
 
@@ -29,6 +30,27 @@ class Tableau:
         self.to_legendre = self._polynomial()  # the stages' increments -> the Legendre coefficients on the step
         self.degree = len(self.to_legendre) - 1
         self._split()
+
+    def responses(self, decays: Array) -> Array:
+        """inv(I + x A) for each x >= 0, as a ratio of polynomials. Above 1, both are divided by the top power."""
+        numerator, denominator = self._adjugate
+        powers = np.arange(len(denominator)) - (decays[:, None] > 1) * (len(denominator) - 1)
+        terms = decays[:, None] ** powers
+        return np.reshape(terms[:, :-1] / (terms @ denominator)[:, None] @ numerator, (-1, *self.matrix.shape))
+
+    @functools.cached_property
+    def _adjugate(self) -> tuple[Array, Array]:
+        """By Faddeev and LeVerrier's recurrence, in whole numbers, since it cancels badly."""
+        size, unit = len(self.matrix), 2**_BITS
+        whole = np.array([[int(entry * unit) for entry in row] for row in self.matrix.tolist()], dtype=object)
+        identity = np.eye(size, dtype=int).astype(object)
+        matrices, numbers = [identity], [1]
+        for power in range(1, size + 1):
+            product = whole @ matrices[-1]
+            numbers.append(product.trace() // power)
+            matrices.append(numbers[-1] * identity - product)
+        numerator = [each.ravel() / unit**power for power, each in enumerate(matrices[:-1])]
+        return np.array(numerator, dtype=float), np.array([each / unit**power for power, each in enumerate(numbers)])
 
     def _stage_order(self) -> int:
         """The highest degree of a polynomial for which every stage is exact."""

@@ -36,6 +36,7 @@ class StageHistory:
         self._store = np.array([start, start])  # z for each rate, and then the start
         self._left = np.ones(2)  # of the start, in each z and in v'
         self._by_size: dict[int, _Weights] = {}
+        self._kernels: tuple[Array, Array] | None = None
         self._has_begun = False
         self.state = self._store[0]  # the z of rate 0
 
@@ -75,26 +76,27 @@ class StageHistory:
 
     def _weights(self, length: float) -> _Weights:
         # At the stages, z = response @ (z at the start + increments), and v' = inverse @ increments / length.
-        inverse, terms = self._tableau.inverse, self._terms
-        responses = np.linalg.solve(inverse + length * self.rates[:, None, None] * np.eye(len(inverse)), inverse[None])
-        responses[0] = np.eye(len(inverse))
-        responses = np.concatenate([responses, [inverse / length]])
+        responses = np.concatenate([self._tableau.responses(length * self.rates), [self._tableau.inverse / length]])
         to_constant = responses.sum(axis=2).T
-        caputo, leak, diffusion = map(self.exponentials.weights, (terms.caputo, terms.leak, terms.diffusion))
-        if terms.symbol:
-            caputo += self.exponentials.of_symbol(terms.symbol)
-        kernels = np.array([caputo + leak, diffusion])
-        past = kernels[:, None] * to_constant
-        on_start = np.array([-caputo, np.zeros(len(caputo))])
-        on_start[:, -1] = leak[-1], diffusion[-1]  # Riemann-Liouville terms see the state jump from 0 to its start
+        kernels, on_start = self._kernels = self._kernels or self._weights_of_rates()
         return _Weights(
-            own=np.tensordot(kernels, responses, 1),
-            past=past,
+            own=np.reshape(kernels @ responses.reshape(len(responses), -1), (2, *responses.shape[1:])),
+            past=kernels[:, None] * to_constant,
             start=on_start[:, None] * to_constant,
             fading=np.append(to_constant[-1, :-1], 0),
             gain=responses[:-1, -1].copy(),
             responses=responses,
         )
+
+    def _weights_of_rates(self) -> tuple[Array, Array]:
+        """Those of the two kernels, and those on what is left of the start."""
+        terms = self._terms
+        caputo, leak, diffusion = map(self.exponentials.weights, (terms.caputo, terms.leak, terms.diffusion))
+        if terms.symbol:
+            caputo += self.exponentials.of_symbol(terms.symbol)
+        on_start = np.array([-caputo, np.zeros(len(caputo))])
+        on_start[:, -1] = leak[-1], diffusion[-1]  # Riemann-Liouville terms see the state jump from 0 to its start
+        return np.array([caputo + leak, diffusion]), on_start
 
     def _add_rates(self, length: float) -> None:
         """Every step so far was long beside the new rates, so their z is v' / rate."""
@@ -104,5 +106,5 @@ class StageHistory:
         shares = self.rates[count - 1] / added if self._has_begun else np.ones(len(added))
         self._store = np.concatenate([self._store[:-1], np.outer(shares, self._store[-2]), self._store[-1:]])
         self._left = np.concatenate([self._left[:-1], shares * self._left[-2], self._left[-1:]])
-        self.state = self._store[0]
+        self.state, self._kernels = self._store[0], None
         self._by_size.clear()

@@ -37,7 +37,7 @@ def checked_weights(
 
 def _reason(misfit: float) -> str:
     if misfit < 1e-4:
-        return f"Its formula may lose digits there. Write it another way, or ask for a tolerance of {10 * misfit:.0e}."
+        return "Its formula may lose digits there, as a difference does. Write it another way, or ask for less."
     return (
         "Its poles and branch points must lie on the negative real axis. Any others stand for a kernel that swings, "
         "grows or acts after a delay, which is not covered."
