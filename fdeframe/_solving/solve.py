@@ -69,7 +69,7 @@ def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solut
         Probes: the places of the CSV file and of series plots, at which u is also kept between the output times.
     stop : dict, optional
         End the run where u first reaches a value, as in ``{"x": 0, "reaches": 70}``. ``"observe"`` may give another
-        formula in ``u``, ``mean`` and ``t``.
+        formula, as in a fit.
     memory_gb : float, optional
         Refuse a run that needs more. By default, the memory of the machine.
     progress

@@ -115,11 +115,7 @@ def py_pde():
     yield Figure("times as fast as py-pde, to 1e-6", slow / fast, ">= 1", detail)
 
 
-def work_precision(path):
-    from matplotlib.figure import Figure as Picture
-
-    picture = Picture(figsize=(6.4, 4.2), layout="constrained")
-    ax = picture.add_subplot(xscale="log", yscale="log", xlabel="seconds, set-up included", ylabel="error at t = 1")
+def work_precision(ax):
     curves = {
         "fdeframe, bdf5": (fdeframe_error, (12, 25, 50, 100, 200)),
         "fdeframe, bdf3": (functools.partial(fdeframe_error, time="bdf3"), (12, 50, 200, 800, 3200)),
@@ -129,6 +125,4 @@ def work_precision(path):
     for label, (error_at, counts) in curves.items():
         seconds = [race(functools.partial(error_at, steps), rounds=3)[0] for steps in counts]
         ax.plot(seconds, [error_at(steps) for steps in counts], "o-", label=label)
-    ax.grid(alpha=0.3)
-    ax.legend()
-    picture.savefig(path, dpi=110)
+    ax.set_title("Linear subdiffusion, 64 cells")

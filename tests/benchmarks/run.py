@@ -4,12 +4,21 @@ import argparse
 import sys
 
 import footprint
+import growth
 import peers
+import reactions
+import release
 import trust
 
 import stepping
 
 BENCHMARKS = {
+    "nonlinear": release.nonlinear,
+    "linear": release.linear,
+    "systems": reactions.systems,
+    "lsoda": reactions.lsoda,
+    "requests": growth.requests,
+    "cores": growth.cores,
     "pycaputo": peers.pycaputo,
     "py-pde": peers.py_pde,
     "memoryless": stepping.memoryless,
@@ -23,6 +32,19 @@ BENCHMARKS = {
     "start-up": footprint.start_up,
     "trust": trust.random_problems,
 }
+
+
+def work_precision(path):
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=(10, 4), layout="constrained")
+    for ax, draw in zip(picture.subplots(1, 2), (reactions.work_precision, peers.work_precision), strict=True):
+        draw(ax)
+        ax.set(xscale="log", yscale="log", xlabel="seconds, set-up included", ylabel="error at the end")
+        ax.grid(alpha=0.3)
+        ax.legend()
+    picture.savefig(path, dpi=100)
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -41,5 +63,5 @@ if __name__ == "__main__":
                 flush=True,
             )
     if arguments.plot:
-        peers.work_precision(arguments.plot)
+        work_precision(arguments.plot)
     sys.exit(missed)

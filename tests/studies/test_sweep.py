@@ -11,6 +11,7 @@ import pytest
 import xarray
 
 import fdeframe
+import fdeframe_plugins
 from fdeframe._studies.sweeping.fingerprint import Fingerprints
 from references import EXAMPLES, case, mode
 
@@ -255,3 +256,13 @@ def test_another_version_has_another_fingerprint(monkeypatch):
     ours = Fingerprints().of(case(), [])
     monkeypatch.setattr("fdeframe._studies.sweeping.fingerprint.__version__", "0.1.0")
     assert Fingerprints().of(case(), []) != ours
+
+
+def test_a_problem_is_swept_into_a_table_and_a_picture(tmp_path):
+    problem = fdeframe_plugins.Subdiffusion(alpha=1, domain={"x": (0, 1)}, t_end=0.1, initial="sin(pi*x)")
+    table, picture = tmp_path / "runs.csv", tmp_path / "runs.png"
+    fdeframe.sweep(problem, {"diffusivity": [0.5, 2]}, table, plot=picture, workers=1, times=[0.1])
+    diffusivity, t, x, u = np.loadtxt(table, delimiter=",", skiprows=1, usecols=range(4)).T
+    assert set(diffusivity) == {0.5, 2}
+    assert u == pytest.approx(np.exp(-diffusivity * np.pi**2 * t) * np.sin(np.pi * x), abs=1e-6)
+    assert picture.read_bytes().startswith(b"\x89PNG")

@@ -19,6 +19,7 @@ from .observations import Observations
 
 _MOST_TIGHTENINGS = 4
 _AIM, _MOST_AT_ONCE = 0.3, 1e-3  # of the tolerance, for a gradient or an inflow that has missed it, and of the last one
+_ROUGH = 1e-2  # a tolerance for the way to the optimum. Its grid is often fine enough there too.
 _KEPT = 2  # results on the held grid: those at a point of the search, and at a trial
 
 
@@ -33,20 +34,28 @@ class Sample:
         self._settings = without_probes(case.settings)
         is_fixed = case.settings.get("steps") and not case.settings.get("tolerance")
         self._tolerance = None if is_fixed else case.settings.get("tolerance") or DEFAULT_TOLERANCE
+        self._is_derived = any(each.formula(case).is_derived for each in data)
         self._plan: Plan | None = None
+        self._is_rough = True  # whether that is for the way to the optimum
         self._known: dict[tuple[float, ...], Array] = {}
 
     def case_at(self, values: Mapping[str, float]) -> LoadedCase:
         return self.case.replace({f"parameters.{name}": value for name, value in values.items()})
 
-    def choose_grid(self, values: Mapping[str, float], strictly: bool = False) -> Array:
-        """The model's values on a new grid, which is kept. `strictly` holds gradients and inflows to the tolerance."""
+    def choose_rough_grid(self, values: Mapping[str, float]) -> None:
+        asked = {"tolerance": max(self._tolerance, _ROUGH)} if self._tolerance else {}
         case = self.case_at(values)
-        is_derived = strictly and self._tolerance and any(each.formula(case).is_derived for each in self.data)
+        solution, self._plan = self._solve(case, None, **asked)
+        self._observed(case, solution)  # which refuses what cannot be observed
+        self._known = {}
+
+    def choose_grid(self, values: Mapping[str, float]) -> Array:
+        """The model's values on a new grid, which is kept. It holds gradients and inflows to the tolerance too."""
+        case = self.case_at(values)
         for _ in range(_MOST_TIGHTENINGS):
             solution, self._plan = self._solve(case, None)
-            model, self._known = self._observed(case, solution), {}
-            if not is_derived or (excess := self._excess(model, self._held(case, _finer(self._plan)))) <= 1:
+            model, self._known, self._is_rough = self._observed(case, solution), {}, False
+            if not self._is_derived or (excess := self._excess(model, self._held(case, _finer(self._plan)))) <= 1:
                 return model
             asked = self._settings.get("tolerance") or DEFAULT_TOLERANCE
             self._settings["tolerance"] = asked * max(_AIM / excess, _MOST_AT_ONCE)
@@ -59,16 +68,17 @@ class Sample:
         """Whether the held grid is as good there as a new one, which takes its place. And the model's values."""
         if not self._tolerance:
             return True, self.model(values)
-        held, before = self.model(values), self._plan
-        model = self.choose_grid(values, strictly=True)
+        held, before, was_rough = self.model(values), self._plan, self._is_rough
+        model = self.choose_grid(values)
         if self._excess(held, model) <= 2:
             return True, model
-        case = self.case_at(values)  # what is observed may be small beside u, to which the tolerance applies
-        is_plain = not any(each.formula(case).is_derived for each in self.data)
+        return not (was_rough or self._is_derived) and self._agree_in_u(self.case_at(values), before), model
+
+    def _agree_in_u(self, case: LoadedCase, before: Plan | None) -> bool:
+        """What is observed may be small beside u, to which the tolerance applies."""
+        assert self._tolerance
         with collected_warnings():
-            return is_plain and _distance(
-                *(self._solve(case, plan)[0] for plan in (before, self._plan))
-            ) <= 2 * self._tolerance, model
+            return _distance(*(self._solve(case, plan)[0] for plan in (before, self._plan))) <= 2 * self._tolerance
 
     def model(self, values: Mapping[str, float]) -> Array:
         """On the held grid. It is NaN where the model fails, which makes the optimiser take a shorter step."""
@@ -88,12 +98,12 @@ class Sample:
         with collected_warnings():
             return self._observed(case, self._solve(case, plan)[0])
 
-    def _solve(self, case: LoadedCase, like: Plan | None) -> tuple[Solution, Plan]:
+    def _solve(self, case: LoadedCase, like: Plan | None, **changes: float) -> tuple[Solution, Plan]:
         """u may have decayed into rounding by the first of the times. Then u(0) sets the scale."""
         try:
-            return solve_with_plan(case.problem, {**self._settings, "times": self._times}, like)
+            return solve_with_plan(case.problem, {**self._settings, **changes, "times": self._times}, like)
         except ToleranceError:
-            return solve_with_plan(case.problem, {**self._settings, "times": [0, *self._times]})
+            return solve_with_plan(case.problem, {**self._settings, **changes, "times": [0, *self._times]})
 
     def _observed(self, case: LoadedCase, solution: Solution) -> Array:
         return np.concatenate([observed_in(solution, each.formula(case), _places(each, case)) for each in self.data])
