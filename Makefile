@@ -23,7 +23,7 @@ bench: .venv-bench/ready
 
 oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet --editable ".[all]" hatchling hypothesis mpmath pytest scikit-fem \
+	.venv-oldest/bin/python -m pip install --quiet --editable ".[all,docs]" hatchling hypothesis mpmath pytest scikit-fem \
 		$$(sed '1,/^dependencies/d' pyproject.toml | grep -o '"[a-z-]*>=[0-9.]*' | sed 's/"//; s/>=/==/')
 	.venv-oldest/bin/python -m pip install --quiet --no-deps pymittagleffler
 	.venv-oldest/bin/pytest

@@ -1,4 +1,4 @@
-"""Long jumps and long waits: D^0.7 u = -(-Laplacian)^s u + 1 in (-1, 1), with u = 0 outside."""
+"""Long jumps and long waits: d_t^0.7 u = -(-Laplacian)^s u + 1 in (-1, 1), with u = 0 outside."""
 
 import numpy as np
 from matplotlib import pyplot

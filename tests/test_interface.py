@@ -42,24 +42,26 @@ FLAGS = {
     "run": "--json --kind --out --plot --plugin --set",
     "fit": "--compare --json --out --plot --plugin --set --workers",
     "sweep": "--json --out --plot --plugin --scheduler --set --vary --workers",
-    "converge": "--counts --format --in --json --levels --out --plot --plugin --schemes --set --work-precision",
-    "verify": "--json --kind --plugin",
+    "converge": "--counts --format --in --json --levels --out --plot --plugin --schemes --set --work-precision "
+    "--seconds --vary",
+    "verify": "--closure --json --kind --plugin",
     "stability": "--json --plot --plugin --set",
     "reproduce": "--figures --json --plugin",
     "new": "--plugin",
     "list": "--json --plugin",
 }
+SETTINGS = "tolerance times cells steps space time closure start history spacing nodes grading x y z stop memory_gb"
 ARGUMENTS = {
-    "solve": "problem progress settings",
+    "solve": f"problem progress {SETTINGS}",
     "solve_ivp": "fun t_span y0 order tolerance t_eval initial_rate jac jac_sparsity mass vectorized "
     "args breaks time steps others",
     "Coupled": "species",
     "load": "source overrides",
-    "converge": "subject direction schemes levels counts settings",
-    "verify": "plugin kind",
-    "stability": "subject settings",
+    "converge": f"subject direction schemes levels counts vary {SETTINGS}",
+    "verify": "plugin kind closure",
+    "stability": f"subject {SETTINGS}",
     "fit": "case compare data workers",
-    "sweep": "case vary out workers scheduler executor plot settings",
+    "sweep": f"case vary out workers scheduler executor plot {SETTINGS}",
     "Terms": "caputo diffusion leak symbol",
     "Field": "key data variables parameters lone",
     "Line": "nodes diffusivity velocity decay curvature ends breaks",
@@ -77,6 +79,7 @@ MEMBERS = {
     "save to_dict to_frame warnings",
     "Convergence": "against_exact direction notes plot rows save to_csv to_latex",
     "Stability": "conditions eigenvalues growing notes plot stable widest_angle",
+    "TemporalWeights": "increment_weights offset_for order_for sufficient_conditions",
     "Verification": "checks name passed",
 }
 EVERY_KEY = {

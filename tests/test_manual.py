@@ -66,6 +66,25 @@ def test_the_fractional_laplacian_reaches_getoors_steady_state(cli):
     )
 
 
+def test_the_first_example_prints_what_the_series_gives(cli, capsys):
+    runpy.run_path(EXAMPLES / "first.py")
+    waves = np.pi * (np.arange(200_000) + 0.5)
+    modes = 2 / waves * erfcx(0.2 * waves**2 * np.sqrt(10))
+    printed = capsys.readouterr().out
+    assert f"{1 - modes @ np.sin(waves):.4f}" in printed and f"{1 - modes @ (1 / waves):.1%}" in printed
+
+
+def test_a_drop_spreads_like_a_power_of_the_time(cli):
+    names = runpy.run_path(EXAMPLES / "spreading.py")
+    for alpha, variance in names["variances"].items():
+        assert variance == pytest.approx(2 * names["times"] ** alpha / gamma(1 + alpha), rel=1e-3)
+
+
+def test_the_samples_share_the_order_that_they_were_drawn_with(cli):
+    low, high = runpy.run_path(EXAMPLES / "samples.py")["result"].parameters["alpha"].interval
+    assert 0.4 < low < 0.5 < high < 0.6
+
+
 def test_the_pattern_forms_and_is_animated(cli, clone):
     overrides = ["grid.cells=32", "parameters.k=200", "grid.steps=40", "output.times=[0, 0.03]"]
     cli("run", "examples/pattern.toml", *(f"--set={each}" for each in overrides), "--plot=p.gif", "--out=p.nc")

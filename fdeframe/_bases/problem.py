@@ -3,6 +3,7 @@
 import abc
 import contextlib
 import functools
+import inspect
 import marshal
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -61,7 +62,7 @@ class Problem(abc.ABC):
 
     .. math::
 
-        \text{storage} \sum_i a_i D^{r_i} u &= \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u
+        \text{storage} \sum_i a_i \partial_t^{r_i} u &= \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u
             + \text{source} + \text{reaction}(u) \\
         L u &= \nabla \cdot (\text{diffusivity} \, \nabla u - \text{drift} \, u) - \text{velocity} \cdot \nabla u
             - \text{decay} \, u
@@ -150,6 +151,10 @@ class Problem(abc.ABC):
         super().__init_subclass__(**options)
         keep_own_members(cls)
 
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        _show_true_defaults(cls)
+
     def __new__(cls, *_: Any, **arguments: Any) -> Self:
         check_names(f"argument of {cls.__name__}", arguments, keywords(cls))
         return super().__new__(cls)
@@ -163,6 +168,25 @@ class Problem(abc.ABC):
     @abc.abstractmethod
     def terms(self) -> Terms:
         """The time derivatives of the equation."""
+
+
+def _show_true_defaults(cls: Any) -> None:
+    """In `help` and in editors, where attrs would show a placeholder."""
+    if "__init__" not in vars(cls):
+        return
+    signature, own = inspect.signature(cls.__init__), own_names(cls, Problem)
+
+    def shown(parameter: inspect.Parameter) -> inspect.Parameter:
+        name = parameter.name
+        if parameter.default is not LEFT_OUT or name not in DEFAULTS:
+            return parameter
+        supplied = name not in own and hasattr(cls, name) and not inspect.ismemberdescriptor(getattr(cls, name))
+        return parameter.replace(default=getattr(cls, name) if supplied else DEFAULTS[name], annotation=parameter.empty)
+
+    cls.__init__.__signature__ = signature.replace(parameters=list(map(shown, signature.parameters.values())))
+
+
+_show_true_defaults(Problem)
 
 
 @functools.lru_cache(256)

@@ -111,6 +111,21 @@ class SpatialOperator(abc.ABC):
     5. If it overrides :meth:`flux_form`, its mass matrix is diagonal, with no zero on the diagonal.
 
     Every boundary condition, every equation, and two and three dimensions then work with it.
+
+    Examples
+    --------
+    The built-in finite volumes, on nodes that crowd towards both walls:
+
+    >>> class Crowded(fdeframe.SpatialOperator):
+    ...     order = 2
+    ...     any_nodes = False
+    ...     def nodes(self, start, stop, cells):
+    ...         return start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2
+    ...     def discretise(self, line, closure):
+    ...         return fdeframe_plugins.SecondOrder().discretise(line, closure)
+    >>> problem = fdeframe_plugins.Subdiffusion(alpha=0.5, domain={"x": (0, 1)}, t_end=1, source=1)
+    >>> fdeframe.solve(problem, space=Crowded, cells=4, steps=10).x.round(2)
+    array([0.  , 0.15, 0.5 , 0.85, 1.  ])
     """
 
     order: ClassVar[float]

@@ -26,10 +26,27 @@ class TemporalWeights(abc.ABC):
        :math:`R^\gamma u(t^*) \approx d_0 u_0 + \sum_{k=1}^n d_k (u_k - u_{k-1})`.
        The Caputo derivative is the same sum without :math:`d_0 u_0`.
     4. This holds for every :math:`\gamma` in [0, 1]: 0 gives :math:`u(t^*)` and 1 gives :math:`u'(t^*)`.
+
+    Examples
+    --------
+    The exact derivative of the broken line through the levels:
+
+    >>> from scipy.special import rgamma
+    >>> class BrokenLine(fdeframe.TemporalWeights):
+    ...     order = 1
+    ...     caputo_only = True
+    ...     def order_for(self, terms):
+    ...         return 2 - max(order for _, order in terms.caputo)
+    ...     def increment_weights(self, gamma, mesh, offset):
+    ...         ages = mesh[-1] - mesh[:-1]
+    ...         areas = np.append(ages ** (1 - gamma), 0) * rgamma(2 - gamma)
+    ...         return np.append(ages[0] ** -gamma * rgamma(1 - gamma), -np.diff(areas) / np.diff(mesh))
+    >>> BrokenLine().increment_weights(1, np.array([0, 0.5, 1]), 1)[-1].item()
+    2.0
     """
 
     order: ClassVar[float]
-    """The order of accuracy."""
+    """The order of accuracy. If it depends on the equation, give the lowest, and override :meth:`order_for`."""
 
     offset: ClassVar[float] = 1.0
     """Where in the step the equation holds: 1 is the new level, and 0.5 the half step."""
@@ -42,6 +59,10 @@ class TemporalWeights(abc.ABC):
 
     preference: ClassVar[int] = 0
     """Where the user names no weights, the suitable ones with the highest preference above 0 are picked."""
+
+    def order_for(self, terms: Terms) -> float:
+        """The order on smooth solutions of this equation, which :func:`verify` checks. By default it is `order`."""
+        return self.order
 
     def offset_for(self, terms: Terms, step: float) -> float:
         """The offset for a step of this length. Override it if that depends on the equation."""

@@ -24,7 +24,7 @@ from .species import build_species
 from .text import read_tables
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, repr=False, kw_only=True)
 class Case:
     """A problem with its settings, as :func:`load` returns it."""
 
@@ -43,9 +43,13 @@ class Case:
     folder: Path
     """Where the paths in the case begin."""
 
-    _readings: Readings = attrs.field(factory=dict, repr=False)
+    _readings: Readings = attrs.field(factory=dict)
     _is_open_ended: bool = False  # whether t_end is left to the data of its fit,
     _has_no_end: bool = False  # and whether those could not be read
+
+    def __repr__(self) -> str:
+        values = [f"{name} = {value:.6g}" for name, value in self.parameters.items()]
+        return f"<Case: {', '.join([type(self.problem).__name__, *values])}>"
 
     def solve(self, *, progress: bool = False) -> Solution:
         """Solve the case. `progress` shows a bar on long runs."""
@@ -68,6 +72,11 @@ def load(source: PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | No
     overrides
         Values for dotted keys, such as ``{"grid.steps": 400}``. ``None`` removes a key. Overrides that
         fix both cells and steps remove the case's tolerance, and a new tolerance frees a fixed grid.
+
+    Returns
+    -------
+    Case
+        The problem with its settings, ready to solve, fit or sweep.
 
     Examples
     --------

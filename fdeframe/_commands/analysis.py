@@ -8,6 +8,7 @@ import typer
 
 import fdeframe
 
+from .._cases.text import read_value
 from .._results.canvas import PICTURES
 from .._support.errors import InputError, check_names
 from .._support.progress import progress_bar
@@ -23,6 +24,7 @@ from .options import (
     load_plugins,
     show,
     split_values,
+    split_vary,
 )
 
 
@@ -34,6 +36,8 @@ def converge(
     ] = None,
     levels: Annotated[int, typer.Option(help="How many grids, each twice the last.")] = 4,
     counts: Annotated[str | None, typer.Option(metavar="N1,N2,...", help="The steps or cells of each grid.")] = None,
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=V1,V2,...", help="A block for each value.")] = None,
+    seconds: Annotated[bool, typer.Option(help="Whether a LaTeX table has the run times.")] = True,
     form: Annotated[str, typer.Option("--format", metavar="text|csv|latex", help="How to print the table.")] = "text",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table: .txt, .csv or .tex.")] = None,
     plot: PlotFile = None,
@@ -51,12 +55,17 @@ def converge(
     listed = split_values(",".join(schemes)) if schemes else None
     with progress_bar():
         study = fdeframe.converge(
-            case, direction, schemes=listed, levels=levels, counts=split_values(counts) if counts else None
+            case,
+            direction,
+            schemes=listed,
+            levels=levels,
+            counts=split_values(counts) if counts else None,
+            vary=split_vary(vary) if vary else None,
         )
-    text = {"text": study.__str__, "csv": study.to_csv, "latex": study.to_latex}[form]()
+    text = {"text": str(study), "csv": study.to_csv(), "latex": study.to_latex(seconds=seconds)}[form]
     show(as_json, {**attrs.asdict(study), "notes": study.notes}, text)
     if out:
-        study.save(out)
+        study.save(out, seconds=seconds)
     for path, kind in ((plot, "order"), (work_precision, "work-precision")):
         if path:
             study.plot(path, kind=kind)
@@ -65,12 +74,15 @@ def converge(
 def verify(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A registered plugin.", show_default=False)],
     kind: Annotated[str | None, typer.Option(help="space, time, closure or problem, if kinds share the name.")] = None,
+    closure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The closure to try a spatial scheme with.")
+    ] = None,
     plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Check that a plugin does what it declares. Exits with 1 if it does not."""
     load_plugins(plugins)
-    report = fdeframe.verify(name, kind)
+    report = fdeframe.verify(name, kind, closure=read_value(closure) if closure else None)
     data = {"name": name, "passed": report.passed, "checks": [check._asdict() for check in report.checks]}
     show(as_json, data, report, report.passed)
 
@@ -118,11 +130,10 @@ def reproduce(
             raise InputError(f"Cannot make the folder {figures}: {error.strerror}.") from error
         check_outputs((figures / "figure-1.png", PICTURES))
     entries = paper.compute_tables()
-    agreeing = sum(entry.agrees for entry in entries)
     parts = [
         paper.format_tables(entries),
         paper.NOTE,
-        f"{agreeing} of {len(entries)} errors agree: within 2e-4, or in Table 2 within 3e-2 (left) and 2e-3 (right).",
+        paper.agreement(entries),
     ]
     drawn = paper.draw_figures(figures) if figures else []
     if drawn:
@@ -132,5 +143,5 @@ def reproduce(
         as_json,
         {"rows": rows, "figures": list(map(str, drawn))},
         "\n\n".join(parts),
-        agreeing == len(entries),
+        all(entry.agrees for entry in entries),
     )

@@ -29,8 +29,7 @@ from .options import (
     check_outputs,
     load_case,
     show,
-    split_assignment,
-    split_values,
+    split_vary,
 )
 
 _Column: TypeAlias = tuple[str, list[float]]
@@ -182,9 +181,7 @@ def sweep(
     """Solve a case for every combination of values, in parallel."""
     if not out and not plot:
         raise InputError("A sweep needs --out FILE or --plot FILE, or its runs would be lost.")
-    values = {key: split_values(text) for key, text in (split_assignment("--vary", each) for each in vary)}
-    if len(values) < len(vary):
-        raise InputError("--vary names a key twice. List all its values in one place, between commas.")
+    values = split_vary(vary)
     case = load_case(file, plugins, overrides)
     with progress_bar("Sweeping"):
         dataset = fdeframe.sweep(case, values, out, workers=workers, scheduler=scheduler, plot=plot)

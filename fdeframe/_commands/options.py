@@ -45,6 +45,13 @@ def split_assignment(flag: str, text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
+def split_vary(assignments: Sequence[str]) -> dict[str, list[Any]]:
+    values = {key: split_values(text) for key, text in (split_assignment("--vary", each) for each in assignments)}
+    if len(values) < len(assignments):
+        raise InputError("--vary names a key twice. List all its values in one place, between commas.")
+    return values
+
+
 def split_values(text: str) -> list[Any]:
     """Values between the commas that lie outside any brackets."""
     parts, depth = [""], 0

@@ -36,7 +36,13 @@ def blame(error: BaseException) -> str:
 
 
 def load_plugin(path: PathLike) -> None:
-    """Run a Python file, so that the classes it registers are known. This is ``--plugin``."""
+    """Run a Python file, so that the classes it registers are known. This is ``--plugin``.
+
+    Returns
+    -------
+    None
+        Its classes are then among those that :func:`registered` lists.
+    """
     file = as_path(path).resolve()
     try:
         source = file.read_bytes()

@@ -34,6 +34,11 @@ def register(name: str) -> Callable[[_Class], _Class]:
     The kind follows from the base class, and each kind has its own names. A name that another class
     holds is refused; defining the same class again, as in a notebook, replaces it.
 
+    Returns
+    -------
+    callable
+        The decorator, which returns the class unchanged.
+
     Examples
     --------
     >>> @fdeframe.register("explicit-4")
@@ -60,7 +65,13 @@ def register(name: str) -> Callable[[_Class], _Class]:
 
 
 def registered(kind: str) -> dict[str, type]:
-    """The classes of one kind by name. The kinds are ``space``, ``time``, ``closure`` and ``problem``."""
+    """The classes of one kind by name. The kinds are ``space``, ``time``, ``closure`` and ``problem``.
+
+    Returns
+    -------
+    dict
+        A class for each name.
+    """
     check_names("kind of plugin", [kind], KINDS)
     _discover()
     return dict(_classes[kind])

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from .._support.files import PathLike
-from .contents import Contents
+from .._support.text_table import Table
+from .contents import Contents, by_species
 from .storage import read, save, to_dataset
 
 if TYPE_CHECKING:
@@ -36,6 +37,16 @@ class Solution(Contents):
         species = f" of {', '.join(self.species)}" if self.species else ""
         space = f"{' x '.join(map(str, self.cells))} cells, {self.scheme['space']}" if self.cells else "no space"
         return f"<Solution{species}: {len(self.t)} times, {space}, {self.scheme['time']}>"
+
+    def _repr_html_(self) -> str:
+        columns = {"t": self.t}
+        for each in by_species(self):
+            values, name = each.u.reshape(len(self.t), -1), each._label
+            spread = {f"min {name}": values.min(axis=1), f"max {name}": values.max(axis=1), f"mean {name}": each.mean()}
+            columns |= spread if self.cells else {name: each.u}
+        notes = [] if self.error_estimate is None else [f"Estimated relative error: {self.error_estimate:.1e}"]
+        rows = list(zip(*columns.values(), strict=True))
+        return Table(list(columns), [".6g"] * len(columns), rows).html(repr(self)[1:-1], notes)
 
     def to_xarray(self) -> "xarray.DataArray":
         """u with the axes ``t``, ``x``, ``y`` and ``z``, and any ``species``. The case is among its attributes."""

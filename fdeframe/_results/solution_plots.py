@@ -134,10 +134,21 @@ def _space_time(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Li
     times = spread(solution.t[_shown_times(solution)], 400)
     if len(times) < 2:
         raise InputError("A space-time plot needs at least two output times. Add some to times.")
-    values = solution(x=x, t=times[:, None], **fixed)
-    image = ax.pcolormesh(x, times, values, shading="gouraud", rasterized=True, **_colour_scale(values, limits))
+    rows, values = _between_times(times, solution(x=x, t=times[:, None], **fixed))
+    image = ax.pcolormesh(x, rows, values, shading="nearest", rasterized=True, **_colour_scale(values, limits))
+    ax.set(xlim=x[[0, -1]], ylim=times[[0, -1]])
     ax.figure.colorbar(image, ax=ax, label=solution._label)
     ax.set(xlabel="x", ylabel="t", xscale=axis_scale(solution.x), yscale=axis_scale(times), title=_title(fixed))
+
+
+def _between_times(times: Array, values: Array) -> tuple[Array, Array]:
+    """A row for each pixel, from a cubic that never overshoots."""
+    from scipy.interpolate import PchipInterpolator
+
+    is_log = axis_scale(times) == "log"
+    places = np.log(times) if is_log else times
+    rows = np.linspace(places[0], places[-1], _PIXELS)
+    return np.exp(rows) if is_log else rows, PchipInterpolator(places, values)(rows)
 
 
 def _map(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from .._support.threads import one_thread
 from .cautions import review_closure, warn_before, warn_of_growth, warn_of_rounding
 from .consistency import check_consistency
 from .far_ends import with_far_ends
+from .keywords import Keywords, with_keywords
 from .outcome import Outcome, carry_out
 from .setup import set_up
 from .stopping import until_stop
@@ -35,7 +36,8 @@ from .validity import check_after
 _MOST_PROBE_TIMES = 20_000  # twenty for each of a thousand periods
 
 
-def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solution:
+@with_keywords
+def solve(problem: Problem, *, progress: bool = False, **settings: Unpack[Keywords]) -> Solution:
     """Solve a problem on a given grid, or to a tolerance.
 
     Give `cells` and `steps`, or a `tolerance`, or a tolerance and one of the two. With none of them the
@@ -74,6 +76,11 @@ def solve(problem: Problem, *, progress: bool = False, **settings: Any) -> Solut
         Refuse a run that needs more. By default, the memory of the machine.
     progress
         Show a progress bar on long runs, if standard error is a terminal.
+
+    Returns
+    -------
+    Solution
+        u at the output times, with the estimate of its error.
 
     Raises
     ------
@@ -165,6 +172,11 @@ def _names(mixture: Mixture, scheme: Scheme) -> dict[str, str]:
 
 def manufactured_source(problem: Problem, species: str = "") -> Field:
     """The source that makes the problem's ``exact`` formula its solution. For several `species`, name one.
+
+    Returns
+    -------
+    Field
+        A function of the position and t.
 
     Examples
     --------

@@ -96,6 +96,15 @@ def format_tables(entries: Sequence[Entry]) -> str:
     return "\n\n".join(parts)
 
 
+def agreement(entries: Sequence[Entry]) -> str:
+    second = [abs(entry.deviation) for entry in entries if entry.table == 2]
+    others = [abs(entry.deviation) for entry in entries if entry.table != 2]
+    return (
+        f"{len(others)} of the paper's {len(entries)} errors are reproduced within {max(others):.3%}, "
+        f"and the {len(second)} of Table 2 within {max(second):.1%}."
+    )
+
+
 def _cells(entry: Entry) -> tuple[float | None, ...]:
     return entry.computed, entry.published, entry.deviation, entry.order, 1e3 * entry.seconds
 

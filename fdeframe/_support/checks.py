@@ -57,6 +57,11 @@ def in_range(low: float, high: float = math.inf, *, open_low: bool = False) -> C
     It raises :class:`InputError` unless the value is a finite number from `low` to `high`.
     With `open_low`, `low` itself is refused.
 
+    Returns
+    -------
+    callable
+        The validator.
+
     Examples
     --------
     >>> import attrs

@@ -51,6 +51,11 @@ def nearest_stencil(nodes: Array, points: Array, width: int) -> Array:
 def differentiation_matrix(nodes: Array) -> Array:
     """The matrix that differentiates the polynomial through all of `nodes`.
 
+    Returns
+    -------
+    numpy.ndarray
+        Row i gives the slope at node i.
+
     Examples
     --------
     >>> fdeframe.differentiation_matrix(np.array([0.0, 1.0, 2.0]))[0]

@@ -1,6 +1,7 @@
-"""One table as text, CSV or LaTeX. Users' text stays text in each."""
+"""One table as text, CSV, LaTeX or HTML. Users' text stays text in each."""
 
 import csv
+import html
 import io
 import itertools
 import re
@@ -10,6 +11,7 @@ from typing import Any
 import attrs
 
 TABLE_FILES = (".txt", ".csv", ".tex")
+_MOST_SHOWN = 60  # rows in a notebook
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "~": r"\textasciitilde{}",
@@ -47,23 +49,37 @@ class Table:
         return text.getvalue()
 
     def latex(self) -> str:
-        """A booktabs tabular, with a rule wherever the first column changes."""
+        """A booktabs tabular, with a rule wherever the columns of text in front change."""
         columns = "".join("l" if form == "s" else "r" for form in self.formats)
+        labels = max(len(columns) - len(columns.lstrip("l")), 1)
         lines = [
             rf"\begin{{tabular}}{{{columns}}}",
             r"\toprule",
             " & ".join(map(escaped_for_latex, self.headings)) + r" \\",
         ]
-        for _, group in itertools.groupby(self._formatted(), key=lambda row: row[0]):
+        for _, group in itertools.groupby(self._formatted(), key=lambda row: row[:labels]):
             lines.append(r"\midrule")
             lines += [" & ".join(map(_latex_cell, row, self.formats)) + r" \\" for row in group]
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]) + "\n"
+
+    def html(self, caption: str, notes: Sequence[str] = ()) -> str:
+        """For a notebook. The middle of a long table is left out."""
+        rows, half = self._formatted(), _MOST_SHOWN // 2
+        if len(rows) > _MOST_SHOWN:
+            rows = [*rows[:half], ["..."] * len(self.headings), *rows[-half:]]
+        lines = [_tagged("th", self.headings), *(_tagged("td", row) for row in rows)]
+        body = "".join(f"<tr>{line}</tr>" for line in lines)
+        return f"<table>{_tagged('caption', [caption])}{body}</table>{_tagged('p', notes)}"
 
     def _formatted(self) -> list[list[str]]:
         return [
             ["" if cell is None else format(cell, form) for cell, form in zip(row, self.formats, strict=True)]
             for row in self.rows
         ]
+
+
+def _tagged(tag: str, texts: Sequence[str]) -> str:
+    return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
 
 def inert(text: str) -> str:

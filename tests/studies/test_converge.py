@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fdeframe
+from fdeframe._studies.convergence.result import Level
 from fdeframe._support.text_table import Table
 from fdeframe_plugins import DingLiExample, Subdiffusion
 from references import EXAMPLES, SINE, UNIT
@@ -83,3 +84,26 @@ def test_users_text_stays_text():
 def test_a_bad_study_is_refused_before_any_run(options, cause):
     with pytest.raises(fdeframe.InputError, match=cause):
         fdeframe.converge(Subdiffusion(alpha=0.5, **SINE, source=lambda x, t: pytest.fail("it ran")), "time", **options)
+
+
+def test_vary_gives_a_block_for_each_order(cli):
+    arguments = ("converge", EXAMPLES / "graded.toml", "--in", "time", "--schemes", "l1", "--vary", "alpha=0.4,0.8")
+    rows = json.loads(cli(*arguments, "--set", "grid.grading=4", "--json").out)["rows"]
+    orders = {row["varied"]["alpha"]: row["max_order"] for row in rows}
+    assert orders == pytest.approx({0.4: 1.6, 0.8: 1.2}, abs=0.15)
+    latex = cli(*arguments, "--levels", "2", "--format", "latex", "--no-seconds").out
+    assert "alpha & scheme" in latex and latex.count("midrule") == 2 and "seconds" not in latex
+
+
+def test_a_problems_field_is_varied_by_its_name():
+    problem = Subdiffusion(alpha=0.5, domain={}, t_end=1, initial=1, decay=1)
+    study = fdeframe.converge(problem, "time", schemes=["bdf1"], levels=2, vary={"decay": [0, 1]}, times=[1])
+    assert [row.max_error > 1e-6 for row in study.rows] == [False, False, True, True]
+    with pytest.raises(fdeframe.InputError, match="no effect"):
+        fdeframe.converge(problem, "time", vary={"tolerance": [1e-3, 1e-4]})
+
+
+def test_an_order_just_below_zero_has_no_sign():
+    row = Level("a", 8, 8, 1.0, -1e-4, 1.0, -1e-4, 0.1, None)
+    study = fdeframe.Convergence(direction="time", against_exact=True, rows=(row,))
+    assert "$0.00$" in study.to_latex() and "-0.00" not in study.to_latex() + str(study)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -89,3 +90,19 @@ def test_the_exit_status_follows_the_verdict(cli):
     failed = cli("verify", "overstated", "--json")
     assert (failed.status, json.loads(failed.out)["passed"]) == (1, False)
     assert cli("verify", "no-such").status == 2
+
+
+def test_an_order_that_depends_on_the_equation_is_checked_for_each():
+    class Boastful(plugins.L1):
+        def order_for(self, terms):
+            return 3 - terms.caputo[0][1]
+
+    assert "1.6 expected" in str(fdeframe.verify("l1"))
+    assert "2.6 expected" in repr(report := fdeframe.verify(Boastful)) and not report
+
+
+def test_a_spatial_scheme_is_tried_with_a_closure(cli):
+    result = cli("verify", "compact-6", "--closure", "reflection")
+    assert result.status == 0 and re.search(r"with reflection at value walls: .*, 2 expected", result.out)
+    with pytest.raises(fdeframe.InputError, match="spatial scheme"):
+        fdeframe.verify("bdf2", closure="zero")

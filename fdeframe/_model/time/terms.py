@@ -18,7 +18,7 @@ HIGHEST_ORDER = 2  # of a Caputo derivative
 class Terms:
     r"""The terms of an equation, each a pair (coefficient, order).
 
-    .. math:: \sum_i a_i D^{r_i} u + K u = \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u + \ldots
+    .. math:: \sum_i a_i \partial_t^{r_i} u + K u = \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u + \ldots
 
     :math:`D` is the Caputo derivative, with orders in [0, 2], and :math:`R` the Riemann-Liouville one, with orders in
     [0, 1]. Coefficients are not negative. Terms whose coefficient is 0 are dropped.

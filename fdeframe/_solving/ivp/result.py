@@ -3,6 +3,9 @@
 import attrs
 
 from ..._support.arrays import Array
+from ..._support.text_table import Table
+
+_MOST_COLUMNS = 8
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -26,3 +29,8 @@ class IvpSolution:
 
     def __repr__(self) -> str:
         return f"<IvpSolution: {len(self.y)} components, {len(self.t)} times, {self.steps} steps>"
+
+    def _repr_html_(self) -> str:
+        shown = self.y[:_MOST_COLUMNS]
+        headings = ["t", *(f"y[{index}]" for index in range(len(shown)))]
+        return Table(headings, [".6g"] * len(headings), list(zip(self.t, *shown, strict=True))).html(repr(self)[1:-1])

@@ -1,7 +1,8 @@
 """The result of a convergence study, as tables and plots."""
 
 import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -14,15 +15,16 @@ from ..._support.text_table import TABLE_FILES, Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_IN_A_REPR = 3
 _COLUMNS = {
     "scheme": ("scheme", "s"),
     "species": ("species", "s"),
     "cells": ("cells", "d"),
     "steps": ("steps", "d"),
     "max_error": ("max error", ".4e"),
-    "max_order": ("order", ".2f"),
+    "max_order": ("order", "z.2f"),
     "l2_error": ("L2 error", ".4e"),
-    "l2_order": ("order", ".2f"),
+    "l2_order": ("order", "z.2f"),
     "seconds": ("seconds", ".3f"),
     "hidden_by": ("hidden by", "s"),
 }
@@ -42,9 +44,10 @@ class Level:
     seconds: float
     hidden_by: str | None  # "space", "time" or "rounding", where that error swamps the one under study
     species: str = ""
+    varied: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Convergence:
     """Errors and observed orders, as :func:`converge` returns them. Printing it gives the table."""
 
@@ -56,7 +59,7 @@ class Convergence:
 
     rows: tuple[Level, ...]
     """One for each scheme, species and grid, with the attributes ``scheme``, ``cells``, ``steps``, ``max_error``,
-    ``max_order``, ``l2_error``, ``l2_order``, ``seconds``, ``hidden_by`` and ``species``."""
+    ``max_order``, ``l2_error``, ``l2_order``, ``seconds``, ``hidden_by``, ``species`` and ``varied``."""
 
     @property
     def notes(self) -> list[str]:
@@ -74,6 +77,17 @@ class Convergence:
                 )
         return notes
 
+    def __repr__(self) -> str:
+        orders = [
+            f"{label}: order {rows[-1].max_order or 0:z.2f}" if not rows[-1].hidden_by else f"{label}: order hidden"
+            for label, rows in self._by_scheme()
+        ]
+        listed = "; ".join(orders) if len(orders) <= _MOST_IN_A_REPR else f"{len(orders)} series"
+        return f"<Convergence in {self.direction}, {listed}>"
+
+    def _repr_html_(self) -> str:
+        return self._table().html(f"Convergence in {self.direction}", self.notes)
+
     def __str__(self) -> str:
         source = "the exact solution" if self.against_exact else f"a run with twice the {self._unit}"
         heading = f"Convergence in {self.direction}. Errors are from {source}, and the largest over the output times."
@@ -81,19 +95,18 @@ class Convergence:
 
     def to_csv(self) -> str:
         """The table as CSV, at full precision."""
-        return attrs.evolve(self._table(), headings=self._columns()).csv()
+        return attrs.evolve(self._table(), headings=[*self.rows[0].varied, *self._columns()]).csv()
 
-    def to_latex(self) -> str:
-        """The table as a LaTeX tabular, which needs the booktabs package."""
-        table = self._table()
-        kept = None if self.notes else -1
-        return Table(table.headings[:kept], table.formats[:kept], [row[:kept] for row in table.rows]).latex()
+    def to_latex(self, *, seconds: bool = True) -> str:
+        """The table as a LaTeX tabular, which needs the booktabs package. It may leave out the `seconds`."""
+        return self._table(without=["hidden_by"] * (not self.notes) + ["seconds"] * (not seconds)).latex()
 
-    def save(self, path: PathLike) -> None:
-        """Write the table to a ``.txt``, ``.csv`` or ``.tex`` file."""
+    def save(self, path: PathLike, *, seconds: bool = True) -> None:
+        """Write the table to a ``.txt``, ``.csv`` or ``.tex`` file. The last may leave out the `seconds`."""
+        texts = {".txt": f"{self}\n", ".csv": self.to_csv(), ".tex": self.to_latex(seconds=seconds)}
         suffix = check_writable(path, TABLE_FILES).suffix.lower()
         with replacing(path) as draft:
-            draft.write_text({".txt": f"{self}\n", ".csv": self.to_csv(), ".tex": self.to_latex()}[suffix], "utf-8")
+            draft.write_text(texts[suffix], "utf-8")
 
     def plot(self, path: PathLike | None = None, *, kind: str = "order") -> "Figure":
         """The maximum error against the grid (``"order"``) or against the run time (``"work-precision"``)."""
@@ -105,7 +118,7 @@ class Convergence:
             errors = np.array([row.max_error or np.nan for row in rows])
             orders = [row.max_order for row in rows if row.max_order is not None and not row.hidden_by]
             (line,) = ax.plot(
-                across, errors, "o-", label=literal(scheme) + (f" (order {orders[-1]:.2f})" if orders else "")
+                across, errors, "o-", label=literal(scheme) + (f" (order {orders[-1]:z.2f})" if orders else "")
             )
             hidden = [bool(row.hidden_by) for row in rows]
             ax.plot(across[hidden], errors[hidden], "o", color=line.get_color(), markerfacecolor="white")
@@ -133,13 +146,23 @@ class Convergence:
         return row.steps if self.direction == "time" else row.cells
 
     def _by_scheme(self) -> list[tuple[str, list[Level]]]:
-        groups = itertools.groupby(self.rows, lambda row: ", ".join(filter(None, [row.scheme, row.species])))
+        groups = itertools.groupby(self.rows, _label)
         return [(label, list(rows)) for label, rows in groups]
 
     def _columns(self) -> list[str]:
         return [name for name in _COLUMNS if name != "species" or self.rows[0].species]
 
-    def _table(self) -> Table:
-        columns = self._columns()
-        headings, formats = zip(*(_COLUMNS[name] for name in columns), strict=True)
-        return Table(headings, formats, [[getattr(row, name) for name in columns] for row in self.rows])
+    def _table(self, without: Collection[str] = ()) -> Table:
+        columns, keys = [name for name in self._columns() if name not in without], self.rows[0].varied
+        headings, formats = zip(*((_short(key), "s") for key in keys), *map(_COLUMNS.__getitem__, columns), strict=True)
+        rows = [[*map(str, row.varied.values()), *(getattr(row, name) for name in columns)] for row in self.rows]
+        return Table(headings, formats, rows)
+
+
+def _label(row: Level) -> str:
+    varied = [f"{_short(key)} = {value}" for key, value in row.varied.items()]
+    return ", ".join(filter(None, [*varied, row.scheme, row.species]))
+
+
+def _short(key: str) -> str:
+    return key.removeprefix("problem.").removeprefix("parameters.")

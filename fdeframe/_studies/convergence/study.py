@@ -1,36 +1,28 @@
 """`converge`: errors and observed orders under refinement."""
 
-import functools
 import itertools
-import math
-import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
-import numpy as np
 
 from ..._accuracy.schedule import output_times
-from ..._bases.coupled import mixture_of
 from ..._bases.problem import Problem
-from ..._registry.registry import name_of
-from ..._results.contents import by_species, on_nodes_of
-from ..._results.solution import Solution
+from ..._solving.keywords import Keywords, with_keywords
 from ..._solving.setup import set_up
-from ..._solving.solve import solve
-from ..._space.grid import Grid
-from ..._support.arrays import Array
 from ..._support.checks import count, is_list
 from ..._support.errors import InputError, check_names, shown
-from ..subject import LoadedCase, unpack
+from ..problem_case import ProblemCase
+from ..subject import LoadedCase, as_case, unpack
+from ..variations import combinations, read_vary
 from .result import Convergence, Level
+from .series import Series, is_tied, scaled
 
 _FIRST = 16
 _OTHER_CELLS, _OTHER_STEPS = (64, 32, 16), 400  # where the case has a tolerance in their place
-_NOISY = 0.05  # seconds below which a run is timed again, and its best time kept
-_HIDDEN = 0.2  # a share of the error this large shifts an observed order visibly
 
 
+@with_keywords
 def converge(
     subject: Problem | LoadedCase,
     direction: str,
@@ -38,7 +30,8 @@ def converge(
     schemes: Sequence[Any] | None = None,
     levels: int = 4,
     counts: Sequence[int] | None = None,
-    **settings: Any,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    **settings: Unpack[Keywords],
 ) -> Convergence:
     """Refine in time or in space, and measure the errors and their orders.
 
@@ -57,8 +50,15 @@ def converge(
         How many grids. The first has the steps or cells of the settings, or 16, and each doubles the last.
     counts
         The steps or cells of each grid, in place of `levels`.
+    vary
+        Values for keys, as in :func:`sweep`. The table has a block for each combination.
     **settings
         As for :func:`solve`. A tolerance is ignored.
+
+    Returns
+    -------
+    Convergence
+        A row for each scheme and grid.
 
     Examples
     --------
@@ -68,7 +68,38 @@ def converge(
     2.0
     """
     check_names("direction", [direction], ("time", "space"))
-    problem, settings = unpack(subject, settings)
+    rows: list[Level] = []
+    are_exact = set()
+    for point, each in _variants(subject, vary, settings):
+        study = _refined(*unpack(each, settings), direction, schemes, levels, counts)
+        rows += [attrs.evolve(row, varied=point) for row in study.rows]
+        are_exact.add(study.against_exact)
+    return Convergence(direction=direction, against_exact=all(are_exact), rows=tuple(rows))
+
+
+def _variants(
+    subject: Problem | LoadedCase, vary: object, settings: Mapping[str, Any]
+) -> Sequence[tuple[dict[str, Any], Problem | LoadedCase]]:
+    if vary is None:
+        return [({}, subject)]
+    case = ProblemCase.of(subject, {}) if isinstance(subject, Problem) else as_case(subject)
+    values = read_vary(vary, case)
+    variants = [(point, case.replace(point)) for point in combinations(values)]
+    for key in values:
+        name = key.rpartition(".")[2]
+        if name in variants[0][1].settings and name in {*settings, "tolerance"}:
+            raise InputError(f"vary: {key} would have no effect, since the study sets {name} itself.")
+    return variants
+
+
+def _refined(
+    problem: Problem,
+    settings: Mapping[str, Any],
+    direction: str,
+    schemes: Sequence[Any] | None,
+    levels: int,
+    counts: Sequence[int] | None,
+) -> Convergence:
     base = _base_settings(problem, direction, settings)
     key = "steps" if direction == "time" else "cells"
     first = base[key] if direction == "time" else base[key][0]
@@ -77,12 +108,12 @@ def converge(
     counts = [count("counts", each) for each in counts] if is_list(counts) else []
     if len(counts) < 2 or any(a >= b for a, b in itertools.pairwise(counts)):
         raise InputError(f"counts = {shown(counts)} must list two or more increasing numbers of {key}.")
-    grids = [_scaled(base, key, each / first) for each in counts]
+    grids = [scaled(base, key, each / first) for each in counts]
     if base.get("times") is None:  # the same times on every grid
         coarsest = set_up(problem, grids[0])
         grids = [{**grid, "times": output_times(coarsest.mixture, coarsest.settings)} for grid in grids]
     chosen = [base.get(direction)] if schemes is None else schemes if is_list(schemes) and len(schemes) else [schemes]
-    studies = [_Study(problem, direction, grids, scheme) for scheme in chosen]
+    studies = [Series(problem, direction, grids, scheme) for scheme in chosen]
     rows: list[Level] = []
     for index, study in enumerate(studies):
         twins = sum(earlier.name == study.name for earlier in studies[:index])  # one scheme with other options
@@ -95,100 +126,12 @@ def _base_settings(problem: Problem, direction: str, settings: Mapping[str, Any]
     base.setdefault("steps", _FIRST if direction == "time" else _OTHER_STEPS)
     if not problem.domain and direction == "space":
         raise InputError("domain = {} has no space to refine. Study the convergence in time.")
-    is_tied = _is_tied(problem, base)
-    if is_tied and direction == "space":
+    tied = is_tied(problem, base)
+    if tied and direction == "space":
         raise InputError(
             "Given nodes, or an array for initial, fix the cells, so they cannot be refined. Use formulas."
         )
-    if not is_tied:
+    if not tied:
         base.setdefault("cells", _OTHER_CELLS[len(problem.domain) - 1] if direction == "time" else _FIRST)
     checked = set_up(problem, base).settings
     return {**base, "cells": checked.cells, "steps": checked.steps}
-
-
-def _is_tied(problem: Problem, settings: Mapping[str, Any]) -> bool:
-    """Whether the cells are not free to be refined."""
-    return "nodes" in settings or not problem.domain or mixture_of(problem).has_nodal_start
-
-
-def _scaled(grid: Mapping[str, Any], key: str, factor: float) -> dict[str, Any]:
-    return {**grid, key: np.round(np.multiply(grid[key], float(factor))).tolist()}
-
-
-class _Study:
-    """One scheme on every grid. Making it checks them all, before any is solved."""
-
-    def __init__(self, problem: Problem, direction: str, grids: Sequence[Mapping[str, Any]], scheme: Any) -> None:
-        self.problem, self.direction = problem, direction
-        self.key, self.other = ("steps", "cells") if direction == "time" else ("cells", "steps")
-        coarsest = set_up(problem, {**grids[0], direction: scheme})
-        self.grids = [{**grid, "space": coarsest.scheme.space, "time": coarsest.scheme.time} for grid in grids]
-        set_up(problem, self.grids[-1])
-        self.name, self._mixture = name_of(getattr(coarsest.scheme, direction)), coarsest.mixture
-        self.is_exact = all(model.exact for model in self._mixture)
-        self._latest: tuple[object, Solution, float] | None = None
-
-    def rows(self, label: str) -> list[Level]:
-        by_grid: list[list[Level]] = []
-        for grid in self.grids:
-            solution, seconds = self._solve(grid)
-            references = self._exact_values(solution) if self.is_exact else self._finer_values(solution, grid, self.key)
-            cells, rows = max(solution.cells[:1], default=0), []
-            for model, (largest, l2) in zip(self._mixture, map(_norms, by_species(solution), references), strict=True):
-                rows.append(Level(label, cells, int(grid["steps"]), largest, None, l2, None, seconds, None, model.name))
-            by_grid.append(list(map(self._with_orders, by_grid[-1], rows)) if by_grid else rows)
-        # Two runs share the other direction's error, so it hides nothing in their difference.
-        others = [0.0] * len(self._mixture)
-        if self.is_exact and not (self.other == "cells" and _is_tied(self.problem, grid)):
-            finer = self._finer_values(solution, grid, self.other)
-            others = [largest for largest, _ in map(_norms, by_species(solution), finer)]
-        return [
-            attrs.evolve(row, hidden_by=self._hidden_by(row, other, np.abs(each.u).max()))
-            for each, other, *rows in zip(by_species(solution), others, *by_grid, strict=True)
-            for row in rows
-        ]
-
-    def _with_orders(self, before: Level, row: Level) -> Level:
-        ratio = getattr(row, self.key) / getattr(before, self.key)
-        orders = _order(before.max_error, row.max_error, ratio), _order(before.l2_error, row.l2_error, ratio)
-        return attrs.evolve(row, max_order=orders[0], l2_order=orders[1])
-
-    def _hidden_by(self, row: Level, other_error: float, scale: float) -> str | None:
-        if row.max_error <= np.finfo(float).eps * scale * max(1000, row.cells**2, row.steps):
-            return "rounding"
-        if other_error > _HIDDEN * row.max_error:
-            return "space" if self.direction == "time" else "time"
-        return None
-
-    def _solve(self, grid: Mapping[str, Any]) -> tuple[Solution, float]:
-        size = (grid["steps"], *(grid["cells"] or ()))
-        if self._latest is None or self._latest[0] != size:
-            seconds: list[float] = []
-            while len(seconds) < 3 and sum(seconds) < _NOISY:
-                start = time.perf_counter()
-                solution = solve(self.problem, **grid)
-                seconds.append(time.perf_counter() - start)
-            self._latest = (size, solution, min(seconds))
-        return self._latest[1:]
-
-    def _exact_values(self, solution: Solution) -> list[Array]:
-        t, *position = np.ix_(solution.t[solution.t > 0], *(grid.nodes for grid in solution._grids.values()))
-        at = dict(zip(solution._grids, position, strict=True))
-        return [model.exact(t=t, **at) for model in self._mixture if model.exact]
-
-    def _finer_values(self, solution: Solution, grid: Mapping[str, Any], key: str) -> list[Array]:
-        finer = self._solve(_scaled(grid, key, 2))[0]
-        return [on_nodes_of(solution, each)[solution.t > 0] for each in by_species(finer)]
-
-
-def _norms(solution: Solution, reference: Array) -> tuple[float, float]:
-    error = solution.u[solution.t > 0] - reference
-    if not error.size:
-        raise InputError("times has no time after 0, so there is no error to measure. Add one.")
-    trapezoids = (Grid(grid.nodes, np.empty(0), 2, grid.curvature).quadrature() for grid in solution._grids.values())
-    weights = functools.reduce(np.multiply.outer, trapezoids, np.ones(()))
-    return float(np.abs(error).max()), math.sqrt((weights * error**2).reshape(len(error), -1).sum(axis=1).max())
-
-
-def _order(coarse: float, fine: float, ratio: float) -> float | None:
-    return math.log(coarse / fine, ratio) if coarse and fine else None

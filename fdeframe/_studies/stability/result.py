@@ -10,12 +10,13 @@ from ..._results.canvas import finish, literal, new_figure
 from ..._space.spectrum import widest_angle
 from ..._support.arrays import Array
 from ..._support.files import PathLike
+from ..._support.text_table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, repr=False, kw_only=True)
 class Stability:
     """The verdict of :func:`stability`. Printing it gives the report."""
 
@@ -41,6 +42,16 @@ class Stability:
     def widest_angle(self) -> float:
         """The most degrees by which an eigenvalue lies off the negative axis."""
         return widest_angle(self.eigenvalues)
+
+    def __repr__(self) -> str:
+        verdict = "stable" if self.stable else "unstable"
+        return f"<Stability: {verdict}, {len(self.growing)} of {len(self.eigenvalues)} modes grow>"
+
+    def _repr_html_(self) -> str:
+        real = self.eigenvalues.real
+        headings = ("stable", "modes", "growing", "least real part", "largest real part", "widest angle")
+        row = (self.stable, len(real), len(self.growing), real.min(), real.max(), self.widest_angle)
+        return Table(headings, ("", "d", "d", ".4g", ".4g", ".1f"), [row]).html(self._title, self.notes)
 
     def __str__(self) -> str:
         values = self.eigenvalues

@@ -1,6 +1,6 @@
 """`stability`: whether a combination of schemes lets errors grow."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from ..._fields.field import ZERO, Field, bound
 from ..._model.features.samples import sampled_start, samples
 from ..._model.model import Model
 from ..._registry.registry import name_of
+from ..._solving.keywords import Keywords, with_keywords
 from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solve_with_plan
 from ..._space.spectrum import is_growing, spectrum
@@ -25,8 +26,9 @@ from .result import Stability
 _MANY_MODES = 5000
 
 
+@with_keywords
 @one_thread()
-def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
+def stability(subject: Problem | LoadedCase, **settings: Unpack[Keywords]) -> Stability:
     """Test every mode of the spatial operator against the stability region of the time weights.
 
     Parameters
@@ -36,17 +38,22 @@ def stability(subject: Problem | LoadedCase, **settings: Any) -> Stability:
     **settings
         As for :func:`solve`. With a tolerance, the grid is the one that meets it.
 
+    Returns
+    -------
+    Stability
+        The verdict, with the spectrum.
+
     Examples
     --------
     >>> problem = fdeframe_plugins.DingLiExample(alpha=0.9, beta=0.8)
     >>> fdeframe.stability(problem, space="compact-8", time="ding-li", cells=64, steps=10).stable
     True
     """
-    problem, settings = unpack(subject, settings)
-    setup = set_up(problem, settings)
+    problem, given = unpack(subject, settings)
+    setup = set_up(problem, given)
     if len(setup.mixture) > 1 or setup.mixture[0].is_immobile:
         raise InputError("stability examines the spatial operator of one unknown that moves. Give it such a problem.")
-    plan = solve_with_plan(problem, settings)[1] if setup.settings.tolerance else first_plan(setup)
+    plan = solve_with_plan(problem, given)[1] if setup.settings.tolerance else first_plan(setup)
     setup = setup.with_reach(plan.reach)
     model, scheme = _frozen(setup.mixture[0]), plan.scheme
     if setup.settings.steps or not plan.runs:

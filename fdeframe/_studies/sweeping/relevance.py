@@ -16,8 +16,8 @@ from ..._model.boundary import WallKind
 from ..._solving.setup import Setup, set_up
 from ..._support.arrays import Array
 from ..._support.errors import InputError, warn
+from ..problem_case import ProblemCase
 from ..subject import LoadedCase
-from .problem_case import ProblemCase
 
 _FOR_FIXED_STEPS = ("scheme.start", "scheme.history", "grid.grading")
 _TRIAL_CELLS = 16

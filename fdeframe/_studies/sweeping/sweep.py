@@ -2,30 +2,28 @@
 
 import concurrent.futures
 import functools
-import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..._bases.problem import Problem
 from ..._results.canvas import PICTURES
 from ..._results.case_record import describe
 from ..._results.solution import Solution
 from ..._results.storage import SUFFIXES, write_netcdf
+from ..._solving.keywords import Keywords, with_keywords
 from ..._solving.solve import solve
-from ..._support.checks import count, is_list, table
+from ..._support.checks import count
 from ..._support.errors import InputError, shown, warn
 from ..._support.files import PathLike, check_writable
 from ..._support.progress import report
 from ..._support.threads import one_thread
 from ..parallel.executors import Outcomes, on_cluster, on_executor, on_processes
 from ..parallel.task import Outcome, Task, failed, plugins_of
+from ..problem_case import ProblemCase
 from ..subject import LoadedCase, as_case, species_names
+from ..variations import combinations, read_vary
 from .checkpoints import Checkpoints
 from .fingerprint import Fingerprints
-from .problem_case import ProblemCase
 from .relevance import check_relevance, refuse_ignored_keys
 from .report import plot_runs, write_csv
 
@@ -33,9 +31,9 @@ if TYPE_CHECKING:
     import xarray
 
 _VARIABLES = ("failed", "error", "max_error", "error_estimate")
-_MOST_RUNS = 1_000_000
 
 
+@with_keywords
 def sweep(
     case: LoadedCase | Problem,
     vary: Mapping[str, Sequence[Any]],
@@ -45,7 +43,7 @@ def sweep(
     scheduler: str | None = None,
     executor: concurrent.futures.Executor | None = None,
     plot: PathLike | None = None,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> "xarray.Dataset":
     """Solve a case or a problem for every combination of values, in parallel.
 
@@ -83,7 +81,8 @@ def sweep(
     if settings and not isinstance(case, Problem):
         raise InputError(f"A case holds its own settings, so {next(iter(settings))} cannot be given. Use case.replace.")
     case = ProblemCase.of(case, settings) if isinstance(case, Problem) else as_case(case)
-    vary = _checked(vary, case, is_saved=out is not None)
+    vary = read_vary(vary, case)
+    _check_dimensions(vary, is_saved=out is not None)
     if sum(each is not None for each in (workers, scheduler, executor)) > 1:
         raise InputError("Give only one of workers, scheduler and executor.")
     if executor is not None and not callable(getattr(executor, "submit", None)):
@@ -91,7 +90,7 @@ def sweep(
     workers = None if workers is None else count("workers", workers)
     target = None if out is None else check_writable(out, SUFFIXES)
     picture = None if plot is None else check_writable(plot, PICTURES)
-    points = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+    points = combinations(vary)
     tasks, prints, outcomes = _tasks(case, points)
     store = Checkpoints(target) if target else None
     for index, fingerprint in prints.items():
@@ -138,30 +137,13 @@ def _crowded_ones_alone(run: Callable[[Mapping[int, Task]], Outcomes], tasks: Ma
         yield from run({index: tasks[index]})
 
 
-def _checked(given: object, case: LoadedCase, is_saved: bool) -> dict[str, list[Any]]:
-    vary = {}
-    for key, values in table("vary", given, '{"problem.alpha": [0.3, 0.6]}').items():
-        vary[key] = (
-            [each.tolist() if isinstance(each, np.generic | np.ndarray) else each for each in values]
-            if is_list(values)
-            else []
-        )
-        distinct = {each if isinstance(each, int | float) else repr(each) for each in vary[key]}
-        if not vary[key] or len(distinct) < len(vary[key]):
-            raise InputError(f"vary: {key} = {shown(values)} must list at least one value, and none twice.")
-    if not vary or math.prod(map(len, vary.values())) > _MOST_RUNS:
-        raise InputError(f"vary must make from 1 to {_MOST_RUNS:,} runs. Give KEY=V1,V2,... for at least one key.")
+def _check_dimensions(vary: Mapping[str, Any], is_saved: bool) -> None:
     refuse_ignored_keys(list(vary))
-    paths = {key: f"parameters.{key}." if key in case.parameters else f"{key}." for key in vary}
-    for key, other in itertools.permutations(vary, 2):
-        if paths[key].startswith(paths[other]):
-            raise InputError(f"vary: {key} and {other} set the same thing. Keep one.")
     for key in vary:
         if key in _VARIABLES or (is_saved and not str(key).isascii()):
             raise InputError(
                 f"vary: {key} cannot name a dimension of the dataset. Give the parameter another name, in ASCII."
             )
-    return vary
 
 
 def _tasks(

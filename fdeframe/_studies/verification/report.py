@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ..._support.errors import FdeError, collected_warnings
+from ..._support.text_table import Table
 
 Finding = tuple[bool, str]
 Trial = tuple[str, Callable[[], Finding]]
@@ -41,10 +42,25 @@ class Verification:
         return self.passed
 
     def __repr__(self) -> str:
-        failed = sum(not check.passed for check in self.checks)
-        verdict = f"fails {failed} of {len(self.checks)} checks" if failed else "does what it declares"
+        """With what failed, since that is what a failed `assert` shows."""
+        failures = "".join(f" {check.name}: {check.detail}" for check in self.checks if not check.passed)
+        return f"<Verification: {self._verdict()}{failures}>"
+
+    def __str__(self) -> str:
         lines = [f"{'ok  ' if check.passed else 'FAIL'}  {check.name}: {check.detail}" for check in self.checks]
-        return "\n".join([*lines, f"{self.name} {verdict}."])
+        return "\n".join([*lines, self._verdict()])
+
+    def _repr_html_(self) -> str:
+        rows = [("ok" if check.passed else "FAIL", check.name, check.detail) for check in self.checks]
+        return Table(("", "check", "finding"), "sss", rows).html(self._verdict())
+
+    def _verdict(self) -> str:
+        failed = sum(not check.passed for check in self.checks)
+        return (
+            f"{self.name} fails {failed} of {len(self.checks)} checks."
+            if failed
+            else f"{self.name} does what it declares."
+        )
 
 
 def run_trials(kind: str, trials: Iterable[Trial]) -> list[Check]:

@@ -16,14 +16,17 @@ from .report import Finding, Trial, order_finding
 from .specimens import CELLS, FLAT, GENERAL, KINKED, SPACE_FLOOR, WAVE, Shape, space_error, stability_finding
 
 
-def space_trials(space: SpatialOperator) -> Iterator[Trial]:
-    settings = {"space": space}
-    order = functools.partial(_order, space, settings)
+def space_trials(space: SpatialOperator, closure: BoundaryClosure | None = None) -> Iterator[Trial]:
     yield "contract", lambda: _space_contract(space)
     yield (
         "consistency",
         lambda: _moments(space) if isinstance(space, StencilOperator) else _consistency(space),
     )
+    if closure:
+        yield from _paired_trials(space, closure, name_of(closure))
+        return
+    settings = {"space": space}
+    order = functools.partial(_order, space, settings)
     yield "order at periodic sides", lambda: order(WAVE, "periodic", space.order)
     yield "order at value walls", lambda: order(GENERAL, "value", space.order)
     yield "order at Robin walls", lambda: order(GENERAL, "Robin", space.order)
@@ -39,31 +42,29 @@ def closure_trials(closure: BoundaryClosure) -> Iterator[Trial]:
     """A closure is tried with each built-in stencil that needs ghost values."""
     candidates = [resolve("space", cls) for cls in registered("space").values() if getattr(cls, "preference", 0)]
     stencils = [each for each in candidates if isinstance(each, StencilOperator) and len(each.stiffness) > 3]
-    kinds: tuple[WallKind, ...] = ("periodic",) if closure.periodic else ("value", "derivative")
-    yield "contract", lambda: _closure_contract(closure, kinds)
-    yield "consistency", lambda: _closure_consistency(closure, kinds)
+    yield "contract", lambda: _closure_contract(closure, _kinds(closure))
+    yield "consistency", lambda: _closure_consistency(closure, _kinds(closure))
     for space in stencils:
-        settings, name = {"space": space, "closure": closure}, name_of(space)
-        order = functools.partial(_order, space, settings)
-        expected = min(closure.order, space.order)
-        if closure.periodic:
-            yield f"order with {name}", functools.partial(order, WAVE, "periodic", expected)
-        elif closure.order:
-            for wall in ("value", "Robin"):
-                yield f"order with {name} at {wall} walls", functools.partial(order, GENERAL, wall, expected)
-            yield (
-                f"order with {name} on rough data",
-                functools.partial(order, KINKED, "value", min(expected, 2)),
-            )
-        else:
-            yield (
-                f"order with {name} on a flat solution",
-                functools.partial(order, FLAT, "value", space.order),
-            )
-        yield (
-            f"stability with {name}",
-            functools.partial(stability_finding, settings, kinds if closure.order else kinds[:1]),
-        )
+        yield from _paired_trials(space, closure, name_of(space))
+
+
+def _kinds(closure: BoundaryClosure) -> tuple[WallKind, ...]:
+    return ("periodic",) if closure.periodic else ("value", "derivative")
+
+
+def _paired_trials(space: SpatialOperator, closure: BoundaryClosure, partner: str) -> Iterator[Trial]:
+    settings, expected = {"space": space, "closure": closure}, min(closure.order, space.order)
+    order = functools.partial(_order, space, settings)
+    if closure.periodic:
+        yield f"order with {partner}", lambda: order(WAVE, "periodic", expected)
+    elif closure.order:
+        yield f"order with {partner} at value walls", lambda: order(GENERAL, "value", expected)
+        yield f"order with {partner} at Robin walls", lambda: order(GENERAL, "Robin", expected)
+        yield f"order with {partner} on rough data", lambda: order(KINKED, "value", min(expected, 2))
+    else:
+        yield f"order with {partner} on a flat solution", lambda: order(FLAT, "value", space.order)
+    walls = _kinds(closure) if closure.order else _kinds(closure)[:1]
+    yield f"stability with {partner}", lambda: stability_finding(settings, walls)
 
 
 def _order(

@@ -72,7 +72,8 @@ def _consistency(time: TemporalWeights) -> Finding:
 
 def _smooth_order(time: TemporalWeights, terms: Terms) -> Finding:
     """u = t^p x (1 - x) starts smoothly from zero, and has no error in space."""
-    power = math.ceil(time.order) + 2
+    declared = time.order_for(terms)
+    power = math.ceil(declared) + 2
 
     def derivative(order: float) -> str:
         return f"gamma({power + 1}) / gamma({power + 1 - order}) * t^{power - order}"
@@ -84,16 +85,18 @@ def _smooth_order(time: TemporalWeights, terms: Terms) -> Finding:
         return solve(problem, time=time, start="plain", cells=6, steps=steps, times=[1]).max_error or 0
 
     if not isinstance(time, RungeKuttaWeights):
-        return order_finding(error, _STEPS, time.order, _FLOOR)
+        return order_finding(error, _STEPS, declared, _FLOOR)
     # The newest step of a fractional derivative, and a stiff mode, see the error of the stages themselves.
-    expected = min(time.order, tableau_of(time).stage_order + 1)
+    expected = min(declared, tableau_of(time).stage_order + 1)
     return order_finding(error, _STEPS_WITH_STAGES, expected, _FLOOR_WITH_STAGES)
 
 
 def _rough_order(time: TemporalWeights, terms: Terms) -> Finding:
     """A non-zero start behaves like t^alpha. It needs the start correction, or stages, or else a graded mesh."""
     problem = Specimen(equation=terms, initial="sin(pi*x)", diffusivity=0.2)
-    grading = 1 if isinstance(time, ConvolutionWeights | RungeKuttaWeights) else max(1, time.order / terms.caputo[0][1])
+    # The start correction is built for the order that always holds.
+    declared = min(time.order_for(terms), math.ceil(time.order) if isinstance(time, ConvolutionWeights) else math.inf)
+    grading = 1 if isinstance(time, ConvolutionWeights | RungeKuttaWeights) else max(1, declared / terms.caputo[0][1])
 
     @functools.cache
     def u(steps: int) -> Array:
@@ -103,8 +106,8 @@ def _rough_order(time: TemporalWeights, terms: Terms) -> Finding:
         return float(np.abs(u(steps) - u(2 * steps)).max())
 
     if isinstance(time, RungeKuttaWeights):
-        return order_finding(error, _STEPS_WITH_STAGES, time.order, _FLOOR_WITH_STAGES)
-    return order_finding(error, _STEPS[:-1], time.order, _FLOOR)
+        return order_finding(error, _STEPS_WITH_STAGES, declared, _FLOOR_WITH_STAGES)
+    return order_finding(error, _STEPS[:-1], declared, _FLOOR)
 
 
 def _stability(time: TemporalWeights, equations: dict[str, Terms]) -> Finding:

@@ -1,5 +1,6 @@
 """`verify`: does a plugin do what it declares?"""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -19,10 +20,10 @@ _TRIALS: dict[str, Callable[[Any], Iterator[Trial]]] = {
 }
 
 
-def verify(plugin: object, kind: str | None = None) -> Verification:
+def verify(plugin: object, kind: str | None = None, *, closure: object = None) -> Verification:
     """Check a plugin's contract, its consistency, its order on smooth and on rough data, and its stability.
 
-    In a test, ``assert fdeframe.verify("my-scheme")`` fails with the whole report.
+    In a test, ``assert fdeframe.verify("my-scheme")`` shows the checks that failed.
 
     Parameters
     ----------
@@ -31,6 +32,13 @@ def verify(plugin: object, kind: str | None = None) -> Verification:
     kind
         ``"space"``, ``"time"``, ``"closure"`` or ``"problem"``, for a name that several kinds share.
         By default each of them is verified.
+    closure : str, class or instance, optional
+        The closure to try a spatial operator with, in place of the default.
+
+    Returns
+    -------
+    Verification
+        It is true if every check passed.
 
     Examples
     --------
@@ -43,7 +51,11 @@ def verify(plugin: object, kind: str | None = None) -> Verification:
         found = {kind: lookup(kind, plugin)}
     elif not (found := {each: lookup(each, plugin) for each in KINDS if plugin in registered(each)}):
         raise unknown("plugin", plugin, [name for each in KINDS for name in registered(each)])
-    checks = []
+    trials, checks = _TRIALS, []
+    if closure is not None:
+        if "space" not in found:
+            raise InputError("A closure goes with a spatial scheme. Name one, or verify the closure by itself.")
+        trials = {**trials, "space": functools.partial(space_trials, closure=resolve("closure", closure))}
     for each, given in found.items():
         try:
             is_bare = each == "problem" and isinstance(given, type)
@@ -51,5 +63,5 @@ def verify(plugin: object, kind: str | None = None) -> Verification:
         except InputError as error:
             checks.append(Check(f"{each}, contract", False, str(error)))
         else:
-            checks += run_trials(each, _TRIALS[each](instance))
+            checks += run_trials(each, trials[each](instance))
     return Verification(plugin if isinstance(plugin, str) else name_of(plugin), tuple(checks))

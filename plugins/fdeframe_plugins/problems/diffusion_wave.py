@@ -8,7 +8,7 @@ import fdeframe
 @fdeframe.register("diffusion-wave")
 @attrs.frozen(kw_only=True, eq=False)
 class DiffusionWave(fdeframe.Problem):
-    """D^alpha u = L u, with u_t = initial_rate at the start.
+    """d_t^alpha u = L u, with u_t = initial_rate at the start.
 
     Parameters
     ----------

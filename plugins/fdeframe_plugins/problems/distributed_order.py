@@ -15,7 +15,7 @@ _ORDERS = 24  # a Gauss rule of this size integrates s^order to rounding for s f
 @fdeframe.register("distributed-order")
 @attrs.frozen(kw_only=True, eq=False)
 class DistributedOrder(fdeframe.Problem):
-    """The integral of density D^order u over orders from 0 to 1 = L u.
+    """The integral of density d_t^order u over orders from 0 to 1 = L u.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ import fdeframe
 @fdeframe.register("mobile-immobile")
 @attrs.frozen(kw_only=True, eq=False)
 class MobileImmobile(fdeframe.Problem):
-    """u_t + capacity D^alpha u = L u.
+    """u_t + capacity d_t^alpha u = L u.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ import fdeframe
 @fdeframe.register("multi-term")
 @attrs.frozen(kw_only=True, eq=False)
 class MultiTerm(fdeframe.Problem):
-    """sum a D^r u = sum b R^g L u - sum c R^e u.
+    """sum a d_t^r u = sum b R^g L u - sum c R^e u.
 
     Parameters
     ----------

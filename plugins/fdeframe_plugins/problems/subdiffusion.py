@@ -8,7 +8,7 @@ import fdeframe
 @fdeframe.register("subdiffusion")
 @attrs.frozen(kw_only=True, eq=False)
 class Subdiffusion(fdeframe.Problem):
-    """D^alpha u = L u.
+    """d_t^alpha u = L u.
 
     Parameters
     ----------

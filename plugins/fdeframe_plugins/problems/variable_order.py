@@ -11,7 +11,7 @@ import fdeframe
 @fdeframe.register("variable-order")
 @attrs.frozen(kw_only=True, eq=False)
 class VariableOrder(fdeframe.Problem):
-    """D^alpha u = L u, with the order taken at the present time.
+    """d_t^alpha u = L u, with the order taken at the present time.
 
     Parameters
     ----------

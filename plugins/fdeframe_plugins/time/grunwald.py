@@ -7,6 +7,11 @@ from numpy.typing import NDArray
 def grunwald_weights(gamma: float, count: int) -> NDArray[np.float64]:
     """The first `count` coefficients of (1 - z)^gamma.
 
+    Returns
+    -------
+    numpy.ndarray
+        The weights, from that of the newest level back.
+
     Examples
     --------
     >>> fdeframe_plugins.grunwald_weights(0.5, 4)

@@ -22,14 +22,14 @@ def linear_weights(gamma: float, mesh: NDArray[np.float64], offset: float) -> ND
 @fdeframe.register("l1")
 @attrs.frozen
 class L1(fdeframe.TemporalWeights):
-    """The L1 rule on any mesh, of order 2 - alpha with grading (2 - alpha) / alpha.
-
-    The declared order, 1, is the one that holds for every alpha on smooth solutions.
-    """
+    """The L1 rule on any mesh, of order 2 - alpha. A rough start needs the grading (2 - alpha) / alpha."""
 
     order = 1
     caputo_only = True
     preference = 1
+
+    def order_for(self, terms: fdeframe.Terms) -> float:
+        return 2 - max((order for _, order in terms.caputo), default=1)
 
     def increment_weights(self, gamma: float, mesh: NDArray[np.float64], offset: float) -> NDArray[np.float64]:
         return linear_weights(gamma, mesh, offset)

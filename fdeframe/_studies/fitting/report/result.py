@@ -27,6 +27,10 @@ class Fit(Numbers["Fit"]):
         )
         return f"<Fit: {', '.join([*values, *groups, f'RMSE {self.rmse:.3g}'])}>"
 
+    def _repr_html_(self) -> str:
+        table = group_table(self) if self.groups else parameter_table(self)
+        return table.html(f"{len(self.residuals)} points, RMSE {self.rmse:.6g}, AIC {self.aic:.2f}", self.warnings)
+
     def __str__(self) -> str:
         headings = ("common" if self.groups else "parameter", "value", "std. error", "95% from", "to")
         parts = [attrs.evolve(parameter_table(self), headings=headings).text()] * bool(self.parameters)

@@ -7,14 +7,14 @@ from typing import Any
 
 import attrs
 
-from ..._bases.coupled import Coupled, species_of
-from ..._bases.problem import Problem
-from ..._model.requests.settings import KEYS
-from ..._registry.problem_factory import make_problem, problem_keys
-from ..._registry.registry import name_of
-from ..._solving.setup import set_up
-from ..._support.errors import InputError, check_names
-from ..overrides import overridden
+from .._bases.coupled import Coupled, species_of
+from .._bases.problem import Problem
+from .._model.requests.settings import KEYS
+from .._registry.problem_factory import make_problem, problem_keys
+from .._registry.registry import name_of
+from .._solving.setup import set_up
+from .._support.errors import InputError, check_names
+from .overrides import overridden
 
 _HOMES = {key: table for table, keys in KEYS.items() for key in keys}
 
