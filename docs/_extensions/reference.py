@@ -6,7 +6,8 @@ from sphinx.util.inspect import stringify_signature
 
 import fdeframe
 
-BEFORE_NAPOLEON = 400
+BEFORE_NAPOLEON, AFTER_NAPOLEON = 400, 600
+HIDDEN_COLON = "\ue000"
 
 
 def own_arguments(_app, what, _name, obj, _options, signature, returns):
@@ -21,12 +22,17 @@ def own_arguments(_app, what, _name, obj, _options, signature, returns):
     return stringify_signature(inspect.Signature(own), show_annotation=False), None
 
 
-def keep_colons(_app, what, _name, _obj, _options, lines):
-    """Napoleon takes what stands before an attribute's first colon for its type. So that is left empty."""
-    if what in ("attribute", "property") and lines and lines[0]:
-        lines[0] = f": {lines[0]}"
+def hide_colons(_app, what, _name, _obj, _options, lines):
+    """Napoleon would take what stands before an attribute's first colon for its type."""
+    if what in ("attribute", "property") and lines:
+        lines[0] = lines[0].replace(":", HIDDEN_COLON)
+
+
+def show_colons(_app, _what, _name, _obj, _options, lines):
+    lines[:] = [line.replace(HIDDEN_COLON, ":") for line in lines]
 
 
 def setup(app):
     app.connect("autodoc-process-signature", own_arguments)
-    app.connect("autodoc-process-docstring", keep_colons, BEFORE_NAPOLEON)
+    app.connect("autodoc-process-docstring", hide_colons, BEFORE_NAPOLEON)
+    app.connect("autodoc-process-docstring", show_colons, AFTER_NAPOLEON)

@@ -15,6 +15,7 @@ from .._registry.registry import lookup
 from .._results.canvas import PICTURES, check_plot
 from .._results.solution import Solution
 from .._results.storage import SUFFIXES
+from .._studies.subject import refuse_own_data
 from .._support.arrays import Array, spread
 from .._support.errors import InputError, require
 from .._support.progress import progress_bar
@@ -51,6 +52,7 @@ def run(
     """Solve a case, and print a short summary."""
     check_outputs((out, SUFFIXES), (plot, (*PICTURES, ".gif")))
     case = load_case(file, plugins, overrides)
+    refuse_own_data(case, out)
     if kind and not plot:
         raise InputError("--kind chooses the plot, so it needs --plot FILE.")
     check_plot(kind, len(case.problem.domain), plot)
@@ -154,6 +156,7 @@ def fit(
     if out and out.suffix.lower() == ".xlsx":
         require("openpyxl", "data", "An .xlsx file")
     case = load_case(file, plugins, overrides)
+    refuse_own_data(case, out)
     with progress_bar("Fitting"):
         result = fdeframe.fit(case, compare=compare, workers=workers)
     if out:

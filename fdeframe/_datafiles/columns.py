@@ -61,7 +61,7 @@ def read_columns(
     columns = dict(zip([*layout.places, "line"], np.array(rows).T, strict=True))
     if choice.group is not None:
         cells = {row.line: cell_at(row, layout.labels[choice.group]) for row in body}
-        columns["group"] = groups_of(chosen.name, choice.group, {int(line): cells[line] for line in columns["line"]})
+        columns["group"] = groups_of(chosen.name, choice.group, cells, columns["line"])
     return columns
 
 
@@ -71,8 +71,11 @@ def warn_of_rows(origin: str, verb: str, lines: Sequence[int], what: str, unit: 
         warn(f"{origin}: {verb} {len(lines)} row{'s' * (len(lines) > 1)} {what} ({unit} {listed}).")
 
 
-def groups_of(origin: str, column: str | int, cells: Mapping[int, Any], unit: str = "line") -> Array:
-    labels = {line: label_of(cell) for line, cell in cells.items()}
+def groups_of(origin: str, column: str | int, cells: Mapping[int, Any], kept: Array, unit: str = "line") -> Array:
+    """That of each row that is `kept`."""
+    labels = {int(line): label_of(cells[int(line)]) for line in kept}
+    if lost := sorted(set(map(label_of, cells.values())) - {"", *labels.values()}):
+        warn(f"{origin} has no complete row for the group {', '.join(lost)}.")
     if (line := next((line for line, label in labels.items() if not label), None)) is not None:
         raise InputError(f"{origin}, {unit} {line}: the group, in column {column!r}, is missing. Give it in every row.")
     return np.array(list(labels.values()), dtype=object)
@@ -84,6 +87,7 @@ def _selected(sheet: Sheet, layout: Layout, choice: Choice, mark: str) -> Sequen
     labels = [{name: cell_at(row, place) for name, place in layout.labels.items()} for row in layout.body]
     if not (rows := [row for row, cells in zip(layout.body, labels, strict=True) if choice.takes(cells, mark)]):
         raise choice.refuse(sheet.name, labels, mark)
+    choice.review(sheet.name, labels, mark)
     return rows
 
 

@@ -31,11 +31,12 @@ def frame_columns(frame: Any, origin: str, wanted: Wanted, choice: Choice) -> di
             check_names(f"column of {origin}", [name], names)
         return table.iloc[:, name - 1 if isinstance(name, int) else names.index(name)]
 
-    texts = {name: column(name).astype(object).where(column(name).notna(), "").tolist() for name in choice.columns}
+    texts = {name: _cells(column(name)) for name in choice.columns}
     labels = [{name: cells[row] for name, cells in texts.items()} for row in range(len(table))]
     rows = np.flatnonzero([choice.takes(cells, ".") for cells in labels])
     if len(table) and not len(rows):
         raise choice.refuse(origin, labels, ".")
+    choice.review(origin, labels, ".")
     columns = {role: _numbers(column(name).iloc[rows], f"{origin}: {role}") for role, name in wanted.items()}
     is_whole = ~np.isnan(list(columns.values())).any(axis=0)
     if not is_whole.any():
@@ -43,9 +44,15 @@ def frame_columns(frame: Any, origin: str, wanted: Wanted, choice: Choice) -> di
     warn_of_rows(origin, "dropped", rows[~is_whole].tolist(), "with a missing value", "row")
     columns = {role: values[is_whole] for role, values in {**columns, "line": rows}.items()}
     if choice.group is not None:
-        cells = {row: labels[row][choice.group] for row in rows[is_whole].tolist()}
-        columns["group"] = groups_of(origin, choice.group, cells, "row")
+        cells = {row: labels[row][choice.group] for row in rows.tolist()}
+        columns["group"] = groups_of(origin, choice.group, cells, rows[is_whole], "row")
     return columns
+
+
+def _cells(series: Any) -> list[Any]:
+    """In single precision, 0.1 still means 0.1."""
+    exact = series.astype(str).astype(float) if series.dtype == np.float32 else series
+    return list(exact.astype(object).where(series.notna(), ""))
 
 
 def _numbers(series: Any, label: str) -> Array:

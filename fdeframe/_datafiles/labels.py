@@ -1,12 +1,12 @@
 """The cells that name a sample or pick rows out, which may be text or numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from .._support.checks import is_list, is_real, table
-from .._support.errors import InputError, shown, unknown
+from .._support.errors import InputError, shown, unknown, warn
 from .numerals import read_number
 
 _LISTED = 30  # of the values that a column has, in a message
@@ -25,6 +25,18 @@ class Choice:
 
     def takes(self, cells: Mapping[str | int, Any], mark: str) -> bool:
         return all(any(_matches(cells[name], each, mark) for each in values) for name, values in self.select.items())
+
+    def review(self, origin: str, rows: Sequence[Mapping[str | int, Any]], mark: str) -> None:
+        """Warn of a value that takes no row, or the rows of what may be several samples."""
+        for name, values in self.select.items():
+            for each in values:
+                found = list(
+                    dict.fromkeys(label_of(cells[name]) for cells in rows if _matches(cells[name], each, mark))
+                )
+                if not found:
+                    warn(f"{origin}: select finds no row with {name} = {shown(each)}.")
+                elif len(found) > 1:
+                    warn(f"{origin}: select takes {name} = {' and '.join(found)} alike. Quote one to take it alone.")
 
     def refuse(self, origin: str, rows: Sequence[Mapping[str | int, Any]], mark: str) -> InputError:
         """For a table of which no row is taken."""
@@ -48,6 +60,14 @@ def read_select(key: str, given: object) -> dict[str, list[str | float]]:
 
 def label_of(cell: Any) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+
+
+def warn_of_twins(labels: Iterable[str]) -> None:
+    """Of groups whose names are one number, written in two ways."""
+    first: dict[float, str] = {}
+    for label in labels:
+        if (number := read_number(label, ".")) is not None and first.setdefault(number, label) != label:
+            warn(f"The groups {first[number]} and {label} are kept apart. Write them alike if they are one sample.")
 
 
 def _matches(cell: Any, wanted: str | float, mark: str) -> bool:

@@ -28,6 +28,7 @@ from .cautions import time_caution
 
 _STEPS_AN_ORDER = 4  # with fewer, a lower order is the more accurate
 _SMALL, _HIGH_ORDER = 500, 13  # up to so many unknowns, stages cost next to nothing beside a step, and this is quickest
+_TIGHT = 1e-7  # a tolerance from which that holds for a reaction on a line too, whose iteration makes each step dear
 _ROOM = 1.5  # times its fewest cells, for a wide stencil to beat a narrower one
 _DRY = 1e-5  # of the largest diffusivity: a smaller one might as well be 0
 _SPECTRAL_PECLET = 4  # for each cell, up to which one polynomial follows a boundary layer
@@ -35,7 +36,7 @@ _SPECTRAL_PECLET = 4  # for each cell, up to which one polynomial follows a boun
 
 def choose_scheme(mixture: Mixture, settings: Settings, components: int = 0) -> Scheme:
     """`components` is the size of a user's own system."""
-    is_small = not mixture.axes and not settings.steps and components <= _SMALL
+    wants_order = _wants_high_order(mixture, settings, components)
     is_periodic = [pair[0].kind == "periodic" for model in mixture for pair in model.boundary] or [False]
 
     def closure_objection(closure: BoundaryClosure) -> str | None:
@@ -52,7 +53,7 @@ def choose_scheme(mixture: Mixture, settings: Settings, components: int = 0) -> 
         settings.time,
         lambda each: _first(_time_objection(each, model, settings) for model in mixture),
         lambda each: (
-            each.order >= _HIGH_ORDER if is_small else all(_is_safe(each, model, settings) for model in mixture)
+            each.order >= _HIGH_ORDER if wants_order else all(_is_safe(each, model, settings) for model in mixture)
         ),
         lambda each: isinstance(each, RungeKuttaWeights) == _wants_stages(mixture, settings),
     )
@@ -69,6 +70,14 @@ def choose_scheme(mixture: Mixture, settings: Settings, components: int = 0) -> 
         lambda each: _suits(scheme_with(each), mixture, settings),
     )
     return scheme_with(space)
+
+
+def _wants_high_order(mixture: Mixture, settings: Settings, components: int) -> bool:
+    if settings.steps or components > _SMALL:
+        return False
+    is_small_line = len(mixture.axes) == 1 and not settings.cells and mixture.has_fixed_matrices
+    is_tight = (settings.tolerance or 1) <= _TIGHT
+    return not mixture.axes or (is_small_line and is_tight and any(map(is_nonlinear, mixture)))
 
 
 def adaptive_scheme(mixture: Mixture, settings: Settings, scheme: Scheme) -> Scheme:

@@ -36,7 +36,7 @@ def _with(node: Any, path: Sequence[str], value: Any, above: tuple[str, ...]) ->
         and not (isinstance(node, Mapping) and name in node)
     ):
         node = {}  # a side has one kind of condition
-    changed = dict(table(f"Cannot set {key}: {'.'.join(above)}", node, "[grid]"))
+    changed = {} if node is None else dict(table(f"Cannot set {key}: {'.'.join(above)}", node, "[grid]"))
     changed[name] = _with(changed.get(name, {}), rest, value, (*above, name))
     return {each: entry for each, entry in changed.items() if entry is not None}
 

@@ -68,6 +68,8 @@ class ProblemCase:
     def _dotted(self, key: str) -> str:
         if not isinstance(key, str) or key.partition(".")[0] in (*self.tables, *self.parameters):
             return key
+        if key.partition(".")[0] in self.classes:
+            return f"species.{key}"
         is_field = any(key.partition(".")[0] in problem_keys(cls) for cls in self.classes.values())
         return f"{'problem' if is_field else _HOMES.get(key, 'problem')}.{key}"
 

@@ -35,6 +35,14 @@ def as_case(given: object) -> LoadedCase:
     return given
 
 
+def refuse_own_data(case: LoadedCase, path: Path | None) -> None:
+    """A result must not replace a file of readings that the case names."""
+    entries = [*case.tables.get("fit", {}).get("data", ()), *case.tables.get("curves", {}).values()]
+    files = [case.folder / each["file"] for each in entries if isinstance(each, Mapping) and each.get("file")]
+    if path and path.exists() and any(file.exists() and file.samefile(path) for file in files):
+        raise InputError(f"{path} holds the case's own data, which would be lost. Give the output another name.")
+
+
 def names_in(case: LoadedCase) -> Names:
     return {**case.parameters, **curves_of(case.problem)}
 

@@ -26,8 +26,12 @@ def requests():
         "20,000 cells over 2,000": ("<= 12", {"cells": 20_000, **line}, {"cells": 2000, **line}),
         "1,000 output times over 10": ("<= 4", {"outputs": 1000}, {}),
     }
-    for what, (must, *settings) in pairs.items():
-        large, small = race(*(functools.partial(forced, **each) for each in settings), rounds=2)
+    for what, (must, many, few) in pairs.items():
+        # Ten small runs race one large one, so that both are exposed to the machine's noise for as long.
+        large, small = race(
+            functools.partial(forced, **many), lambda few=few: [forced(**few) for _ in range(10)], rounds=2
+        )
+        small /= 10
         yield Figure(f"time for {what}", large / small, must, f"{large:.2f} s and {small:.2f} s")
 
 
@@ -46,10 +50,14 @@ def _on(cores, *size):
 
 
 def cores():
+    """A solve runs on one thread, so this is 1 but for noise."""
     for size in ((512, 2), (64, 3)):
         one, two = np.min([[_on(count, *size) for count in (1, 2)] for _ in range(2)], axis=0)
         yield Figure(
-            "speed on two cores over one, {}^{} cells".format(*size), one / two, ">= 1", f"{one:.1f} s and {two:.1f} s"
+            "speed on two cores over one, {}^{} cells".format(*size),
+            one / two,
+            ">= 0.95",
+            f"{one:.1f} s and {two:.1f} s",
         )
 
 

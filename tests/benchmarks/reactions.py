@@ -44,7 +44,8 @@ def by_solve_ivp(tolerance):
     ).y[:, -1]
 
 
-def by_pycaputo(steps, grading=1.5):
+def by_pycaputo(steps, own_newton=True):
+    """Of the gradings 1, 1.25, 1.5 and 2, this one needs the fewest steps."""
     from pycaputo.controller import make_graded_controller
     from pycaputo.derivatives import CaputoDerivative
     from pycaputo.events import StepCompleted
@@ -53,7 +54,7 @@ def by_pycaputo(steps, grading=1.5):
 
     @dataclasses.dataclass(frozen=True)
     class Newton(Trapezoidal):
-        """Several times as fast as its own root finder."""
+        """The same steps, with a solver written for this problem in place of its general root finder."""
 
         def solve(self, t, y0, c, r):
             y, factors = y0.copy(), scipy.linalg.lu_factor(np.eye(len(y0)) - np.reshape(c, (-1, 1)) * jacobian(t, y0))
@@ -61,9 +62,11 @@ def by_pycaputo(steps, grading=1.5):
                 y += change
             return y + change
 
-    control = make_graded_controller(0, END, steps, r=grading)
+    control = make_graded_controller(0, END, steps, r=1.25)
     orders = (CaputoDerivative(ORDER),) * len(START)
-    method = Newton(ds=orders, control=control, source=brusselator, source_jac=jacobian, y0=(START,))
+    method = (Newton if own_newton else Trapezoidal)(
+        ds=orders, control=control, source=brusselator, source_jac=jacobian, y0=(START,)
+    )
     *_, last = (event for event in evolve(method, dtinit=control.timesteps[0]) if isinstance(event, StepCompleted))
     return last.y
 
@@ -76,8 +79,10 @@ def systems():
     reference = by_solve_ivp(1e-11)  # to which the peer converges too, or it would never meet the error
     assert _error(by_solve_ivp(1e-6), reference) <= 1e-6
     steps = fewest(lambda steps: _error(by_pycaputo(steps), reference), 1e-6, 2000)
-    (fast,), (slow,) = race(lambda: by_solve_ivp(1e-6)), race(lambda: by_pycaputo(steps), rounds=2)
-    detail = f"{fast:.2f} s; {steps} steps in {slow:.1f} s"
+    fast, slow, tuned = race(
+        lambda: by_solve_ivp(1e-6), lambda: by_pycaputo(steps, False), lambda: by_pycaputo(steps), rounds=3
+    )
+    detail = f"{fast:.3f} s; {steps} steps in {slow:.1f} s, or {tuned:.2f} s with a Newton solver written for it"
     yield Figure("solve_ivp, times as fast as pycaputo, to 1e-6", slow / fast, ">= 50", detail)
 
 
@@ -127,9 +132,10 @@ def work_precision(ax):
     reference = by_solve_ivp(1e-12)
     curves = {
         "fdeframe, from a tolerance": (by_solve_ivp, (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)),
-        "pycaputo, trapezoidal": (by_pycaputo, (250, 500, 1000, 2000, 4000)),
+        "pycaputo, trapezoidal": (functools.partial(by_pycaputo, own_newton=False), (125, 250, 500, 1000)),
+        "the same, with our Newton solver": (by_pycaputo, (125, 250, 500, 1000, 2000, 4000)),
     }
     for label, (solve, settings) in curves.items():
-        seconds = [race(functools.partial(solve, each), rounds=2)[0] for each in settings]
+        seconds = [race(functools.partial(solve, each), rounds=1)[0] for each in settings]
         ax.plot(seconds, [_error(solve(each), reference) for each in settings], "o-", label=label)
     ax.set_title("Brusselator, 100 unknowns")

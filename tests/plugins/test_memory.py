@@ -4,6 +4,7 @@ import cmath
 import math
 
 import attrs
+import mpmath
 import numpy as np
 import pytest
 from pymittagleffler import mittag_leffler
@@ -236,3 +237,21 @@ def test_the_order_of_a_wave_can_be_swept():
     case = fdeframe.load({"problem": {"type": "diffusion-wave", "alpha": 1, **SINE}, "output": {"times": [0, 1]}})
     swept = fdeframe.sweep(case, {"problem.alpha": [1, 1.5, 2]}, workers=1)["u"].sel(t=1).sel(x=0.5, method="nearest")
     assert swept.values == pytest.approx([swing(1, alpha) for alpha in (1, 1.5, 2)], abs=1e-6)
+
+
+def test_a_small_fast_wave_on_a_slow_response_is_kept():
+    problem = DiffusionWave(alpha=2, domain={}, t_end=1, decay=1e6, source="sin(t)")
+    expected = (np.sin(1) - np.sin(1000) / 1000) / (1e6 - 1)
+    assert fdeframe.solve(problem, tolerance=1e-4, times=[1]).u[0] == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+def test_a_jump_that_has_no_solution_is_refused_with_its_cause():
+    with pytest.raises(fdeframe.SolveError, match="u jumps"):
+        fdeframe.solve(Memory(symbol="2 * s / (s + 1)", domain={}, t_end=1, initial=1, decay=-3))
+
+
+def test_a_symbol_may_be_zero_over_zero_at_one():
+    common = {"domain": {}, "t_end": 1, "initial": 1, "decay": 1}
+    by_symbol = fdeframe.solve(Memory(symbol="(s - 1) / log(s)", **common), times=[1]).u[0]
+    expected = mpmath.invertlaplace(lambda s: (s - 1) / s / (s - 1 + mpmath.log(s)), 1)
+    assert by_symbol == pytest.approx(float(expected), rel=1e-6)

@@ -187,3 +187,31 @@ def test_bad_tables_are_refused(tmp_path, changes, message):
     frame = pandas.DataFrame({"run": "a", "t": TIMES, "u": relaxation(TIMES, 0.5)})
     with pytest.raises(fdeframe.InputError, match=message):
         fdeframe.fit(case_in(tmp_path, DECAY, frame, **changes))
+
+
+def test_the_output_never_replaces_the_data(cli, tmp_path):
+    case = case_in(tmp_path, DECAY, pandas.DataFrame({"t": TIMES, "u": relaxation(TIMES, 0.5)}))
+    before = (tmp_path / "data.csv").read_bytes()
+    for command in (["fit"], ["run"], ["sweep", "--vary", "height=1,2"]):
+        result = cli(*command, "case.toml", "--out", "data.csv")
+        assert result.status == 2 and "own data" in result.err
+    with pytest.raises(fdeframe.InputError, match="own data"):
+        fdeframe.fit(case).save(tmp_path / "data.csv")
+    assert (tmp_path / "data.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"fit.data.1.select": {"run": 1}}, "takes run = 01 and 1 alike"),
+        ({"fit.data.1.select": {"run": ["01", "B"]}}, "no row with run = 'B'"),
+        ({"fit.group": "run"}, "no complete row for the group b"),
+        ({"fit.group": "run", "fit.data": [{"file": "data.csv", "columns": {"t": 2, "value": 3}}] * 2}, "kept apart"),
+    ],
+)
+def test_doubtful_labels_are_pointed_out(tmp_path, changes, message):
+    measured = np.concatenate([relaxation(TIMES, 0.5)] * 2 + [np.full(8, np.nan)])
+    frame = pandas.DataFrame({"run": np.repeat(["01", "1", "b"], 8), "t": np.tile(TIMES, 3), "u": measured})
+    with pytest.warns(fdeframe.FdeWarning) as caught:
+        fdeframe.fit(case_in(tmp_path, DECAY, frame, **changes), workers=1)
+    assert any(message in str(each.message) for each in caught)

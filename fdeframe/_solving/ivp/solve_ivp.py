@@ -47,7 +47,7 @@ def solve_ivp(
     steps: int | None = None,
     **others: Any,
 ) -> IvpSolution:
-    """Solve ``mass @ d_t^order y = fun(t, y)``, with D the Caputo derivative from the start of `t_span`.
+    """Solve ``mass @ d_t^order y = fun(t, y)``, with the Caputo derivative from the start of `t_span`.
 
     It is called as SciPy's function of the same name is. The steps are adaptive and implicit, so stiff systems need
     nothing special, and the memory does not grow with their number.

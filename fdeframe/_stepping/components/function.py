@@ -26,6 +26,8 @@ class Function:
         self.calls += 1
         given = y.reshape(len(y), -1) if self.is_vectorised else y
         returned = self._fun(self.time(t), given.copy())
+        if type(returned) is np.ndarray and returned.dtype == float and returned.shape == y.shape == given.shape:
+            return returned.copy()
         try:
             values = np.array(returned).astype(float, casting="same_kind", copy=False)
         except (TypeError, ValueError):

@@ -34,12 +34,12 @@ class FunctionReaction(Reaction):
 
     def __call__(self, times: Array, base: Array, u: Array) -> Array:
         self._held_back = np.zeros(len(base))
-        return np.array([self._held(t, y) for t, y in zip(times.tolist(), u, strict=True)])
+        values = np.array([self._function(t, y) for t, y in zip(times.tolist(), u, strict=True)])
+        for row in np.flatnonzero(np.isnan(values).any(axis=1)):
+            values[row] = self._held(times[row], u[row], values[row])
+        return values
 
-    def _held(self, t: float, y: Array) -> Array:
-        values = self._function(t, y)
-        if not np.isnan(values).any():
-            return values
+    def _held(self, t: float, y: Array, values: Array) -> Array:
         # Components that are well below 0 are there by right.
         for is_dip in ((y < 0) & (y > -_DIP * np.abs(y).max()), y < 0):
             if is_dip.any() and not np.isnan(held := self._function(t, y * ~is_dip)).any():

@@ -44,7 +44,8 @@ def findings(
     if (freedom := sum(counts) - len(objective.scalings)) <= 0:
         unknowns = len(objective.scalings)
         raise InputError(
-            f"{sum(counts)} measurements cannot determine {unknowns} parameters and their errors. Add data."
+            f"{sum(counts)} measurement{'s' * (sum(counts) != 1)} cannot determine {unknowns} parameters "
+            "and their errors. Add data."
         )
     models = optimum(objective)
     residuals = [model - sample.measured for model, sample in zip(models, samples, strict=True)]

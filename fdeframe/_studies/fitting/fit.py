@@ -94,7 +94,7 @@ def _fit(case: LoadedCase, groups: Groups, search: Search, workers: int | None) 
     fits = {label: _of_one(search.case_for(case, groups[label]), groups, label, each) for label, each in kept.items()}
     if "" in fits:
         return fits[""]
-    first = next(iter(kept.values()))
+    first, whole = next(iter(kept.values())), search.case_for(case, [each for label in kept for each in groups[label]])
     common = np.flatnonzero(np.isin(list(first.parameters), list(search.common)))
     parameters = {name: first.parameters[name] for name in search.common}
     doubts = [f"{label}: {doubt}" for label, each in kept.items() for doubt in each.warnings]
@@ -103,7 +103,7 @@ def _fit(case: LoadedCase, groups: Groups, search: Search, workers: int | None) 
         parameters=parameters,
         correlations=first.correlations[np.ix_(common, common)],
         warnings=(*doubts, *(f"{label} could not be fitted. {reason}" for label, reason in failures.items())),
-        case=case.replace({f"parameters.{name}": each.value for name, each in parameters.items()}),
+        case=whole.replace({f"parameters.{name}": each.value for name, each in parameters.items()}),
         groups=fits,
         failures=failures,
         data=groups,

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ..._datafiles.columns import read_columns
+from ..._datafiles.labels import warn_of_twins
 from ..._fields.formulas.formula import constant
 from ..._model.requests.observable import Observable
 from ..._support.arrays import Array
@@ -100,6 +101,8 @@ def by_group(data: Sequence[Observations]) -> dict[str, list[Observations]]:
             rows.setdefault(label, []).append(row)
         for label, kept in rows.items():
             groups.setdefault(label, []).append(each.rows(np.array(kept)))
+    if len(data) > 1:
+        warn_of_twins(groups)
     return groups
 
 

@@ -44,7 +44,8 @@ def plot_runs(points: Sequence[Point], outcomes: Sequence[Outcome], path: Path) 
     from matplotlib import colormaps
 
     runs = [(point, outcome.result) for point, outcome in zip(points, outcomes, strict=True) if outcome.result]
-    titles = [title for title, *_ in _curves(runs[0][1])]
+    ends_differ = len({solution.t[-1] for _, solution in runs}) > 1
+    titles = [title for title, *_ in _curves(runs[0][1], ends_differ)]
     names, figure = (
         names_of(runs[0][1]),
         new_figure(path, (5 * min(len(titles), 3) + 2, 3.6 * len(names_of(runs[0][1])))),
@@ -56,7 +57,7 @@ def plot_runs(points: Sequence[Point], outcomes: Sequence[Outcome], path: Path) 
     lines = {}
     for label, (_, solution) in zip(labels, runs, strict=True):
         for row, name, each in zip(panels, names, by_species(solution), strict=True):
-            for ax, (title, across, places, values) in zip(row, _curves(each), strict=False):
+            for ax, (title, across, places, values) in zip(row, _curves(each, ends_differ), strict=False):
                 (lines[label],) = ax.plot(places, values, color=colours[label])
                 ax.set(title=title, xlabel=across, ylabel=name, xscale=axis_scale(places))
     listed = distinct[:: -(-len(distinct) // _MOST_LABELS)]
@@ -68,7 +69,7 @@ def _label(point: Point, keys: Sequence[str]) -> str:
     return literal(", ".join(f"{key.removeprefix('problem.')} = {_plain(point[key])}" for key in keys))
 
 
-def _curves(solution: Solution) -> Iterator[tuple[str, str, Any, Any]]:
+def _curves(solution: Solution, ends_differ: bool) -> Iterator[tuple[str, str, Any, Any]]:
     """The title, the variable across, its values, and u."""
     if probes := solution._probes:
         for index in range(probes.u.shape[1]):
@@ -81,7 +82,7 @@ def _curves(solution: Solution) -> Iterator[tuple[str, str, Any, Any]]:
         x = np.interp(np.linspace(0, len(solution.x) - 1, _POINTS), np.arange(len(solution.x)), solution.x)
         title = ", ".join(
             [
-                "at the end" if solution.stopped else f"t = {solution.t[-1]:g}",
+                "at the end of each run" if ends_differ else f"t = {solution.t[-1]:g}",
                 *map("{0[0]} = {0[1]:g}".format, middles.items()),
             ]
         )

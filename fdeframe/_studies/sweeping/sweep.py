@@ -20,7 +20,7 @@ from ..._support.threads import one_thread
 from ..parallel.executors import Outcomes, on_cluster, on_executor, on_processes
 from ..parallel.task import Outcome, Task, failed, plugins_of
 from ..problem_case import ProblemCase
-from ..subject import LoadedCase, as_case, species_names
+from ..subject import LoadedCase, as_case, refuse_own_data, species_names
 from ..variations import combinations, read_vary
 from .checkpoints import Checkpoints
 from .fingerprint import Fingerprints
@@ -89,6 +89,7 @@ def sweep(
         raise InputError(f"executor = {shown(executor)} must be a concurrent.futures.Executor.")
     workers = None if workers is None else count("workers", workers)
     target = None if out is None else check_writable(out, SUFFIXES)
+    refuse_own_data(case, target)
     picture = None if plot is None else check_writable(plot, PICTURES)
     points = combinations(vary)
     tasks, prints, outcomes = _tasks(case, points)

@@ -8,6 +8,7 @@ import numpy as np
 from ...._support.errors import check_names
 from ...._support.files import PathLike, check_writable
 from ...._support.text_table import Table
+from ...subject import refuse_own_data
 from .numbers import Numbers
 from .tables import SUFFIXES, data_table, group_table, parameter_table, save
 
@@ -91,7 +92,8 @@ class Fit(Numbers["Fit"]):
 
         An ``.xlsx`` file has a sheet for each. A ``.csv`` file has a row for each measurement, with the parameters.
         """
-        save(self, check_writable(path, SUFFIXES))
+        refuse_own_data(self.case, target := check_writable(path, SUFFIXES))
+        save(self, target)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The data with the model and its 95% band: over the residuals, or in a small panel for each group."""
