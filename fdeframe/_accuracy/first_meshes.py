@@ -21,7 +21,7 @@ _LARGEST_PIECE = 256  # rounding grows like the fourth power of a spectral piece
 _LOG_RATIO = 4  # of the ends of a spectral piece under log spacing
 _MARGIN_EDGES = np.array([CALM_SHARE, 0.7])  # shares of a margin, from its cut
 _NEAREST_EDGE = 0.07  # of the margin that the data foretell, from their features
-_CHEAP_NODES = 60  # on a line, up to which a step costs no more than with the fewest
+_CHEAP_NODES = 60  # on a line, up to which a step with stages costs no more than with the fewest
 _CHEAP_CELLS = MOST_CELLS + 1  # of each piece then. An even count puts a node in the middle.
 _FIRST_CELLS = 8  # of a uniform mesh, at a quarter of its cells
 
@@ -90,7 +90,8 @@ def first_mesh(mixture: Mixture, scheme: Scheme, settings: Settings, index: int)
     edges = _edges(ends, jumps, _LOG_RATIO if log and scheme.is_spectral else math.inf)
     edges = np.union1d(edges, _in_margins(mixture))
     if scheme.is_spectral:
-        is_cheap = len(mixture.axes) == 1 and len(mixture) * (len(edges) - 1) * _CHEAP_CELLS <= _CHEAP_NODES
+        nodes = len(mixture) * (len(edges) - 1) * _CHEAP_CELLS
+        is_cheap = scheme.has_stages and len(mixture.axes) == 1 and nodes <= _CHEAP_NODES
         counts = np.full(len(edges) - 1, _CHEAP_CELLS if is_cheap else FEWEST_CELLS)
     else:  # a quarter of the cells must still make a grid
         lengths = np.diff(np.log(edges) if log else edges)

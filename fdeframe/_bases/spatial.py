@@ -38,7 +38,7 @@ class Line:
     ends: tuple[WallKind, WallKind] = ("value", "value")
     """The kind of wall at each end."""
 
-    breaks: Array = attrs.field(factory=lambda: np.empty(0))
+    breaks: Array = np.empty(0)  # noqa: RUF009  (an empty array cannot be changed)
     """Where a coefficient may jump."""
 
     def integrals(self, function: Callable[[Array], Array], edges: Array) -> Array:

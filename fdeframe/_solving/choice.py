@@ -16,7 +16,7 @@ from .._model.features.profiles import has_curved_interface
 from .._model.features.samples import advection, sampled, sampled_start, samples
 from .._model.mixture import Mixture
 from .._model.model import Model
-from .._model.normal_form import is_nonlinear
+from .._model.normal_form import constant_slopes, is_nonlinear
 from .._model.requests.settings import Settings
 from .._model.time.operators import has_memory, has_own_kernel, is_subdiffusive, on_the_rate
 from .._registry.registry import name_of, registered, resolve
@@ -77,7 +77,7 @@ def _wants_high_order(mixture: Mixture, settings: Settings, components: int) -> 
         return False
     is_small_line = len(mixture.axes) == 1 and not settings.cells and mixture.has_fixed_matrices
     is_tight = (settings.tolerance or 1) <= _TIGHT
-    return not mixture.axes or (is_small_line and is_tight and any(map(is_nonlinear, mixture)))
+    return not mixture.axes or (is_small_line and is_tight and any(constant_slopes(model) is None for model in mixture))
 
 
 def adaptive_scheme(mixture: Mixture, settings: Settings, scheme: Scheme) -> Scheme:

@@ -160,10 +160,11 @@ def test_a_jump_just_after_a_narrow_pulse():
 
 
 def test_a_solution_that_has_decayed_far_still_meets_the_tolerance_or_says_why():
-    problem = Subdiffusion(alpha=1, **{**SINE, "t_end": 4})
-    assert fdeframe.solve(problem, times=[1.5])(x=0.5, t=1.5) == pytest.approx(np.exp(-1.5 * np.pi**2), rel=1e-6, abs=0)
+    problem = Subdiffusion(alpha=1, **{**SINE, "t_end": 10})
+    for t in (1.5, 4):
+        assert fdeframe.solve(problem, times=[t])(x=0.5, t=t) == pytest.approx(np.exp(-t * np.pi**2), rel=1e-6, abs=0)
     with pytest.raises(fdeframe.ToleranceError, match="u has decayed"):
-        fdeframe.solve(problem, times=[4])
+        fdeframe.solve(problem, times=[10])
 
 
 @pytest.mark.parametrize("start", [0.15, 0.31, 0.55, 0.75])

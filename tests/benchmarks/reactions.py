@@ -78,7 +78,7 @@ def _error(y, reference):
 def systems():
     reference = by_solve_ivp(1e-11)  # to which the peer converges too, or it would never meet the error
     assert _error(by_solve_ivp(1e-6), reference) <= 1e-6
-    steps = fewest(lambda steps: _error(by_pycaputo(steps), reference), 1e-6, 2000)
+    steps = fewest(lambda steps: _error(by_pycaputo(steps), reference), 1e-6, 600)
     fast, slow, tuned = race(
         lambda: by_solve_ivp(1e-6), lambda: by_pycaputo(steps, False), lambda: by_pycaputo(steps), rounds=3
     )

@@ -36,11 +36,18 @@ def _listed(ours, theirs):
     return "; ".join(f"{one:.2f} s and {other:.1f} s" for one, other in zip(ours, theirs, strict=True))
 
 
+def _against(what, names, turns):
+    ours, theirs = _both(names, rounds=1, turns=turns)
+    mean = np.exp(np.log(theirs / ours).mean())
+    yield Figure(f"times as fast as 0.1, {what}", mean, ">= 25", _listed(ours, theirs))
+
+
 def nonlinear():
-    for what, names in (("three reactions", cases.NONLINEAR), ("a plate with a reaction", cases.PLATE)):
-        ours, theirs = _both(names, rounds=1)
-        mean = np.exp(np.log(theirs / ours).mean())
-        yield Figure(f"times as fast as 0.1, {what}", mean, ">= 25", _listed(ours, theirs))
+    yield from _against("three reactions", cases.NONLINEAR, turns=2)
+
+
+def nonlinear_plate():
+    yield from _against("a plate with a reaction", cases.PLATE, turns=1)
 
 
 def linear():

@@ -14,6 +14,7 @@ import stepping
 
 BENCHMARKS = {
     "nonlinear": release.nonlinear,
+    "nonlinear-plate": release.nonlinear_plate,
     "linear": release.linear,
     "systems": reactions.systems,
     "lsoda": reactions.lsoda,

@@ -20,8 +20,8 @@ class Terms:
 
     .. math:: \sum_i a_i \partial_t^{r_i} u + K u = \sum_j b_j R^{g_j} [L u] - \sum_k c_k R^{e_k} u + \ldots
 
-    :math:`D` is the Caputo derivative, with orders in [0, 2], and :math:`R` the Riemann-Liouville one, with orders in
-    [0, 1]. Coefficients are not negative. Terms whose coefficient is 0 are dropped.
+    :math:`\partial_t` is the Caputo derivative, with orders in [0, 2], and :math:`R` the Riemann-Liouville one, with
+    orders in [0, 1]. Coefficients are not negative. Terms whose coefficient is 0 are dropped.
 
     Formulas here may use all that the problem's data may: its parameters, its curves and its own numbers.
 

@@ -1,6 +1,8 @@
 """What the step control can know of a user's function beforehand, in the form of a problem with no space."""
 
 import contextlib
+import dis
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -49,6 +51,16 @@ def outline(orders: Sequence[float], duration: float, breaks: Array) -> Mixture:
     given = DEFAULTS | {"domain": {}, "t_end": duration}
     models = (read_model(Terms([(1, order)]), given, {}) for order in orders)
     return Mixture(attrs.evolve(model, breaks=tuple(breaks.tolist())) for model in models)
+
+
+def ignores_time(fun: object) -> bool:
+    """Whether it is a plain function whose code never reads its first argument, so that it needs no survey."""
+    if not inspect.isfunction(fun) or not (code := fun.__code__).co_argcount:
+        return False
+    if {"locals", "vars", "eval", "exec", "_getframe", "currentframe"} & set(code.co_names):
+        return False
+    used = (each.argval if isinstance(each.argval, tuple) else (each.argval,) for each in dis.get_instructions(code))
+    return not any(code.co_varnames[0] in names for names in used)
 
 
 def surveyed(mixture: Mixture, function: Function, initial: Array) -> Mixture:

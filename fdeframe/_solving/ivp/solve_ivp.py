@@ -21,7 +21,7 @@ from ..consistency import check_consistency
 from ..outcome import carried_out
 from ..setup import Setup, first_plan
 from .arguments import read_orders, read_span, read_times, read_vector, refuse_others
-from .outline import outline, surveyed
+from .outline import ignores_time, outline, surveyed
 from .result import IvpSolution
 from .runner import ComponentRunner, Start
 
@@ -116,7 +116,7 @@ def solve_ivp(
     start = Start(initial, read_vector("initial_rate", initial_rate, len(initial)))
     if start.rates.any() and max(orders) <= 1:
         warn("initial_rate is ignored, since no order is above 1.")
-    function = Function(_with(args, fun), span, vectorized)
+    function = Function(_with(args, fun), span, vectorized, ignores_time(fun))
     jacobian = Jacobian(function, len(initial), _with(args, jac) if callable(jac) else jac, jac_sparsity)
     mass = None if mass is None else square_matrix("mass", mass, len(initial))
     if mass is not None and not np.isfinite(entries(mass).values).all():
@@ -147,7 +147,7 @@ def _solved(
     if settings.steps and setup.mixture[0].breaks:
         warn("Fixed steps do not land on the breaks, and lose their order there. Give a tolerance in place of steps.")
     runner = ComponentRunner(setup, function, jacobian, mass, blocks, start)
-    if settings.tolerance:
+    if settings.tolerance and not function.is_autonomous:
         runner.mixture = surveyed(setup.mixture, function, start.values)
     plan = attrs.evolve(first_plan(setup), width=len(blocks))
     plan.check_size(len(plan.times))

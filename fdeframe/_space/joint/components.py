@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from ..._support.arrays import Array, Entries, Matrix, along, dense, entries, joined
-from ..systems.factorisation import Solve, factorise, factorise_dense, fill_of
+from ..systems.factorisation import Solve, factorise, factorise_band, factorise_dense, fill_of
 from ..systems.whole import Pencil, Place, Whole
 from .species import balancing
 
 FEW = 32  # components, up to which each has its own scale. More are taken to be the values of one field.
+_NARROW = 0.2  # of its size: the widest band that is worth taking out of a dense matrix
 _TINY = 1e-100
 
 
@@ -70,6 +72,11 @@ class ComponentSystem(Whole):
         return u
 
     def pencil(self, slope: Matrix = None, others: Sequence[Matrix] = ()) -> Pencil:
+        if self._is_dense and self.size > FEW:
+            below, above = np.maximum(scipy.linalg.bandwidth(self.mass), scipy.linalg.bandwidth(dense(slope))).tolist()
+            if below + above < _NARROW * self.size:
+                return self._band_pencil(dense(slope), below, above)
+
         def factor(*weights: complex) -> Solve:
             by_column = self.spread(np.array(weights[::2]))
             if self.size <= FEW:
@@ -81,6 +88,12 @@ class ComponentSystem(Whole):
             return factorise(joined(parts), self.size, is_checked=False)
 
         return factor
+
+    def _band_pencil(self, slope: Array, below: int, above: int) -> Pencil:
+        rows = np.arange(self.size)[:, None]
+        columns = (wanted := rows + np.arange(-below, above + 1)).clip(0, self.size - 1)
+        mass, band = (each[rows, columns] * (columns == wanted) for each in (self.mass, slope))
+        return lambda *weights: factorise_band(mass * self.spread(np.array(weights[::2]))[columns] - band, below)
 
 
 def _in_even_units(matrix: Array) -> Solve:

@@ -44,6 +44,20 @@ def factorise(matrix: Entries, size: int, is_checked: bool = True) -> Solve:
     return factorise_dense(whole.reshape(size, size), is_checked)
 
 
+def factorise_band(band: Array, below: int) -> Solve:
+    """The same, unchecked, from the rows of a narrow band. Row i of `band` begins at column i - below."""
+    size, width = band.shape
+    scales, above = _row_scales(np.abs(band).max(axis=1)), width - below - 1
+    gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+    by_column = np.zeros((size + width, width + below), band.dtype)
+    for diagonal, values in enumerate(band.T * scales):
+        by_column[diagonal : diagonal + size, -1 - diagonal] = values
+    factors, pivots, status = gbtrf(by_column[below : below + size].T, below, above, overwrite_ab=True)
+    if status:
+        raise singular()
+    return lambda right: gbtrs(factors, below, above, right * scales, pivots, overwrite_b=True)[0]
+
+
 def fill_of(pattern: Entries, size: int) -> float:
     """The entries in the factors of a matrix that has these, and a diagonal."""
     every = np.arange(size)

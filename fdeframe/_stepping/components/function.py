@@ -12,9 +12,11 @@ from ..._support.errors import InputError, shown
 class Function:
     """Its times count from the start of the `span`."""
 
-    def __init__(self, fun: Callable[..., Any], span: tuple[float, float], is_vectorised: bool) -> None:
+    def __init__(
+        self, fun: Callable[..., Any], span: tuple[float, float], is_vectorised: bool, is_autonomous: bool
+    ) -> None:
         self._fun, self._span, self.is_vectorised = fun, span, is_vectorised
-        self.calls = 0
+        self.is_autonomous, self.calls = is_autonomous, 0
         self.complaint = ""  # what it last raised in place of returning NaN
 
     def time(self, t: float) -> float:

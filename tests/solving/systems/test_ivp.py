@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.linalg
 import scipy.sparse
 from pymittagleffler import mittag_leffler
 from scipy.special import gamma
@@ -230,3 +231,19 @@ def test_a_failure_says_when_and_why(fun, message):
 def test_bad_arguments_get_a_clear_message(changes, message):
     with pytest.raises(InputError, match=message):
         solve_ivp(**{"fun": lambda t, y: -y, "t_span": (0, 1), "y0": [1, 2], **changes})
+
+
+def test_a_dense_jacobian_with_a_lopsided_band_and_a_mass():
+    size = 40
+    matrix = 30 * np.eye(size, k=-1) + 5 * np.eye(size, k=-2) - 50 * np.eye(size) + 10 * np.eye(size, k=1)
+    mass, start = np.eye(size) + 0.2 * np.eye(size, k=1), np.linspace(1, 2, size)
+    result = fdeframe.solve_ivp(lambda t, y: matrix @ y, (0, 0.1), start, jac=matrix, mass=mass, tolerance=1e-8)
+    assert result.y[:, -1] == pytest.approx(scipy.linalg.expm(0.1 * np.linalg.solve(mass, matrix)) @ start, abs=2e-8)
+    assert result.nfev < 1500  # Newton's method needs no second try, and a function with no t no survey
+
+
+def test_a_pulse_is_found_where_only_an_inner_function_reads_the_time():
+    def fun(t, y):
+        return [(lambda: 100 * np.exp(-(((t - 0.61) / 2e-3) ** 2)))()]
+
+    assert fdeframe.solve_ivp(fun, (0, 1), [1]).y[0, -1] == pytest.approx(1 + 0.2 * np.sqrt(np.pi), abs=2e-6)
