@@ -1,4 +1,4 @@
-"""The `fdeframe` program: its commands, and how failures reach the user."""
+"""The program's commands, and how failures reach the user."""
 
 import io
 import sys

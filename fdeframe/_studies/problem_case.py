@@ -12,7 +12,9 @@ from .._bases.problem import Problem
 from .._model.requests.settings import KEYS
 from .._registry.problem_factory import make_problem, problem_keys
 from .._registry.registry import name_of
+from .._results.solution import Solution
 from .._solving.setup import set_up
+from .._solving.solve import solve
 from .._support.errors import InputError, check_names
 from .overrides import overridden
 
@@ -54,6 +56,9 @@ class ProblemCase:
     @property
     def parameters(self) -> Mapping[str, float]:
         return self.tables["parameters"]  # type: ignore[no-any-return]
+
+    def solve(self) -> Solution:
+        return solve(self.problem, **self.settings)
 
     def replace(self, overrides: Mapping[str, Any]) -> "ProblemCase":
         """A field or a setting may go by its bare name."""

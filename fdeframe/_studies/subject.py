@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 from .._bases.coupled import species_of
 from .._bases.problem import Problem, curves_of
 from .._fields.formulas.formula import Names
+from .._results.solution import Solution
 from .._support.errors import InputError, shown
 
 
@@ -26,6 +27,7 @@ class LoadedCase(Protocol):
     def folder(self) -> Path: ...
     @property
     def _is_open_ended(self) -> bool: ...
+    def solve(self) -> Solution: ...
     def replace(self, overrides: Mapping[str, Any]) -> "LoadedCase": ...
 
 

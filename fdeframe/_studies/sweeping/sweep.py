@@ -11,7 +11,6 @@ from ..._results.case_record import describe
 from ..._results.solution import Solution
 from ..._results.storage import SUFFIXES, write_netcdf
 from ..._solving.keywords import Keywords, with_keywords
-from ..._solving.solve import solve
 from ..._support.checks import count
 from ..._support.errors import InputError, shown, warn
 from ..._support.files import PathLike, check_writable
@@ -173,4 +172,4 @@ def _tasks(
 
 
 def _solved(case: LoadedCase) -> Solution:
-    return solve(case.problem, **case.settings)
+    return case.solve()
