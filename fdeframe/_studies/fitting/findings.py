@@ -52,7 +52,7 @@ def findings(
     squares = [
         float(np.sum((sample.root_weights * each) ** 2)) for sample, each in zip(samples, residuals, strict=True)
     ]
-    blocks = [objective.block(objective.origin, number, central=True) for number in range(len(samples))]
+    blocks = [objective.final_block(number) for number in range(len(samples))]
     reach, found = float(scipy.special.stdtrit(freedom, 0.975)), []
     for number, jacobian in enumerate(with_the_others(blocks, np.isin(objective.names, list(common)))):
         size = float(np.linalg.norm(samples[number].root_weights * models[number]))

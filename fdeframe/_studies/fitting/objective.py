@@ -14,6 +14,7 @@ from .scaling import Scaling
 _NUDGE = 1e-5
 _FEEBLE, _VIOLENT, _RESCALING = 1e-3, 100, 100  # effects of a unit on the model, beyond which it changes by this factor
 _MOST_RESCALINGS = 10
+_CLEAR = 1e-3  # the least singular value, beside the data, for which one-sided differences give the errors well
 _MOST_DENSE = 300  # coordinates, beyond which the Jacobian is sparse
 
 
@@ -34,6 +35,7 @@ class Objective:
         self.scalings = [Scaling.around(*bounds[name], starts[number][name]) for name, number in indices]
         self._users = [range(len(samples)) if name in common else [number] for name, number in indices]
         self._sizes = np.array([np.linalg.norm(each.root_weights * each.measured) for each in samples])
+        self._last_slopes: list[Array] = []  # of each sample by its parameters, from the last Jacobian
         self.size = float(np.linalg.norm(self._sizes)) or 1.0  # so that units do not matter
 
     @property
@@ -58,10 +60,23 @@ class Objective:
 
     def jacobian(self, point: Array) -> Matrix:
         blocks = [self.block(point, number) for number in range(len(self.samples))]
+        self._last_slopes = [block / self._slopes(point, number) for number, block in enumerate(blocks)]
         joined = scipy.sparse.coo_array(scipy.sparse.block_diag(blocks))
         shape = (joined.shape[0], len(point))
         matrix = scipy.sparse.csr_array((joined.data, (joined.row, np.ravel(self.columns)[joined.col])), shape=shape)
         return matrix if len(point) > _MOST_DENSE else matrix.toarray()
+
+    def final_block(self, number: int) -> Array:
+        """That of one sample at the optimum. The last of the search serves, if it tells the parameters apart."""
+        if self._last_slopes:
+            block = self._last_slopes[number] * self._slopes(self.origin, number)
+            sizes = np.linalg.svd(block, compute_uv=False)
+            if len(sizes) == len(self.names) and sizes[-1] > _CLEAR * max(sizes[0], self._sizes[number]):
+                return np.asarray(block)
+        return self.block(self.origin, number, central=True)
+
+    def _slopes(self, point: Array, number: int) -> Array:
+        return np.array([self.scalings[index].slope(point[index]) for index in self.columns[number]])
 
     def block(self, point: Array, number: int, central: bool = False) -> Array:
         """The Jacobian of one sample, by differences that stay within the bounds."""

@@ -15,7 +15,7 @@ Bounds = Mapping[str, tuple[float, float]]
 _ROUNDS = 10
 _EVALUATIONS = 200
 _ROUGHLY = 1e-2  # of the sum of squares: the gain at which a search for a start ends
-_CLOSELY = 1e-8
+_CLOSELY = 4e-6  # over the number of measurements: a step that gains so little is 0.002 standard errors long
 
 
 def optimum(objective: Objective) -> list[Array]:
@@ -26,8 +26,9 @@ def optimum(objective: Objective) -> list[Array]:
     if not objective.names:
         return [sample.confirms({})[1] for _, sample in samples]
     objective.recentre(objective.origin)
+    gain = _CLOSELY / sum(len(sample.measured) for _, sample in samples)
     for _ in range(_ROUNDS):
-        was_badly_scaled = objective.recentre(_search(objective, _CLOSELY))
+        was_badly_scaled = objective.recentre(_search(objective, gain))
         verdicts, models = zip(
             *(each.confirms(objective.values(objective.origin, i)) for i, each in samples), strict=True
         )
