@@ -130,7 +130,8 @@ def _at_probes(solution: Contents, probes: Probes, ax: Axes, shown: Array) -> No
 
 
 def _space_time(solution: Contents, ax: Axes, at: Mapping[str, Any], limits: _Limits) -> None:
-    x, fixed = _dense(solution, "x"), _fixed(solution, at, "x")
+    spaced = np.geomspace if axis_scale(solution.x) == "log" else np.linspace
+    x, fixed = spaced(solution.x[0], solution.x[-1], _PIXELS), _fixed(solution, at, "x")
     times = spread(solution.t[_shown_times(solution)], 400)
     if len(times) < 2:
         raise InputError("A space-time plot needs at least two output times. Add some to times.")
