@@ -18,7 +18,8 @@ from fdeframe_plugins import MultiTerm, Subdiffusion
 
 
 def relaxed(rate, order, t):
-    return mittag_leffler(-rate * np.asarray(t, dtype=float) ** order, order, 1).real
+    values = -rate * np.asarray(t, dtype=float) ** order
+    return np.reshape(mittag_leffler(values, order, 1), np.shape(values)).real
 
 
 def error(result, expected):
