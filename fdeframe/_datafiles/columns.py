@@ -85,10 +85,7 @@ def _selected(sheet: Sheet, layout: Layout, choice: Choice, mark: str) -> Sequen
     if not choice.select:
         return layout.body
     labels = [{name: cell_at(row, place) for name, place in layout.labels.items()} for row in layout.body]
-    if not (rows := [row for row, cells in zip(layout.body, labels, strict=True) if choice.takes(cells, mark)]):
-        raise choice.refuse(sheet.name, labels, mark)
-    choice.review(sheet.name, labels, mark)
-    return rows
+    return [layout.body[index] for index in choice.taken(sheet.name, labels, mark)]
 
 
 def _only_table(sheets: Sequence[Sheet], wanted: Wanted, decimal: str | None) -> Sheet:

@@ -33,10 +33,7 @@ def frame_columns(frame: Any, origin: str, wanted: Wanted, choice: Choice) -> di
 
     texts = {name: _cells(column(name)) for name in choice.columns}
     labels = [{name: cells[row] for name, cells in texts.items()} for row in range(len(table))]
-    rows = np.flatnonzero([choice.takes(cells, ".") for cells in labels])
-    if len(table) and not len(rows):
-        raise choice.refuse(origin, labels, ".")
-    choice.review(origin, labels, ".")
+    rows = np.array(choice.taken(origin, labels, "."), dtype=int)
     columns = {role: _numbers(column(name).iloc[rows], f"{origin}: {role}") for role, name in wanted.items()}
     is_whole = ~np.isnan(list(columns.values())).any(axis=0)
     if not is_whole.any():

@@ -23,10 +23,18 @@ class Choice:
     def columns(self) -> list[str | int]:
         return list(dict.fromkeys([*self.select, *([] if self.group is None else [self.group])]))
 
-    def takes(self, cells: Mapping[str | int, Any], mark: str) -> bool:
+    def taken(self, origin: str, rows: Sequence[Mapping[str | int, Any]], mark: str) -> list[int]:
+        """The positions of the rows that are wanted."""
+        positions = [index for index, cells in enumerate(rows) if self._takes(cells, mark)]
+        if rows and not positions:
+            raise self._refusal(origin, rows, mark)
+        self._review(origin, rows, mark)
+        return positions
+
+    def _takes(self, cells: Mapping[str | int, Any], mark: str) -> bool:
         return all(any(_matches(cells[name], each, mark) for each in values) for name, values in self.select.items())
 
-    def review(self, origin: str, rows: Sequence[Mapping[str | int, Any]], mark: str) -> None:
+    def _review(self, origin: str, rows: Sequence[Mapping[str | int, Any]], mark: str) -> None:
         """Warn of a value that takes no row, or the rows of what may be several samples."""
         for name, values in self.select.items():
             for each in values:
@@ -38,7 +46,7 @@ class Choice:
                 elif len(found) > 1:
                     warn(f"{origin}: select takes {name} = {' and '.join(found)} alike. Quote one to take it alone.")
 
-    def refuse(self, origin: str, rows: Sequence[Mapping[str | int, Any]], mark: str) -> InputError:
+    def _refusal(self, origin: str, rows: Sequence[Mapping[str | int, Any]], mark: str) -> InputError:
         """For a table of which no row is taken."""
         for name, values in self.select.items():
             if not any(_matches(cells[name], each, mark) for cells in rows for each in values):
