@@ -4,7 +4,6 @@ Steps halve and double within each stretch. So they land on its end, and the sam
 Each stretch begins with an opening, in which the error of a rough start is let pass.
 """
 
-import collections
 import math
 from collections.abc import Iterator
 
@@ -18,12 +17,13 @@ from ..stages.outputs import StageOutputs
 from ..stages.step import Step, Stretch, stretches
 from .data_limits import DataLimits
 from .error_limits import ErrorLimits
+from .forecast import RECENT, Forecast
 from .local_error import LocalError
 from .stalls import StallWatch
 
-_RECENT = 4  # steps whose errors must all allow a longer one. One error may be small by luck, as a wave turns.
 _GROWTH_MARGIN = 2  # by which a longer step must be expected to meet its limit, since a rejection wastes it
 _MOST_HALVINGS = 10  # after one rejection
+_FIRST_FAILURE = 2  # more of them where the first step fails, since its length was a guess
 _ROUNDING = 1e-9  # of a share that is meant as a power of two
 _PROGRESS_TICKS = 1000
 
@@ -41,7 +41,7 @@ class AdaptiveClock:
     ) -> None:
         self._borders, self._implicit, self._outputs = borders, implicit, outputs
         self._local_error, self._errors, self._data, self._watch = local_error, errors, data, watch
-        self._recent: collections.deque[tuple[float, float]] = collections.deque(maxlen=_RECENT)  # (share, error)
+        self._forecast = Forecast(local_error.order)
         self._share = self._opening_share = 1.0  # of the stretch: the next step, and the longest in the opening
         self._opening_steps = 0  # that are still to come
         self._held_steps = 0  # before the step may grow again
@@ -62,7 +62,7 @@ class AdaptiveClock:
             self._share /= 2
         self._opening_share = self._share
         self._opening_steps, self._held_steps = self._errors.opening_steps, 0
-        self._recent.clear()
+        self._forecast = Forecast(self._local_error.order)
         self.levels.append([0.0])
 
     def _next_step(self, stretch: Stretch, start: float) -> Step:
@@ -70,37 +70,42 @@ class AdaptiveClock:
         share = self._share
         if self._may_double(start):
             longer = Step(stretch, start, start + 2 * share)
-            expected = max(self._expected(2 * share, *each) for each in self._recent)
-            if _GROWTH_MARGIN * expected <= self._limit(longer) and self._data.allow(longer.time, longer.length):
+            if self._data_allow(longer) and self._suits(longer, _GROWTH_MARGIN * self._forecast.worst(longer)):
                 return longer
         while True:
             self._watch.check_length(stretch, start, share)
             step = Step(stretch, start, start + share)
-            expected = self._expected(share, *self._recent[-1]) if self._recent else 0
-            if not self._data.allow(step.time, step.length):
+            if not self._data_allow(step):
                 self._opening_steps = 0  # the error of a peak is not that of a rough start
-            elif expected <= self._limit(step):
+            elif self._suits(step, self._forecast.likely(step)):
                 return step
             share /= 2
 
     def _may_double(self, start: float) -> bool:
-        if not self._recent or self._held_steps or self._implicit.is_laboured or start % (2 * self._share):
+        is_aligned = not start % (2 * self._share)
+        return is_aligned and bool(self._forecast) and not self._held_steps and not self._implicit.is_laboured
+
+    def _data_allow(self, step: Step) -> bool:
+        return self._data.allow(step.time, step.length)
+
+    def _suits(self, step: Step, error: float) -> bool:
+        if self._outputs.is_due(step) and not self._errors.shows_the_inflow(step):
             return False
-        return not self._opening_steps or self._share < self._opening_share
+        return error <= self._limit(step, error)
 
-    def _expected(self, share: float, known_share: float, known_error: float) -> float:
-        return float(known_error * (share / known_share) ** self._local_error.order)
-
-    def _limit(self, step: Step) -> float:
+    def _limit(self, step: Step, error: float) -> float:
+        """The looser one of an opening takes a solve, so it is sought only for an `error` that needs it."""
         outlook = step, self._outputs.wait(step), self._implicit.turning
         if self._outputs.is_due(step):
             return self._errors.at_an_output(*outlook)
-        if self._opening_steps:
-            return self._errors.in_an_opening(*outlook, self._implicit.nonlinear_share(step.length))
-        return self._errors.before_an_output(*outlook)
+        limit = self._errors.before_an_output(*outlook)
+        if error < limit or not self._opening_steps or step.stop - step.start > self._opening_share:
+            return limit
+        return self._errors.in_an_opening(*outlook, self._implicit.nonlinear_share(step.length))
 
     def accepts(self, step: Step, state: Array, increment: Array) -> bool:
-        measured, limit = self._local_error.measure(step, state, increment), self._limit(step)
+        measured = self._local_error.measure(step, state, increment)
+        limit = self._limit(step, measured.error)
         if not measured.error < limit:
             self._watch.rejected(step, measured.by_node)
             # The error of a stretch's first step need not fall with its length at all. It is the limit that rises.
@@ -125,9 +130,7 @@ class AdaptiveClock:
 
     def _advance(self, step: Step, error: float) -> None:
         share = step.stop - step.start
-        if share != self._share:
-            self._recent.clear()
-        self._recent.append((share, error))
+        self._forecast.add(step, error)
         self._share, self._held_steps, self._failures = share, max(self._held_steps - 1, 0), 0
         if self._opening_steps and not self._is_rising(step):
             self._opening_steps -= 1
@@ -141,12 +144,12 @@ class AdaptiveClock:
     def shorten(self, step: Step, failure: StepFailure) -> None:
         self._watch.failed(step, failure)
         self._failures += 1
-        self._shrink(step, self._failures)
+        self._shrink(step, self._failures + (0 if step.start else _FIRST_FAILURE))
 
     def _shrink(self, step: Step, halvings: float) -> None:
         self._share = (step.stop - step.start) / 2 ** min(max(math.ceil(halvings), 1), _MOST_HALVINGS)
-        self._held_steps = _RECENT if step.start else 0
-        self._recent.clear()
+        self._held_steps = RECENT if step.start else 0
+        self._forecast = Forecast(self._local_error.order)
 
 
 def _power_of_two(share: float) -> float:
