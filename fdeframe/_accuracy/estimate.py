@@ -16,6 +16,7 @@ from .._space.mesh import Mesh
 from .._stepping.budget import Budget
 from .._stepping.failure import StepFailure
 from .._stepping.run import ChosenRun, Marched
+from .._stepping.stages.trail import Trail
 from .._support.arrays import Array, along, spread
 from .attempt import Attempt, Error
 from .finer_meshes import SPECTRAL_RATIO, grid_of, piece_of
@@ -52,8 +53,8 @@ def _lost_between(model: Model, times: Array, u: Array, index: int, nodes: Array
     return np.append(by_gap, 0)
 
 
-def _halved(plan: Plan) -> Plan:
-    return attrs.evolve(plan, runs=tuple(run.halved() for run in plan.runs if isinstance(run, ChosenRun)))
+def _halved(plan: Plan, trail: Trail | None = None) -> Plan:
+    return attrs.evolve(plan, runs=tuple(run.check(trail) for run in plan.runs if isinstance(run, ChosenRun)))
 
 
 def extrapolated(coarse: float, fine: float) -> Error:
@@ -73,6 +74,7 @@ class Estimator:
         self.scales, self.decay = np.ones(1), 1.0  # and the most by which one is below its peak
         self.tears: Sequence[Tear] = ()
         self._built: set[tuple[Mesh, ...]] = set()
+        self._trails: dict[Plan, Trail | None] = {}  # of the last adaptive run
 
     def adapted(self, plan: Plan, tolerance: float, faintest: Array) -> tuple[Plan, Marched]:
         """A run is given up as soon as it leaves too little for its own estimate."""
@@ -82,6 +84,7 @@ class Estimator:
             plan, marched = self.runner.adapt(plan, tolerance, share, faintest)
         finally:
             self.budget.spent += share.spent
+        self._trails = {plan: marched.trail}
         peaks = np.zeros(1) if marched.peaks is None else marched.peaks
         self.scales = np.maximum(self.runner.system(plan.meshes).scales(marched.u), self._floor * peaks + _TINY)
         self.decay = float((peaks / self.scales).max())
@@ -104,7 +107,8 @@ class Estimator:
         yield Attempt(plan, u, [Error(self._difference(thinned, (plan, u)))], in_time)
 
     def in_time(self, plan: Plan, u: Array) -> float:
-        return _FINER_MARGIN * self._difference(self._run(_halved(plan), plan.meshes), (plan, u))
+        halved = _halved(plan, self._trails.get(plan))
+        return _FINER_MARGIN * self._difference(self._run(halved, plan.meshes), (plan, u))
 
     def in_space(self, plan: Plan, u: Array, index: int) -> Error:
         """The error that the mesh of one axis causes. The others take the same steps, so time's error cancels."""

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._support.arrays import Array
+from .._support.arrays import Array, is_finite
 from .._support.checks import is_real, number
 from .._support.errors import InputError, shown
 from .._support.polynomials import gauss
@@ -85,7 +85,7 @@ class Field:
             return _spread(self._value, values)
         result = self._evaluated(values)
         whole = _spread(result, values)
-        if not np.isfinite(result).all():
+        if not is_finite(result):
             raise InputError(self._lack(values, ~np.isfinite(whole)))
         return whole
 
@@ -95,7 +95,7 @@ class Field:
 
     def _evaluated(self, values: Mapping[str, Any]) -> Array:
         result = np.asarray(self._evaluator(values), dtype=float)
-        if not self._holes and (not self._ranges or np.isfinite(result).all()):
+        if not self._holes and (not self._ranges or is_finite(result)):
             return result
         own = {name: values[name] for name in self.variables}
         with np.errstate(all="ignore"):

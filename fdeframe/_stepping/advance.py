@@ -1,5 +1,7 @@
 """Hands the stepper the parts of one run, and returns u at its output times."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -29,6 +31,7 @@ from .stages.newton_stages import NewtonStages
 from .stages.outputs import StageOutputs
 from .stages.step import Step
 from .stages.tableau import Tableau, tableau_of
+from .stages.trail import Trail
 from .stepper import Clock, Recorder, march
 from .terms.remembered import Reading, RememberedTerms
 
@@ -47,7 +50,8 @@ def advance(dynamics: Dynamics, scheme: Scheme, run: Run | ChosenRun, budget: Bu
         levels = time_mesh(1, run.steps, scheme.grading)
         run = ChosenRun(np.array([0, run.horizon]), (levels,), run.times, FULL_PRECISION)
     tableau = tableau_of(scheme.time)
-    return _Stages(dynamics, tableau, run, tableau.pole, budget).march(GivenClock(run, spare))
+    boldness = math.inf if run.is_a_check else tableau.pole
+    return _Stages(dynamics, tableau, run, boldness, budget).march(GivenClock(run, spare))
 
 
 @quietly
@@ -65,7 +69,9 @@ def adapt(
     local_error = LocalError(system, tableau, dynamics.initial, dynamics.driven_sizes(), faintest, errors.has_waves)
     watch = StallWatch(dynamics, run.horizon)
     clock = AdaptiveClock(borders, stages.implicit, stages.outputs, local_error, errors, data, watch)
-    marched = stages.march(clock)._replace(peaks=np.ravel(local_error.peaks), regrown=np.ravel(local_error.regrown))
+    trail = None if dynamics.is_linear else Trail(tableau)
+    u, fluxes, *_ = stages.march(clock, trail)
+    marched = Marched(u, fluxes, np.ravel(local_error.peaks), np.ravel(local_error.regrown), trail)
     return marched, attrs.evolve(run, levels=tuple(map(np.array, clock.levels)))
 
 
@@ -83,7 +89,7 @@ class _Stages:
         ]
         self._others = None if dynamics.mixture.has_fixed_matrices else RememberedTerms(dynamics, self._kernel, orders)
         parts = (dynamics, tableau, self._histories, boldness, budget, run.precision)
-        self.implicit = LinearStages(*parts) if dynamics.is_linear else NewtonStages(*parts, self._others)
+        self.implicit = LinearStages(*parts) if dynamics.is_linear else NewtonStages(*parts, self._others, run.trail)
         self._gauges = [
             Gauge(dynamics, block, StageKernel(self._histories[block], tableau), self._kernel, self._outputs())
             for block in gauged_blocks(dynamics)
@@ -107,9 +113,9 @@ class _Stages:
             StageHistory(terms, self._tableau, run.horizon, run.precision, np.zeros(size)), self._tableau
         )
 
-    def march(self, clock: Clock[Step]) -> Marched:
+    def march(self, clock: Clock[Step], trail: Trail | None = None) -> Marched:
         system, forcing = self._dynamics.system, self._dynamics.stage_forcing(self._tableau.places)
-        recorders: list[Recorder[Step]] = [each for each in (self.outputs, self._others, *self._gauges) if each]
+        recorders: list[Recorder[Step]] = [each for each in (self.outputs, self._others, trail, *self._gauges) if each]
         march(system, clock, forcing, joined_history(self._histories, system), self.implicit, recorders)
         u = system.species_last(system.nodal(self.outputs.values()))
         return Marched(u, all_readings(self._gauges, len(self._histories)))

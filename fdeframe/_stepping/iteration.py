@@ -1,16 +1,20 @@
 """A fixed-point iteration: how near it is to its limit, and Anderson's acceleration of it."""
 
+import collections
+import itertools
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
-from .._support.arrays import Array
+from .._support.arrays import Array, is_finite, largest
 
 _MEMORY = 6  # more vectors save few sweeps
 _RIDGE = 1e-12  # keeps the least-squares problem solvable once the residuals are nearly dependent
 _SLOW = 0.1  # a worse contraction than this is worth accelerating
 _TINY = 1e-290  # stands for a size of 0
 _OUTDATED = 1.5  # doublings of a size, after which the residuals so far are in other units
+_NOTHING = np.empty(0)
 _WORST_CONTRACTION = 0.99  # bounds how far a residual is taken to understate the error
 
 
@@ -26,27 +30,36 @@ class Iteration:
         self.first_residual = self.residual = self.error = math.inf
         self._contraction = 0.0  # the worst that has been seen
         self._sizes = np.zeros(())
+        self._iterate: Array | None = None
 
     def add(self, iterate: Array, image: Array, companion: Array | None, sizes: Array) -> None:
         """The map has taken `iterate` to `image`. A `companion` is the same image in other terms.
 
         Residuals and errors are relative to `sizes`, which has one number or one for each species.
         """
-        if not self.count or np.abs(np.log2((sizes + _TINY) / self._sizes)).max() > _OUTDATED:
-            self._sizes = np.maximum(sizes, _TINY)
-            self._residuals, self._images = _Ring(), [_Ring(), _Ring()]
+        if not self.count or largest(np.log2((sizes + _TINY) / self._sizes)) > _OUTDATED:
+            self._sizes, self._iterate = np.maximum(sizes, _TINY), None
+            self._residuals, self._images, self._companions = _Ring(), _Ring(), _Ring()
         residual = (image - iterate) / self._sizes
-        self.residual = self.error = float(np.abs(residual).max())
-        self.idle, self._least = (0, self.residual) if self.residual < self._least else (self.idle + 1, self._least)
-        residual_change, image_change = self._residuals.add(residual), self._images[0].add(image)
-        self._images[1].add(np.empty(0) if companion is None else companion)
-        if self._residuals.count > 1:
-            moved = (image_change.reshape(image.shape) / self._sizes).ravel()
-            ratio = np.abs(moved).max() / np.abs(moved - residual_change).max()
-            self._contraction = max(self._contraction, min(_WORST_CONTRACTION, ratio))
+        size = largest(residual)
+        self.error = float(size)
+        if self._iterate is not None:
+            self._contraction = max(self._contraction, min(_WORST_CONTRACTION, self._ratio(iterate, image, size)))
             self.error *= max(self._contraction / (1 - self._contraction), not self._is_trusted)
+        self._iterate, self.residual = iterate, float(size)
+        self._residuals.add(residual)
+        self._images.add(image)
+        self._companions.add(_NOTHING if companion is None else companion)
+        self.idle, self._least = (0, self.residual) if self.residual < self._least else (self.idle + 1, self._least)
         self.first_residual = self.first_residual if self.count else self.residual
         self.count, self._is_trusted = self.count + 1, True
+
+    def _ratio(self, iterate: Array, image: Array, residual: Array) -> float:
+        """How far the image has moved since the last sweep, over how far the iterate has."""
+        if iterate is self._images.last:
+            return float(residual / self.residual)
+        moves = image - self._images.last, iterate - self._iterate
+        return float(largest(moves[0] / self._sizes) / largest(moves[1] / self._sizes))
 
     def distrust(self) -> None:
         """The next iterate is not the one that was proposed, so how the map contracts says nothing of its error."""
@@ -54,33 +67,35 @@ class Iteration:
 
     def next_iterate(self) -> list[Array]:
         """With its companion: the last image, or if that gains slowly, the mixture whose residual is least."""
-        last = [ring.last for ring in self._images]
-        if self._contraction <= _SLOW or self._residuals.count < 2:
+        last = [self._images.last, self._companions.last]
+        if self._contraction <= _SLOW or not len(changes := self._residuals.changes()):
             return last
-        changes = self._residuals.changes[: self._residuals.count - 1]
-        gram = changes @ changes.T
-        lengths = np.sqrt(gram.diagonal())
-        if not 0 < lengths.min() <= lengths.max() < math.inf:
+        gram = changes.dot(changes.T)
+        gram.flat[:: len(gram) + 1] *= 1 + _RIDGE
+        _, weights, status = lapack.dposv(gram, changes.dot(self._residuals.last.ravel()))
+        if status or not is_finite(weights):
             return last
-        cosines = gram / lengths / lengths[:, None] + _RIDGE * np.eye(len(gram))
-        weights = np.linalg.solve(cosines, changes @ self._residuals.last.ravel() / lengths) / lengths
-        return [
-            ring.last - np.reshape(weights @ ring.changes[: len(weights)], ring.last.shape) for ring in self._images
-        ]
+        rings = self._images, self._companions
+        return [ring.last - weights.dot(ring.changes()).reshape(ring.last.shape) for ring in rings]
 
 
 class _Ring:
-    """The last of some arrays, and the recent changes from one to the next."""
+    """The last of some arrays, and the recent changes from one to the next. A quick iteration never asks for those."""
 
     def __init__(self) -> None:
-        self.count = 0
-        self.last = self.changes = np.empty(0)
+        self._waiting: collections.deque[Array] = collections.deque(maxlen=_MEMORY + 1)
+        self._count, self._changes, self.last = 0, _NOTHING, _NOTHING
 
-    def add(self, array: Array) -> Array:
-        """Returns the change, unless it is the first."""
-        if self.count:
-            change = np.subtract(array.ravel(), self.last.ravel(), out=self.changes[(self.count - 1) % _MEMORY])
-        else:
-            change = self.changes = np.empty((_MEMORY, array.size))
-        self.last, self.count = array, self.count + 1
-        return change  # type: ignore[no-any-return]
+    def add(self, array: Array) -> None:
+        self._waiting.append(array)
+        self.last = array
+
+    def changes(self) -> Array:
+        if not self._count:
+            self._changes = np.empty((_MEMORY, self.last.size))
+        for early, late in itertools.pairwise(self._waiting):
+            np.subtract(late.ravel(), early.ravel(), out=self._changes[self._count % _MEMORY])
+            self._count += 1
+        self._waiting.clear()
+        self._waiting.append(self.last)
+        return self._changes[: self._count]

@@ -7,8 +7,10 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.errors import InputError
+from .stages.trail import Trail
 
 FULL_PRECISION = 1e-15
+CHECK_GAIN = 10  # in precision, of a run over the one that it checks
 _SMALLEST_STEP = 1e-150  # of the horizon: its square is still a number
 
 
@@ -19,6 +21,7 @@ class Marched(NamedTuple):
     fluxes: Array | None = None  # through the walls, under a Riemann-Liouville memory if there is one
     peaks: Array | None = None  # the largest size of each species on the way, where the steps were adaptive
     regrown: Array | None = None  # and whether each grew again from so little that they had stopped following it
+    trail: Trail | None = None  # where the steps were adaptive and took Newton's method
 
 
 @attrs.frozen
@@ -49,6 +52,8 @@ class ChosenRun:
     levels: tuple[Array, ...]  # in each stretch, as shares of it from 0 to 1
     times: tuple[float, ...]
     precision: float  # relative, of the history and of Newton's method
+    is_a_check: bool = False  # of a run whose steps were found short enough for every mode that grows
+    trail: Trail | None = None  # of that run, if it had the same mesh
 
     @property
     def horizon(self) -> float:
@@ -72,4 +77,8 @@ class ChosenRun:
     def halved(self) -> "ChosenRun":
         """With each step in two, and more precision too, so that a comparison shows every kind of error."""
         levels = tuple(np.union1d(each, (each[:-1] + each[1:]) / 2) for each in self.levels)
-        return attrs.evolve(self, levels=levels, precision=max(self.precision / 10, FULL_PRECISION))
+        return attrs.evolve(self, levels=levels, precision=max(self.precision / CHECK_GAIN, FULL_PRECISION))
+
+    def check(self, trail: Trail | None) -> "ChosenRun":
+        """That run, on the very problem for which these steps were chosen."""
+        return attrs.evolve(self.halved(), is_a_check=True, trail=trail)

@@ -85,6 +85,16 @@ def weighted_sum(weights: Array, rows: Array) -> Array:
     return (rows.T @ weights.view(float).reshape(-1, 2)).view(complex)[:, 0]  # type: ignore[no-any-return]
 
 
+def largest(values: Array) -> Array:
+    """The largest size, or NaN if there is one. On a small array this takes half the time of `max`."""
+    sizes = np.abs(values).ravel()
+    return sizes[sizes.argmax()]  # type: ignore[no-any-return]
+
+
+def is_finite(values: Array) -> bool:
+    return math.isfinite(np.vdot(values, values)) or bool(np.isfinite(values).all())  # the squares can overflow
+
+
 def spread(values: Array, most: int) -> Array:
     """At most so many of the values, evenly spaced from the first to the last."""
     return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])
@@ -99,6 +109,8 @@ def along(matrix: Matrix, array: Array, axis: int) -> Array:
     """Apply a matrix along one axis of an array."""
     if array.ndim == 1:
         return matrix @ array  # type: ignore[no-any-return]
+    if array.ndim == 2 and axis == -1 and isinstance(matrix, np.ndarray):
+        return array.dot(matrix.T)  # type: ignore[no-any-return]
     before, after = array.shape[:axis], array.shape[axis:][1:]
     stack = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
     if math.prod(after) == 1:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dis
+import functools
 import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -53,14 +54,18 @@ def outline(orders: Sequence[float], duration: float, breaks: Array) -> Mixture:
     return Mixture(attrs.evolve(model, breaks=tuple(breaks.tolist())) for model in models)
 
 
-def ignores_time(fun: object) -> bool:
-    """Whether it is a plain function whose code never reads its first argument, so that it needs no survey."""
-    if not inspect.isfunction(fun) or not (code := fun.__code__).co_argcount:
+def ignores_time(fun: object, place: int = 0) -> bool:
+    """Whether its code never reads t, which is the argument in this place, so that it needs no survey."""
+    if inspect.ismethod(fun):
+        return ignores_time(fun.__func__, place + 1)
+    if type(fun) is functools.partial:
+        return ignores_time(fun.func, place + len(fun.args))
+    if not inspect.isfunction(fun) or (code := fun.__code__).co_argcount <= place:
         return False
     if {"locals", "vars", "eval", "exec", "_getframe", "currentframe"} & set(code.co_names):
         return False
     used = (each.argval if isinstance(each.argval, tuple) else (each.argval,) for each in dis.get_instructions(code))
-    return not any(code.co_varnames[0] in names for names in used)
+    return not any(code.co_varnames[place] in names for names in used)
 
 
 def surveyed(mixture: Mixture, function: Function, initial: Array) -> Mixture:

@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
-from ..._support.arrays import Array, Entries, Matrix, along, dense, entries, joined
-from ..systems.factorisation import Solve, factorise, factorise_band, factorise_dense, fill_of
-from ..systems.whole import Pencil, Place, Whole
+from ..._support.arrays import Array, Entries, Matrix, along, dense, entries, joined, largest
+from ..systems.band import Band
+from ..systems.factorisation import Solve, factorise, factorise_dense, fill_of
+from ..systems.whole import Pencil, Place, StackingPencil, Whole
 from .species import balancing
 
 FEW = 32  # components, up to which each has its own scale. More are taken to be the values of one field.
-_NARROW = 0.2  # of its size: the widest band that is worth taking out of a dense matrix
 _TINY = 1e-100
 
 
@@ -28,10 +27,13 @@ class ComponentSystem(Whole):
         self._blocks, self.size, self.grids, self.walls = blocks, len(blocks), [], np.empty(0, dtype=int)
         self.places = [_place(np.flatnonzero(blocks == number)) for number in range(blocks.max() + 1)]
         self._has_mass, self._is_dense = mass is not None, isinstance(first, np.ndarray)
-        mass = scipy.sparse.identity(self.size) if mass is None else mass
+        if mass is None:
+            mass = np.eye(self.size) if self._is_dense else scipy.sparse.identity(self.size)
         self.mass = dense(mass) if self._is_dense else scipy.sparse.csr_array(mass)
         self.fill = self.size**2 if self._is_dense else fill_of(joined([entries(self.mass), entries(first)]), self.size)
         self.factoring, self.transforming = self.fill**2 / self.size / 4, 0
+        self.masses = abs(self.mass) @ np.ones(self.size)  # of each row
+        self._band = Band(np.abs(self.mass) + np.abs(first)) if self._is_dense and self.size > FEW else None
         self.take_note(first)
 
     def take_note(self, jacobian: Matrix) -> None:
@@ -58,7 +60,7 @@ class ComponentSystem(Whole):
 
     def sizes(self, u: Array) -> Array:
         if self.size > FEW:
-            return super().sizes(u)
+            return largest(u)
         sizes = np.abs(u).reshape(-1, self.size).max(axis=0)
         return np.maximum(sizes, self._faintest * np.minimum(self._gains @ sizes, sizes.max()))  # type: ignore[no-any-return]
 
@@ -72,10 +74,9 @@ class ComponentSystem(Whole):
         return u
 
     def pencil(self, slope: Matrix = None, others: Sequence[Matrix] = ()) -> Pencil:
-        if self._is_dense and self.size > FEW:
-            below, above = np.maximum(scipy.linalg.bandwidth(self.mass), scipy.linalg.bandwidth(dense(slope))).tolist()
-            if below + above < _NARROW * self.size:
-                return self._band_pencil(dense(slope), below, above)
+        self._band = self._band and self._band.covering(dense(slope))
+        if self._band and self._band.is_narrow:
+            return _BandPencil(self._band, self.mass, dense(slope), self.masses, self._blocks)
 
         def factor(*weights: complex) -> Solve:
             by_column = self.spread(np.array(weights[::2]))
@@ -89,11 +90,18 @@ class ComponentSystem(Whole):
 
         return factor
 
-    def _band_pencil(self, slope: Array, below: int, above: int) -> Pencil:
-        rows = np.arange(self.size)[:, None]
-        columns = (wanted := rows + np.arange(-below, above + 1)).clip(0, self.size - 1)
-        mass, band = (each[rows, columns] * (columns == wanted) for each in (self.mass, slope))
-        return lambda *weights: factorise_band(mass * self.spread(np.array(weights[::2]))[columns] - band, below)
+
+class _BandPencil(StackingPencil):
+    def __init__(self, band: Band, mass: Array, slope: Array, masses: Array, blocks: Array) -> None:
+        self._band, self._mass, self._slope, self._blocks = band, band.of(mass), band.of(slope), blocks
+        self._masses, self._slopes = masses, np.abs(slope) @ np.ones(len(slope))  # of each row
+
+    def __call__(self, *weights: complex) -> Solve:
+        return self.stacked(np.array(weights))
+
+    def stacked(self, weights: Array) -> Solve:
+        storage = weights.take(2 * self._blocks, -1)
+        return self._band.factorise(self._mass, storage, self._slope, self._slopes + self._masses * np.abs(storage))
 
 
 def _in_even_units(matrix: Array) -> Solve:

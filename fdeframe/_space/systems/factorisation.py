@@ -21,6 +21,10 @@ _WIDEST_UNPIVOTED = 64
 _MOST_GROWTH = 100  # of the entries, which bounds the rounding that pivoting would have saved
 _WORST_ERROR = 1e-3  # in a trial solution: a matrix that does worse is singular to working precision
 _DENSE = {np.dtype(kind).kind: get_lapack_funcs(("getrf", "getri", "getrs"), dtype=kind) for kind in (float, complex)}
+_BAND = {
+    np.dtype(kind).kind: (*get_lapack_funcs(("gbtrf", "gbtrs"), dtype=kind), get_blas_funcs("tbsv", dtype=kind))
+    for kind in (float, complex)
+}
 
 
 def factorise_dense(matrix: Array, is_checked: bool = True) -> Solve:
@@ -42,20 +46,6 @@ def factorise(matrix: Entries, size: int, is_checked: bool = True) -> Solve:
     whole = np.zeros(size * size, matrix.values.dtype)
     np.add.at(whole, matrix.rows * size + matrix.columns, matrix.values)
     return factorise_dense(whole.reshape(size, size), is_checked)
-
-
-def factorise_band(band: Array, below: int) -> Solve:
-    """The same, unchecked, from the rows of a narrow band. Row i of `band` begins at column i - below."""
-    size, width = band.shape
-    scales, above = _row_scales(np.abs(band).max(axis=1)), width - below - 1
-    gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
-    by_column = np.zeros((size + width, width + below), band.dtype)
-    for diagonal, values in enumerate(band.T * scales):
-        by_column[diagonal : diagonal + size, -1 - diagonal] = values
-    factors, pivots, status = gbtrf(by_column[below : below + size].T, below, above, overwrite_ab=True)
-    if status:
-        raise singular()
-    return lambda right: gbtrs(factors, below, above, right * scales, pivots, overwrite_b=True)[0]
 
 
 def fill_of(pattern: Entries, size: int) -> float:
@@ -82,15 +72,20 @@ def singular() -> Singular:
     )
 
 
-def _row_scales(largest: Array) -> Array:
+def row_scales(largest: Array) -> Array:
     # Wall rows and interior rows differ by many decades in SI units, which would mislead the pivoting.
     if not 0 < largest.min() <= largest.max() < np.inf:
         raise singular()
     return 1 / largest
 
 
+def band_routines(values: Array) -> tuple[Any, Any, Any]:
+    """gbtrf, gbtrs and tbsv."""
+    return _BAND[values.dtype.kind]
+
+
 def _dense(matrix: Array) -> Solve:
-    scales = _row_scales(np.abs(matrix).max(axis=1))
+    scales = row_scales(np.abs(matrix).max(axis=1))
     getrf, getri, getrs = _DENSE[matrix.dtype.kind]
     factors, pivots, status = getrf(matrix * scales[:, None])
     if status:
@@ -105,7 +100,7 @@ def _sparse(matrix: Entries, size: int) -> Solve:
     rows, columns, values = matrix
     largest = np.zeros(size)
     np.maximum.at(largest, rows, np.abs(values))
-    scales = _row_scales(largest)
+    scales = row_scales(largest)
     values = values * scales[rows]
     if _is_band(matrix, size):
         return _banded(rows, columns, values, scales)
@@ -139,7 +134,7 @@ def _banded(rows: Array, columns: Array, values: Array, scales: Array) -> Solve:
     two. That is an exact similarity, under which LAPACK swaps only for a pivot that is 16 times too small.
     """
     below, above = int((rows - columns).max()), int((columns - rows).max())
-    (gbtrf, gbtrs), tbsv = get_lapack_funcs(("gbtrf", "gbtrs"), (values,)), get_blas_funcs("tbsv", (values,))
+    gbtrf, gbtrs, tbsv = band_routines(values)
     height = 2 * below + above + 1
 
     def factored(bias: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from ..._support.arrays import Array, Matrix
+from ..._support.arrays import Array, Matrix, largest
 from ..grid import Grid
 from .factorisation import Solve
 
@@ -17,6 +17,14 @@ Slope: TypeAlias = Any  # of a reaction, in the form that the system takes
 class Pencil(Protocol):
     def __call__(self, *weights: complex) -> Solve:
         """Of the storage and the diffusion of each block in turn, and then of any other matrices."""
+
+
+class StackingPencil(abc.ABC):
+    """A pencil that can do several at once."""
+
+    @abc.abstractmethod
+    def stacked(self, weights: Array) -> Solve:
+        """For a row of weights each, with a row of the right-hand side each. It is quicker than one at a time."""
 
 
 class Whole(abc.ABC):
@@ -54,6 +62,8 @@ class Whole(abc.ABC):
 
     def picked(self, sums: Array) -> Array:
         """A storage sum and a diffusion sum, from a pair for each block of which only its own entries count."""
+        if len(self.places) == 1:
+            return sums[:2]
         picked = sums[:2].copy()
         for number, place in enumerate(self.places[1:], 1):
             picked[..., place] = sums[2 * number : 2 * number + 2, ..., place]
@@ -69,7 +79,7 @@ class Whole(abc.ABC):
 
     def sizes(self, u: Array) -> Array:
         """The largest |u| of each species, shaped to divide nodal values."""
-        return np.abs(u).max()  # type: ignore[no-any-return]
+        return largest(u)
 
     def scales(self, results: Array) -> Array:
         """The same in a row, from values with the species last."""

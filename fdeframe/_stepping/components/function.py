@@ -8,6 +8,8 @@ import numpy as np
 from ..._support.arrays import Array
 from ..._support.errors import InputError, shown
 
+_FLOAT = np.dtype(float)
+
 
 class Function:
     """Its times count from the start of the `span`."""
@@ -15,7 +17,7 @@ class Function:
     def __init__(
         self, fun: Callable[..., Any], span: tuple[float, float], is_vectorised: bool, is_autonomous: bool
     ) -> None:
-        self._fun, self._span, self.is_vectorised = fun, span, is_vectorised
+        self._fun, self._span, self._is_vectorised = fun, span, is_vectorised
         self.is_autonomous, self.calls = is_autonomous, 0
         self.complaint = ""  # what it last raised in place of returning NaN
 
@@ -24,29 +26,47 @@ class Function:
         return min(self._span[0] + float(t), self._span[1])
 
     def strictly(self, t: float, y: Array) -> Array:
-        """`y` may have a column for each of several points, if the function is vectorised."""
+        """What it raises is left to the caller."""
+        return self._called(self.time(t), y.copy()).copy()
+
+    def __call__(self, t: float, y: Array) -> Array:
+        """NaN where it raises for a trial y, as `math.sqrt` does below 0."""
+        return self._tried(self.time(t), y.copy()).copy()
+
+    def rows(self, times: Array, u: Array) -> Array:
+        """The same for each row of `u`, at its own time."""
+        if self._is_vectorised and (self.is_autonomous or not np.ptp(times)):
+            together = self(times[-1], u.T).T
+            if not np.isnan(together).all():
+                return together
+        values, (start, stop) = np.empty(u.shape), self._span
+        for row, (t, y) in enumerate(zip(times.tolist(), u.copy(), strict=True)):
+            values[row] = self._tried(min(start + t, stop), y)
+        return values
+
+    def _tried(self, time: float, y: Array) -> Array:
+        try:
+            return self._called(time, y)
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError) as error:
+            self.complaint = repr(error)
+            return np.full(y.shape, np.nan)
+
+    def _called(self, time: float, y: Array) -> Array:
+        """The function may overwrite `y`, and later what it returns."""
         self.calls += 1
-        given = y.reshape(len(y), -1) if self.is_vectorised else y
-        returned = self._fun(self.time(t), given.copy())
-        if type(returned) is np.ndarray and returned.dtype == float and returned.shape == y.shape == given.shape:
-            return returned.copy()
+        given = y.reshape(len(y), -1) if self._is_vectorised else y
+        returned = self._fun(time, given)
+        if type(returned) is np.ndarray and returned.dtype is _FLOAT and returned.shape == y.shape:
+            return returned
         try:
             values = np.array(returned).astype(float, casting="same_kind", copy=False)
         except (TypeError, ValueError):
             raise InputError(f"fun must return real numbers, one for each component, not {shown(returned)}.") from None
         if values.shape not in (given.shape, y.shape) and not values.size == y.size == 1:
             raise InputError(
-                f"fun returned the shape {values.shape} at t = {self.time(t):.6g}, and must return that of y, "
+                f"fun returned the shape {values.shape} at t = {time:.6g}, and must return that of y, "
                 f"{given.shape}: one number for each component."
             )
         return values.reshape(y.shape)
-
-    def __call__(self, t: float, y: Array) -> Array:
-        """NaN where it raises for a trial y, as `math.sqrt` does below 0."""
-        try:
-            return self.strictly(t, y)
-        except InputError:
-            raise
-        except (ArithmeticError, ValueError) as error:
-            self.complaint = repr(error)
-            return np.full(y.shape, np.nan)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._support.arrays import Array, Matrix, entries
+from ..._support.arrays import DENSE_SIZE, Array, Matrix, dense, entries, is_finite
 from ..._support.errors import InputError, shown
 from ..._support.memory import check_memory
 from ..reactions.slope import nudges
@@ -14,7 +14,7 @@ from .function import Function
 
 _DENSE_COPIES = 12  # of a dense Jacobian, in doubles, that the factors of one step take
 _NO_SCALE = 1e-3  # of the largest component, or of 1: the size of one that is still 0
-_SPARSE, _SMALLEST_SPARSE = 0.05, 100  # a matrix with so few entries, and so many rows, is quicker as a sparse one
+_SPARSE = 0.05  # a large matrix with so few entries is quicker as a sparse one
 
 
 def square_matrix(key: str, given: Any, size: int) -> Matrix:
@@ -50,9 +50,12 @@ class Jacobian:
             matrix = square_matrix("The result of jac", self._given(self._function.time(t), y.copy()), self._size)
         else:
             matrix = self._differenced(t, y, values, sizes) if self._given is None else self._given
-        np.nan_to_num(matrix if isinstance(matrix, np.ndarray) else matrix.data, copy=False, posinf=0, neginf=0)
+        if not is_finite(numbers := matrix if isinstance(matrix, np.ndarray) else matrix.data):
+            np.nan_to_num(numbers, copy=False, posinf=0, neginf=0)
+        if self._size <= DENSE_SIZE:
+            return dense(matrix)
         is_empty = isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) < _SPARSE * matrix.size
-        return scipy.sparse.csr_array(matrix) if is_empty and self._size > _SMALLEST_SPARSE else matrix
+        return scipy.sparse.csr_array(matrix) if is_empty else matrix
 
     def distrust(self) -> None:
         """Take differences in place of what was given."""
@@ -62,10 +65,7 @@ class Jacobian:
         steps = (y + nudges(y, np.where(sizes, sizes, _NO_SCALE * (sizes.max() or 1)))) - y
         groups = self._groups if self._pattern else np.arange(self._size)
         nudged = y + steps * (groups == np.arange(groups.max() + 1)[:, None])
-        function = self._function
-        changes = (
-            function(t, nudged.T).T if function.is_vectorised else [function(t, each) for each in nudged]
-        ) - values
+        changes = self._function.rows(np.full(len(nudged), t), nudged) - values
         if not self._pattern:
             return np.ascontiguousarray(changes.T / steps)
         rows, columns, _ = self._pattern

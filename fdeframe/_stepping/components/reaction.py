@@ -1,12 +1,13 @@
 """The user's function as a reaction."""
 
+import functools
 import math
 
 import numpy as np
 
 from ..._space.joint.components import FEW, ComponentSystem
 from ..._space.systems.factorisation import Singular
-from ..._support.arrays import Array, Matrix, dense
+from ..._support.arrays import Array, Matrix, dense, is_finite
 from ..failure import StepFailure
 from ..reactions.growth import PAST_THE_POLE
 from ..reactions.modes import fastest_swing, grows_too_fast
@@ -27,15 +28,14 @@ class FunctionReaction(Reaction):
         self, function: Function, jacobian: Jacobian, system: ComponentSystem, order: float, noise: float
     ) -> None:
         self._function, self._jacobian, self._system, self._order, self.noise = function, jacobian, system, order, noise
-        self._masses = abs(system.mass) @ np.ones(system.size)
-        self._direction = np.random.default_rng(0).uniform(0.5, 1, system.size) * (-1) ** (np.arange(system.size) // 2)
+        self._masses = system.masses
         self._peak, self._held_back = np.zeros(()), np.zeros(system.size)
         self._examined: tuple[Matrix, bytes, float] = (None, b"", 0.0)
 
     def __call__(self, times: Array, base: Array, u: Array) -> Array:
         self._held_back = np.zeros(len(base))
-        values = np.array([self._function(t, y) for t, y in zip(times.tolist(), u, strict=True)])
-        for row in np.flatnonzero(np.isnan(values).any(axis=1)):
+        values = self._function.rows(times, u)
+        for row in () if is_finite(values) else np.flatnonzero(np.isnan(values).any(axis=1)):
             values[row] = self._held(times[row], u[row], values[row])
         return values
 
@@ -65,10 +65,11 @@ class FunctionReaction(Reaction):
 
     def has_moved(self, held: Matrix, trial: Trial, weights: Array) -> bool:
         row = len(trial.times) // 2
-        nudge = _NUDGE * self._system.sizes(trial.u) * self._direction
+        nudge = _NUDGE * self._system.sizes(trial.u) * _direction(self._system.size)
         change = self._function(trial.times[row], trial.u[row] + nudge) - trial.values[row]
-        slack = abs(held) @ np.abs(nudge) + self._masses * self._system.spread(weights[:, 0]) * np.abs(nudge)
-        return bool((np.abs(change - held @ nudge) > _DRIFT * slack).any())
+        surprise, sizes = np.abs(change - held @ nudge), np.abs(nudge)
+        slack = self._masses * self._system.spread(weights[:, 0]) * sizes
+        return bool((surprise > _DRIFT * (slack + abs(held) @ sizes)).any())
 
     def examine(self, trial: Trial, held: Matrix, weights: Array, time: float) -> float:
         self._peak = np.maximum(self._peak, self._system.sizes(trial.u))
@@ -99,11 +100,18 @@ class FunctionReaction(Reaction):
         Waves show where two entries across the diagonal differ in sign, or in size if most do, as with a velocity.
         """
         stored = np.where(self._masses, self._masses * self._system.spread(weights[:, 0]), np.inf)
-        ones, products = np.ones(len(stored)), jacobian * jacobian.T
+        ones, across = np.ones(len(stored)), jacobian.T.copy()
         growth = np.maximum(jacobian @ ones, 0) * np.isfinite(stored)
         if (growth > stored).any():
             response = self._system.pencil(jacobian)(*weights.ravel())(growth)
             if growth @ response < PAST_THE_POLE * growth.sum():
                 return None
-        opposed = ((abs(products) - products) / 2) ** 0.5 @ ones
-        return float(max((opposed / stored).max(), np.median(abs(jacobian - jacobian.T) @ ones / (2 * stored))))
+        opposed = (abs(products := jacobian * across) - products) ** 0.5 @ ones / math.sqrt(2)
+        uneven = np.sort(abs(jacobian - across) @ ones / (2 * stored))
+        return float(max((opposed / stored).max(), uneven[len(uneven) // 2]))
+
+
+@functools.lru_cache(1)
+def _direction(size: int) -> Array:
+    """One that no structure of a Jacobian is likely to miss."""
+    return np.asarray(np.random.default_rng(0).uniform(0.5, 1, size) * (-1) ** (np.arange(size) // 2))

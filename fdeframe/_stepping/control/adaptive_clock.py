@@ -24,6 +24,7 @@ from .stalls import StallWatch
 _GROWTH_MARGIN = 2  # by which a longer step must be expected to meet its limit, since a rejection wastes it
 _MOST_HALVINGS = 10  # after one rejection
 _FIRST_FAILURE = 2  # more of them where the first step fails, since its length was a guess
+_FIRST_POWER = 1.5  # of a first step's length, in its error over its limit: 1 for rough data, and up to 2 for smooth
 _ROUNDING = 1e-9  # of a share that is meant as a power of two
 _PROGRESS_TICKS = 1000
 
@@ -108,8 +109,7 @@ class AdaptiveClock:
         limit = self._limit(step, measured.error)
         if not measured.error < limit:
             self._watch.rejected(step, measured.by_node)
-            # The error of a stretch's first step need not fall with its length at all. It is the limit that rises.
-            power = self._local_error.order if step.start else 1
+            power = self._local_error.order if step.start else _FIRST_POWER
             is_finite = measured.error < math.inf
             self._shrink(step, math.log2(measured.error / limit) / power if is_finite else _MOST_HALVINGS)
             return False
@@ -123,7 +123,7 @@ class AdaptiveClock:
         return True
 
     def _misses_a_peak(self, step: Step, scales: Array) -> bool:
-        missed = self._implicit.missed
+        missed = self._implicit.missed()
         if not np.count_nonzero(missed):
             return False
         return bool(np.any(missed > scales * self._errors.of_a_missed_peak(step, self._outputs.wait(step))))

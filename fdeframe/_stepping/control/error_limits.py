@@ -23,7 +23,7 @@ _ROUNDING = 1e-13  # of u: below this, the coefficient is noise
 _FIRST_STEP = 0.25  # times the root of the tolerance that the order gives, and the time to the next output
 _LONGEST_FIRST_STEP = 1 / 16  # of that time, so that what is left of a rough start is damped before the output
 _DAMPING = 0.05  # what one step leaves of the stiff modes of a rough start, at most
-_OUTRUN = 2  # radians of a wave in one step, from which the step begins to damp it
+_OUTRUN = 0.55  # of the tableau's pole: the radians of a wave in one step from which the step damps it by 1% at most
 _WAVY = 1.05  # an order from which modes swing for long enough to matter
 _BOLDNESS = 8  # times the same root: the growth in one step, as a power of e, that is followed to the tolerance
 
@@ -36,7 +36,7 @@ class ErrorLimits:
         self._with_symbols = [terms for terms in every if terms.symbol]
         self._forgetting = max(1 - max((highest_order(terms) for terms in every if not terms.symbol), default=0), 0)
         self._waves = [LastingWaves(terms, mixture.t_end, tolerance) for terms in every if highest_order(terms) > _WAVY]
-        self.has_waves = bool(self._waves)
+        self.has_waves, self._outrun = bool(self._waves), _OUTRUN * tableau.pole
         self._has_drifting_order = any("t" in order.variables for model in mixture for order in model.orders)
         self._carried = [(model.terms, advection(model)[1]) for model in mixture if model.has_advection]
         self._ordinary = _ORDINARY * tolerance ** min(tableau.degree / tableau.order, 1)
@@ -90,7 +90,7 @@ class ErrorLimits:
         """Above 1, the step is too long for some wave: of a reaction, of the equation, or that a velocity carries."""
         for waves in self._waves:
             turning = min(turning, waves.turning(step.start * step.stretch.length + wait))
-        most = step.length / (_OUTRUN * turning)
+        most = step.length / (self._outrun * turning)
         for terms, rate in self._carried:
             storage, diffusion = operator_sizes(terms, step.length)
             most = max(most, rate * diffusion / storage)

@@ -3,9 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
-import numpy as np
-
-from ..._support.arrays import Array
+from ..._support.arrays import Array, is_finite
 from ..._support.progress import report
 from ..failure import MORE_STEPS, StepFailure
 from ..run import ChosenRun
@@ -31,7 +29,7 @@ class GivenClock:
                 report(done := done + 1, total)
 
     def accepts(self, step: Step, state: Array, increment: Array) -> bool:
-        if not np.isfinite(increment).all():
+        if not is_finite(increment):
             raise StepFailure(step.time, "the solution stopped being finite", remedy=MORE_STEPS)
         return True
 

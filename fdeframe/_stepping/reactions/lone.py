@@ -19,7 +19,7 @@ class LoneReaction(Reaction):
     def __init__(self, model: Model, position: Mapping[str, Array], growth: Growth) -> None:
         self._own, self._growth, self.is_zero = OwnReaction(model, position), growth, model.reaction.is_zero
         self._constant = constant_slopes(model)
-        self.is_linear = self._constant is not None
+        self.is_linear, self.may_have_poles = self._constant is not None, self._own.may_be_sharp
 
     def __call__(self, times: Array, base: Array, u: Array) -> Array:
         return self._own(times, base, u, {})
@@ -45,4 +45,4 @@ class LoneReaction(Reaction):
     def _slopes(self, trial: Trial) -> Array:
         if self._constant:
             return np.full(trial.u.shape, self._constant["u"])
-        return slope_of(lambda u: self(trial.times, trial.base, u), trial.u, trial.values)
+        return slope_of(lambda u: self(trial.times, trial.base, u), trial.u, trial.values, self._own.room(trial.u))

@@ -34,7 +34,7 @@ class MutualReaction(Reaction):
         self._one_at_a_time = np.eye(len(mixture)).reshape(len(mixture), 1, -1, *[1] * len(system.grids))
         rows = [constant_slopes(model) for model in mixture]
         self._constant = np.array([[row.get(name, row["u"]) for name in mixture.names] for row in rows if row])
-        self.is_linear = all(rows)
+        self.is_linear, self.may_have_poles = all(rows), any(own.may_be_sharp for own in self._own)
         self._order = max(highest_order(model.terms) for model in mixture)
         self._diffusivities = np.array(
             [min((sampled(model, each).mean() for each in model.diffusivity), default=0) for model in mixture]
@@ -54,7 +54,11 @@ class MutualReaction(Reaction):
         sizes = self._system.sizes(u)
         if not sizes.all():  # one that is still 0 is sized by where it is heading
             sizes = np.where(sizes, sizes, _NUDGE * times.max() * self._system.sizes(values) + _TINY)
-        steps = (u + _NUDGE * (np.abs(u) + _SMALLEST * sizes) - u).swapaxes(0, 1)
+        nudges = _NUDGE * (np.abs(u) + _SMALLEST * sizes)
+        for number, own in enumerate(self._own):
+            if own.may_be_sharp:
+                nudges[:, number] = np.minimum(nudges[:, number], own.room(u[:, number]))
+        steps = (u + nudges - u).swapaxes(0, 1)
         nudged = u + self._one_at_a_time * steps[:, :, None]
         changes = self(np.tile(times, count), base, nudged.reshape(-1, *base.shape)).reshape(nudged.shape) - values
         slopes = changes / steps[:, :, None]

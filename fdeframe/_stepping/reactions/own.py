@@ -12,6 +12,7 @@ from ..._support.arrays import Array
 from ..terms.held_field import HeldField
 
 _TOWARDS_A_POLE = 0.5  # the share of the way that one sweep may go
+_NUDGE, _LEAST_NUDGE = 0.01, 1e-14  # of the way to a pole, and of its place, so that rounding leaves something
 _CREEP = 1 / 6  # of a peak's width: the longest stride at which u is sure to settle on one that can hold it
 _REACH = 16  # poles and peaks are sought this far beyond the largest u, so that a growing u seldom needs a new search
 
@@ -22,7 +23,7 @@ class OwnReaction:
         self._held = HeldField(model.reaction, model.partners)
         formula = model.reaction.formula
         self.may_shut_off = "u" in model.reaction.variables and (not formula or formula.has_quotient)
-        self._may_be_sharp = "u" in model.reaction.variables and not (formula and formula.is_polynomial_in("u"))
+        self.may_be_sharp = "u" in model.reaction.variables and not (formula and formula.is_polynomial_in("u"))
         self._reach = 0.0
         self._poles: set[float] = set()
         self._peaks: set[Peak] = set()
@@ -35,7 +36,7 @@ class OwnReaction:
         return self._held(base, u, **self._position, **species, t=times.reshape(-1, *[1] * base.ndim))
 
     def short_of_poles(self, old: Array, new: Array, species: Mapping[str, Array]) -> Array:
-        largest = float(np.abs(new).max()) if self._may_be_sharp else 0.0
+        largest = float(np.abs(new).max()) if self.may_be_sharp else 0.0
         if self._reach < largest < math.inf:
             self._reach = _REACH * min(largest, _REACH * float(np.abs(old).max()) or largest)
             self._poles.update(each.u for each in irregularities(self._model, self._reach) if each.is_pole)
@@ -46,6 +47,13 @@ class OwnReaction:
                     crosses & self._stands_out(pole, old, new, species), old + _TOWARDS_A_POLE * (pole - old), new
                 )
         return new
+
+    def room(self, u: Array) -> Array | float:
+        """For a nudge of u that shows the slope there, however near a pole is."""
+        room: Array | float = math.inf
+        for pole in self._poles:
+            room = np.minimum(room, np.maximum(_NUDGE * np.abs(u - pole), _LEAST_NUDGE * abs(pole) + 1e-300))
+        return room
 
     def missed(self, path: Array, storage: float) -> float:
         """What the peaks between the rows of `path` would add to u at most: infinite if one could have stopped u."""

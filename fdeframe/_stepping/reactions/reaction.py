@@ -27,6 +27,7 @@ class Reaction(abc.ABC):
 
     is_zero = False
     is_linear = False  # whether its slope is exact, and the same everywhere and always
+    may_have_poles = False
     feeds_itself = False  # whether some species did when it was last examined
     noise = 1e-11  # of the largest u so far: a residual that stops falling below this is its own rounding
 
@@ -63,8 +64,7 @@ class Reaction(abc.ABC):
 
     def passes_a_stop(self, path: Array, time: float, storage: Array) -> bool:
         """A sink such as u / (K + u) shuts off so near 0 that a step, and any survey, can pass over it unawares."""
-        crosses = (path.min(axis=0) < 0) & (path.max(axis=0) > 0)
-        if not crosses.any():
+        if path.min() >= 0 or not (crosses := (path.min(axis=0) < 0) & (path.max(axis=0) > 0)).any():
             return False
         reach, at_zero = np.ptp(path, axis=0) * crosses, path[-1] * ~crosses
         below, here, above = self(np.full(3, time), path[0], np.array([at_zero - reach, at_zero, at_zero + reach]))
@@ -74,6 +74,8 @@ class Reaction(abc.ABC):
 
 def held_back(reaction: Reaction, iteration: Iteration, base: Array, old: Array, change: Array) -> Array:
     """The next change from `base`, short of any pole between it and the `old` u."""
+    if not reaction.may_have_poles:
+        return change
     new = base + change
     if (held := reaction.short_of_poles(base, old, new)) is new:
         return change

@@ -41,10 +41,9 @@ class Factors:
 
 
 class LinearStages:
-    """`boldness` is the most that the fastest mode may grow in one step, as a power of e."""
+    """`boldness` is the most that the fastest mode may grow in one step, as a power of e, if that is watched."""
 
     turning = math.inf  # the time in which the fastest wave of the reaction turned by a radian, in the last step
-    missed: Array | float = 0.0  # what any peak of the reaction that u passed between two of its stages would add
     feeds_itself = False  # whether some species did in the last step
     is_laboured = False  # whether a longer step would be hard to solve
 
@@ -74,18 +73,23 @@ class LinearStages:
     def increment(self, step: Step, load: Array, state: Array) -> Array:
         remembered = sum(len(history.rates) * len(history.state) for history in self._histories)
         self._budget.spend(len(self._histories) * _STEP_OVERHEAD + _HISTORY_ENTRY * remembered)
-        walls = self._system.walls
-        load[:, walls] -= state[walls]
+        if len(walls := self._system.walls):
+            load[:, walls] -= state[walls]
         return self._solved(step, load, state)
 
     def nonlinear_share(self, length: float) -> float:
         """Of the change in a step of this length, judging by the last: the part that no linear equation makes."""
         return 0.0
 
+    def missed(self) -> Array | float:
+        """What any peak of the reaction that u passed between two stages of the last step would add."""
+        return 0.0
+
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         if step.size not in self._by_size:
-            nothing = Trial(*[np.empty(0)] * 4)
-            self._reaction.examine(nothing, None, self._weights(step.length / self._boldness), step.time)
+            if self._boldness < math.inf:
+                nothing = Trial(*[np.empty(0)] * 4)
+                self._reaction.examine(nothing, None, self._weights(step.length / self._boldness), step.time)
             self._factor(step, None)
         self._budget.spend(self._sweep_work)
         factors = self._by_size[step.size]
@@ -96,7 +100,8 @@ class LinearStages:
         """What an increment leaves of the load, in the system's own matrices."""
         system = self._system
         left = load + system.couple(system.picked(self._own(step) @ increment))
-        left[:, system.walls] -= increment[:, system.walls]
+        if len(system.walls):
+            left[:, system.walls] -= increment[:, system.walls]
         return left
 
     def _factor(self, step: Step, slope: Slope, tangent: Tangent | None = None) -> Factors:
@@ -115,7 +120,8 @@ class LinearStages:
 
     def _own(self, step: Step) -> Array:
         """The storage and the diffusion weights of each block in turn."""
-        return np.concatenate([history.own(step) for history in self._histories])
+        own = [history.own(step) for history in self._histories]
+        return np.concatenate(own) if len(own) > 1 else own[0]
 
     def _operator_sizes(self, duration: float) -> Array:
         """The sizes of the two operators of each block."""

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from ..._bases.runge_kutta import RungeKuttaWeights, checked_tableau
 from ..._space.systems.factorisation import Solve
-from ..._space.systems.whole import Pencil
+from ..._space.systems.whole import Pencil, StackingPencil
 from ..._support.arrays import Array, spread
 from ..._support.polynomials import lagrange
 
@@ -97,18 +97,24 @@ class Tableau:
     def solver(self, weights: Array, pencil: Pencil, couple: Callable[[Array], Array]) -> Solve:
         """Solves for all the stages, given the `weights` of each on the others, for each matrix of the pencil."""
         modal = self._to_modes @ weights @ self._vectors
+        if self._is_diagonal and isinstance(pencil, StackingPencil):
+            solve = pencil.stacked(modal.diagonal(0, 1, 2).T)
+        else:
+            solve = self._in_turn(modal, pencil, couple)
+        return lambda right: self._from_modes.dot(solve(self._to_modes.dot(right))).real.copy()
+
+    def _in_turn(self, modal: Array, pencil: Pencil, couple: Callable[[Array], Array]) -> Solve:
         solves: Sequence[Solve] = [
             _real(pencil(*own.real)) if is_real else pencil(*own)
             for own, is_real in zip(modal.diagonal(0, 1, 2).T, self._is_real, strict=True)
         ]
 
-        def solve(right: Array) -> Array:
-            modes = self._to_modes @ right
+        def solve(modes: Array) -> Array:
             for index in reversed(range(len(modes))):
                 if not self._is_diagonal:
                     modes[index] += couple(modal[:, index, index + 1 :] @ modes[index + 1 :])
                 modes[index] = solves[index](modes[index])
-            return np.ascontiguousarray((self._from_modes @ modes).real)
+            return modes
 
         return solve
 

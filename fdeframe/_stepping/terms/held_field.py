@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._fields.field import Field
-from ..._support.arrays import Array
+from ..._support.arrays import Array, is_finite
 
 _HALVINGS = 60  # find the edge of the values of u that it takes, to rounding
 
@@ -25,8 +25,7 @@ class HeldField:
     def __call__(self, base: Array | float, u: Array, **at: Any) -> Array:
         """It has a value at `base`, or had one nearby."""
         values = self._field.unchecked(u=u, **at)
-        if math.isnan(values.max()):
-            lacks = np.isnan(values)
+        if not is_finite(values) and (lacks := np.isnan(values)).any():
             at |= {name: np.maximum(at[name], 0) for name in self._partners}
             values = np.where(lacks, self._field.unchecked(u=u.clip(*self._edges), **at), values)
             if (lacks := np.isnan(values)).any():
