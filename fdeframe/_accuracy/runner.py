@@ -21,7 +21,7 @@ from .._stepping.budget import Budget
 from .._stepping.dynamics import Dynamics
 from .._stepping.run import Marched
 from .._stepping.species.dynamics import SpeciesDynamics
-from .._support.arrays import Array, along
+from .._support.arrays import Array, along, side_by_side
 from .._support.errors import InputError
 from .finer_meshes import grid_of
 from .plan import Plan
@@ -51,7 +51,7 @@ class Runner:
 
     def dynamics(self, plan: Plan) -> Dynamics:
         mixture = self._in_stages if plan.scheme.has_stages else self.mixture
-        rate = np.stack([self._on_nodes(model.initial_rate, plan.meshes) for model in mixture], -1)
+        rate = side_by_side([self._on_nodes(model.initial_rate, plan.meshes) for model in mixture])
         return SpeciesDynamics(mixture, self._system(mixture, plan.meshes), self.initial(plan.meshes), rate)
 
     def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:
@@ -59,7 +59,7 @@ class Runner:
 
     def _initial(self, meshes: tuple[Mesh, ...]) -> Array:
         """Without the releases."""
-        return np.stack([self._on_nodes(model.initial, meshes) for model in self.mixture], -1)
+        return side_by_side([self._on_nodes(model.initial, meshes) for model in self.mixture])
 
     def _on_nodes(self, values: Field | Array, meshes: tuple[Mesh, ...]) -> Array:
         if not isinstance(values, np.ndarray):

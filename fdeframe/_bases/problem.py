@@ -195,11 +195,16 @@ def common_fields(cls: type) -> tuple[str, ...]:
     return tuple(name for name in DEFAULTS if name not in own_names(cls, Problem))
 
 
+@functools.lru_cache(256)
+def _declared(cls: type) -> tuple[str, ...]:
+    return tuple(name for name in attrs.fields_dict(cls) if name not in common_fields(cls))
+
+
 def fields_of(problem: Problem) -> dict[str, Any]:
     """Every field by name: the subclass's own, and then the common ones."""
     cls: type = type(problem)
     common = {name: getattr(problem, name, DEFAULTS[name]) for name in common_fields(cls)}
-    names = [*attrs.fields_dict(cls), *vars(problem), *vars(cls)]
+    names = [*_declared(cls), *vars(problem), *vars(cls)]
     own = {name: getattr(problem, name, None) for name in names if name[0] != "_" and name not in common}
     return {name: value for name, value in own.items() if not callable(value)} | common
 

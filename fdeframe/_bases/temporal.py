@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._model.time.terms import Terms
-from .._support.arrays import Array
+from .._support.arrays import Array, is_finite
 from .._support.errors import InputError
 from .spatial import SpatialOperator
 
@@ -117,7 +117,7 @@ def cumulative_weights(scheme: ConvolutionWeights, gamma: float, count: int, ste
     if gamma > 1:  # the derivative of the first difference
         difference = np.trim_zeros(checked_weights(scheme, scheme.weights(1, count), count), "b")
         return np.convolve(cumulative_weights(scheme, gamma - 1, count, step), difference / step)[:count]
-    sums = np.cumsum(checked_weights(scheme, scheme.weights(gamma, count), count))
+    sums = checked_weights(scheme, scheme.weights(gamma, count), count).cumsum()
     if gamma == 1:  # a finite difference sums to 0, and what rounding leaves of that would act as a source
         sums[np.abs(sums) < 1e-15 * abs(sums[0])] = 0
     return np.asarray(sums / step**gamma)
@@ -125,7 +125,7 @@ def cumulative_weights(scheme: ConvolutionWeights, gamma: float, count: int, ste
 
 def checked_weights(scheme: TemporalWeights, given: Array, count: int) -> Array:
     weights = np.asarray(given, dtype=float)
-    if weights.shape != (count,) or not np.isfinite(weights).all():
+    if weights.shape != (count,) or not is_finite(weights):
         found = "some that are not finite" if weights.shape == (count,) else f"shape {weights.shape}"
         raise InputError(f"{type(scheme).__name__} must return {count} finite weights here, not {found}.")
     return weights

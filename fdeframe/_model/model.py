@@ -63,7 +63,7 @@ class Model:
         """Those of L."""
         return list(dict.fromkeys([*self.diffusivity, *self.velocity, *self.drift, self.decay]))
 
-    @property
+    @functools.cached_property
     def orders(self) -> list[Field]:
         """Those that vary."""
         return [each.order for each in variable_orders(self.terms)]

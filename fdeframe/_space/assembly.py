@@ -130,7 +130,9 @@ def _leak(model: Model, axis: Axis) -> float:
 
 
 def _row_width(axis: Axis) -> float:
-    return max(int((axis.stiffness != 0).sum()) / int(axis.stiffness.shape[0] - 2), 1)
+    stiffness = axis.stiffness
+    count = np.count_nonzero(stiffness) if isinstance(stiffness, np.ndarray) else stiffness.count_nonzero()
+    return max(int(count) / int(stiffness.shape[0] - 2), 1)
 
 
 def _fill(axes: Sequence[Axis], is_spectral: bool) -> float:

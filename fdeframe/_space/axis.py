@@ -4,17 +4,18 @@ The state along an axis is (low wall's datum, unknowns, high wall's datum). Carr
 the state lets one history serve both them and the unknowns.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
+from scipy.linalg import lapack
 
 from .._bases.spatial import Discretisation, FluxForm, Line
 from .._model.boundary import WallKind
 from .._registry.scheme import Scheme
 from .._support.arrays import Array, Entries, Matrix, assemble, entries, joined, scaled_rows
 from .._support.errors import InputError, SolveError
+from .._support.lazy import Once
 from .equations import Equations
 from .faces import Faces, join_faces
 from .grid import Grid
@@ -46,14 +47,14 @@ def close_axis(mesh: Mesh, scheme: Scheme, along: Coefficients) -> Axis:
         kinds[0], kinds[-1] = sides[0].kind, sides[1].kind
     lines = [along.line(nodes, (kinds[i], kinds[i + 1])) for i, nodes in enumerate(pieces)]
     parts = [_discretise(scheme, line, wraps) for line in lines]
-    forms = functools.cache(lambda: [scheme.space.flux_form(line.nodes, line.curvature) for line in lines])
+    forms = Once(lambda: [scheme.space.flux_form(line.nodes, line.curvature) for line in lines])
     if along.has_drift:
         parts = [_with_drift(part, form, along.drift(form.faces)) for part, form in zip(parts, forms(), strict=True)]
     equations = Equations(pieces, parts, mesh.jumps, along)
     cuts = np.array(mesh.edges[1:-1]) if len(pieces) > 1 else lines[0].breaks
     width = int(min(scheme.space.order + 2, max(mesh.cells) + 1))
     grid = Grid(equations.nodes, cuts, width, lines[0].curvature, _volumes(parts, equations.starts))
-    faces = functools.cache(lambda: join_faces(forms(), parts, equations.starts))
+    faces = Once(lambda: join_faces(forms(), parts, equations.starts))
     return _reduced(equations, grid, faces, scheme.has_flux_form)
 
 
@@ -111,7 +112,7 @@ def _reduced(equations: Equations, grid: Grid, faces: Callable[[], Faces], has_f
         rows, columns, values = matrix.where(~is_fixed[matrix.rows])
         return assemble(kept[rows], columns, values, (from_kept.shape[1], width))
 
-    @functools.cache
+    @Once
     def restrict() -> Matrix:
         parts = [Entries(slot, np.arange(nodes), 1 / np.bincount(slot)[slot])]
         for row, wall, inflow in zip(*walls, strict=True):
@@ -141,13 +142,17 @@ def _elimination(stiffness: Entries, is_fixed: Array, kept: Array) -> Matrix:
     (used,) = (is_fixed + np.bincount(columns, minlength=len(is_fixed))).nonzero()
     constraints = np.zeros((len(fixed), len(used)))
     np.add.at(constraints, (fixed.searchsorted(rows), used.searchsorted(columns)), values)
-    try:
-        solved = entries(np.linalg.solve(constraints[:, is_fixed[used]], -constraints[:, ~is_fixed[used]]))
-    except np.linalg.LinAlgError:
-        raise SolveError("The boundary rows are singular on this grid. Change the cells or the condition.") from None
+    solved = entries(_solved(constraints[:, is_fixed[used]], -constraints[:, ~is_fixed[used]]))
     others = kept[used[~is_fixed[used]]]
     parts = [
         Entries(free, kept[free], np.ones(len(free))),
         Entries(fixed[solved.rows], others[solved.columns], solved.values),
     ]
     return assemble(*joined(parts), (len(is_fixed), len(free)))
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    *_, solution, status = lapack.dgesv(matrix, right) if right.size else (right, 0)
+    if status:
+        raise SolveError("The boundary rows are singular on this grid. Change the cells or the condition.")
+    return np.asarray(solution)

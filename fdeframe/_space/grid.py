@@ -73,7 +73,8 @@ class Grid:
 
 def coordinates(axes: Iterable[str], grids: Iterable[Grid]) -> dict[str, Array]:
     """The nodes of each axis, shaped to broadcast against each other."""
-    return dict(zip(axes, np.ix_(*(grid.nodes for grid in grids)), strict=True))
+    nodes = dict(zip(axes, (grid.nodes for grid in grids), strict=True))
+    return {axis: nodes[axis].reshape([-1 if each == axis else 1 for each in nodes]) for axis in nodes}
 
 
 def integral(grids: Iterable[Grid], u: Array) -> Array:

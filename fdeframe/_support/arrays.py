@@ -56,18 +56,18 @@ def entries(matrix: Matrix) -> Entries:
         every = joined([(rows, rows + offset, matrix[offset]) for offset, rows in places.items()])
         return every.where(every.values != 0)
     if isinstance(matrix, np.ndarray):
-        rows, columns = np.nonzero(matrix)
+        rows, columns = matrix.nonzero()
         return Entries(rows, columns, matrix[rows, columns])
     listed = matrix.tocoo()
     return Entries(listed.row.astype(np.intp), listed.col.astype(np.intp), listed.data).where(listed.data != 0)
 
 
 def joined(parts: Sequence[tuple[Array, Array, Array]]) -> Entries:
-    return Entries(*map(np.concatenate, zip(*parts, strict=True)))
+    return Entries(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))))
 
 
 def dense(matrix: Matrix) -> Array:
-    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
 def scaled_rows(factors: Array, matrix: Matrix) -> Matrix:
@@ -93,6 +93,11 @@ def largest(values: Array) -> Array:
 
 def is_finite(values: Array) -> bool:
     return math.isfinite(np.vdot(values, values)) or bool(np.isfinite(values).all())  # the squares can overflow
+
+
+def side_by_side(arrays: Sequence[Array]) -> Array:
+    """Along a new last axis."""
+    return np.concatenate([each[..., None] for each in arrays], axis=-1)
 
 
 def spread(values: Array, most: int) -> Array:

@@ -12,8 +12,12 @@ from collections.abc import Iterator
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 import threadpoolctl
 
-_controller = functools.cache(threadpoolctl.ThreadpoolController)
 _lock = threading.Lock()
+
+
+@functools.cache
+def _libraries() -> list[threadpoolctl.LibController]:
+    return list(threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextlib.contextmanager
@@ -22,13 +26,13 @@ def one_thread() -> Iterator[None]:
 
     So each caller limits the libraries that it finds unlimited, and puts back just those.
     """
-    limit = contextlib.ExitStack()
     with _lock:
-        blas = _controller().select(user_api="blas")
-        if paths := [each.filepath for each in blas.lib_controllers if each.num_threads != 1]:
-            limit.enter_context(blas.select(filepath=paths).limit(limits=1))
+        limited = [(library, count) for library in _libraries() if (count := library.num_threads) not in (1, None)]
+        for library, _ in limited:
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _lock:
-            limit.close()
+            for library, count in limited:
+                library.set_num_threads(count)

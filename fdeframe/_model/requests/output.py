@@ -32,13 +32,15 @@ def read_probes(mixture: Mixture, given: Mapping[str, Any]) -> dict[str, Array]:
     model = mixture[0]
     listed = {axis: given[axis] if is_list(given[axis]) else [given[axis]] for axis in SIDES if axis in given}
     check_names("axis of a probe", listed, model.axes)
+    if not listed:
+        return {}
     counts = {len(each) for each in listed.values()}
-    if counts and not (min(counts) > 0 and max(counts) <= MOST_PROBES and len(counts - {1}) <= 1):
+    if not (min(counts) > 0 and max(counts) <= MOST_PROBES and len(counts - {1}) <= 1):
         lengths = " and ".join(f"{axis} lists {len(each)}" for axis, each in listed.items())
         raise InputError(f"Probes need from 1 to {MOST_PROBES} places, with a coordinate for each, but {lengths}.")
     places = {axis: [_inside(model, axis, axis, at) for at in each] for axis, each in listed.items()}
-    whole = [places.get(axis) or [sum(ends) / 2] for axis, ends in model.domain.items()] if places else []
-    return dict(zip(model.axes, map(np.array, np.broadcast_arrays(*whole)), strict=False))
+    whole = [places.get(axis) or [sum(ends) / 2] for axis, ends in model.domain.items()]
+    return dict(zip(model.axes, map(np.array, np.broadcast_arrays(*whole)), strict=True))
 
 
 def read_stop(mixture: Mixture, given: object) -> Stop:

@@ -137,4 +137,4 @@ def _times(given: Any, t_end: float) -> Array:
     times = sorted(number("times", t, 0) for t in (given if is_list(given) else [given]))
     if times[-1] > t_end * (1 + 1e-12):
         raise InputError(f"times has {times[-1]:.12g}, which is after t_end = {t_end:.12g}. Raise t_end.")
-    return np.unique(np.minimum(times, t_end))
+    return np.array(sorted({min(t, t_end) for t in times}))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from ..._support.arrays import Array, Entries, joined
+from ..._support.arrays import Array, Entries, joined, largest
 from ..._support.errors import SolveError
 from ..._support.memory import OutOfMemory
 
@@ -56,7 +56,7 @@ def fill_of(pattern: Entries, size: int) -> float:
 
 
 def _checked(solve: Solve, row_sums: Array) -> Solve:
-    if not np.abs(solve(row_sums) - 1).max() < _WORST_ERROR:
+    if not largest(solve(row_sums) - 1) < _WORST_ERROR:
         raise singular()
     return solve
 
@@ -72,11 +72,11 @@ def singular() -> Singular:
     )
 
 
-def row_scales(largest: Array) -> Array:
+def row_scales(sizes: Array) -> Array:
     # Wall rows and interior rows differ by many decades in SI units, which would mislead the pivoting.
-    if not 0 < largest.min() <= largest.max() < np.inf:
+    if not 0 < sizes[sizes.argmin()] <= sizes[sizes.argmax()] < np.inf:
         raise singular()
-    return 1 / largest
+    return 1 / sizes
 
 
 def band_routines(values: Array) -> tuple[Any, Any, Any]:
@@ -98,9 +98,9 @@ def _dense(matrix: Array) -> Solve:
 
 def _sparse(matrix: Entries, size: int) -> Solve:
     rows, columns, values = matrix
-    largest = np.zeros(size)
-    np.maximum.at(largest, rows, np.abs(values))
-    scales = row_scales(largest)
+    sizes = np.zeros(size)
+    np.maximum.at(sizes, rows, np.abs(values))
+    scales = row_scales(sizes)
     values = values * scales[rows]
     if _is_band(matrix, size):
         return _banded(rows, columns, values, scales)

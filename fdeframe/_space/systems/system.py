@@ -44,7 +44,7 @@ class System(Whole):
         matrices = (self.mass, self.stiffness, self.wall_rows)
         if isinstance(self.stiffness, np.ndarray) or 6 * self.stiffness.nnz > self.size**2:
             self.mass, self.stiffness, self.wall_rows = map(dense, matrices)
-            self._products = (self.stiffness.dot, np.hstack([-self.mass, self.stiffness]).dot)
+            self._products = (self.stiffness.dot, np.concatenate([-self.mass, self.stiffness], axis=1).dot)
         else:
             self.mass, self.stiffness, self.wall_rows = map(scipy.sparse.csr_array, matrices)
             both = scipy.sparse.hstack([-self.mass, self.stiffness], format="csr")
@@ -82,7 +82,7 @@ class System(Whole):
         convert: Callable[[Matrix], Matrix] = dense if is_dense else entries
         fixed, matrices = convert(rest), [*self.matrices, *map(convert, others)]
 
-        stack = np.reshape([*matrices, fixed], (-1, self.size**2)) if is_dense else np.empty(0)
+        stack = np.array([*matrices, fixed]).reshape(-1, self.size**2) if is_dense else np.empty(0)
 
         def factor(*weights: complex) -> Solve:
             signed = np.array([weights[0], *(-weight for weight in weights[1:]), 1])
@@ -160,4 +160,4 @@ def _frame_entries(shape: tuple[int, ...], remembered: Sequence[Side]) -> tuple[
     places = [(side.number, side.end) for side in remembered]
     for index, end in itertools.product(range(len(shape)), (0, -1)):
         (is_flux if (index, end) in places else is_datum)[face(index, end)] = True
-    return np.flatnonzero(is_datum), np.flatnonzero(is_flux & ~is_datum)
+    return is_datum.ravel().nonzero()[0], (is_flux & ~is_datum).ravel().nonzero()[0]

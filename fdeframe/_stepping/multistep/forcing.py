@@ -48,7 +48,7 @@ class LevelForcing:
     def _block(self, first: int, last: int) -> Array:
         """A row for each of steps first + 1 to last."""
         weights = self._timeline.initial_load[first:last]
-        loads = np.outer(weights, self._initial_load) if weights.any() else np.zeros((last - first, self._system.size))
+        loads = weights[:, None] * self._initial_load if weights.any() else np.zeros((last - first, self._system.size))
         if self._source:
             loads += self._source(first, last)
         if self._walls:

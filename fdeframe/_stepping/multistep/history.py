@@ -34,7 +34,7 @@ def make_history(timeline: Timeline, start: Array) -> History[int]:
 def _weighted(weights: Array, increments: Array) -> Array:
     """``weights @ increments``. A first derivative's kernel is short, and its zeros are skipped."""
     if increments.size <= _SMALL_PRODUCT:
-        return np.dot(weights, increments)  # type: ignore[no-any-return]
+        return weights.dot(increments)  # type: ignore[no-any-return]
     total = np.empty((len(weights), increments.shape[1]))
     for row, out in zip(weights, total, strict=True):
         first = np.flatnonzero(row).min(initial=len(row) - 1)

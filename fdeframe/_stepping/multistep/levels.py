@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._registry.scheme import Scheme
-from ..._support.arrays import Array, Matrix, along, assemble
+from ..._support.arrays import Array, Matrix, along, assemble, is_finite
 from ..._support.errors import SolveError
 from ..._support.polynomials import lagrange, nearest_stencil
 from ..._support.progress import report
@@ -26,7 +26,7 @@ class LevelClock:
 
     def accepts(self, n: int, state: Array, increment: Array) -> bool:
         if n == self._next_look:
-            if not np.isfinite(state + increment).all():
+            if not is_finite(state + increment):
                 raise SolveError(
                     f"The solution stopped being finite between t = {self._mesh[self._looked]:.6g} and "
                     f"t = {self._mesh[n]:.6g}. Either it blows up, or the scheme is unstable here: "
@@ -70,9 +70,9 @@ class LevelOutputs:
 
 def _output_rule(scheme: Scheme, known: Array, first: int, times: Array) -> tuple[Array, Matrix | None]:
     """The levels that the output times need, and the weights on them unless each time is a level."""
-    nearest = np.searchsorted((known[:-1] + known[1:]) / 2, times)
+    nearest = ((known[:-1] + known[1:]) / 2).searchsorted(times)
     on_level = np.abs(known[nearest] - times) <= _ON_A_LEVEL * times
-    if on_level.all() and np.diff(nearest).all():
+    if on_level.all() and (nearest[1:] > nearest[:-1]).all():
         return nearest, None
     unsettled = min(scheme.time_order, len(known) - 2) if scheme.is_corrected else 0  # the first such levels are not u
     usable = max(unsettled, first)

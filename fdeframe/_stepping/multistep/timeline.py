@@ -82,7 +82,7 @@ class UniformTimeline(Timeline):
         self.sizes = np.array(operator_sizes(terms, run.horizon))
         if scheme.is_corrected:
             self.initial_share = np.concatenate([[0], 1 + self.correction(1), [1]])
-        self.initial_load = np.convolve(caputo, np.diff(self.initial_share, prepend=0))[1:count]
+        self.initial_load = np.convolve(caputo, np.convolve(self.initial_share, [1, -1])[:-1])[1:count]
         if above_one := tuple((a, r) for a, r in terms.caputo if r > 1):  # these do not act on t * rate either
             self.rate_load = step * summed(above_one).cumsum()
         self._reversed: Array | None = None
