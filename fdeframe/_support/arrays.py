@@ -9,6 +9,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from .threads import product
+
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array: both have @, .T and indexing
 _Parameters = ParamSpec("_Parameters")
@@ -115,14 +117,15 @@ def along(matrix: Matrix, array: Array, axis: int) -> Array:
     if array.ndim == 1:
         return matrix @ array  # type: ignore[no-any-return]
     if array.ndim == 2 and axis == -1 and isinstance(matrix, np.ndarray):
-        return array.dot(matrix.T)  # type: ignore[no-any-return]
+        return product(array, matrix.T)
     before, after = array.shape[:axis], array.shape[axis:][1:]
     stack = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
     if math.prod(after) == 1:
-        product = stack[:, :, 0] @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ stack[:, :, 0].T).T
+        rows = stack[:, :, 0]
+        result = product(rows, matrix.T) if isinstance(matrix, np.ndarray) else (matrix @ rows.T).T
     elif isinstance(matrix, np.ndarray):
-        product = matrix @ stack
+        result = product(matrix, stack)
     else:
         columns = matrix @ stack.transpose(1, 0, 2).reshape(stack.shape[1], -1)
-        product = columns.reshape(matrix.shape[0], len(stack), stack.shape[2]).transpose(1, 0, 2)
-    return np.asarray(product).reshape(*before, matrix.shape[0], *after)
+        result = columns.reshape(matrix.shape[0], len(stack), stack.shape[2]).transpose(1, 0, 2)
+    return np.asarray(result).reshape(*before, matrix.shape[0], *after)

@@ -1,23 +1,28 @@
-"""Holds the BLAS to one thread during a solve.
+"""Holds the BLAS to one thread during a solve, and shares out only the products that are large.
 
-A step is many small products. Waking a second thread costs more than it saves on each, and NumPy's and
-SciPy's thread pools compete for the cores. Independent runs use the cores better: see `sweep`.
+Most steps are many small products, and waking a second thread costs more than it saves on each. The BLAS's threads also
+spin as they wait, which halves the speed on a busy machine. Independent runs use the cores better: see `sweep`.
 """
 
+import concurrent.futures
 import contextlib
+import contextvars
 import functools
+import itertools
 import threading
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 import threadpoolctl
+from numpy.typing import NDArray
+
+_LEAST_SHARE = 5e5  # nanoseconds of work that are worth a thread
+_A_NANOSECOND = 25  # multiplications, or one entry that is read or written
 
 _lock = threading.Lock()
-
-
-@functools.cache
-def _libraries() -> list[threadpoolctl.LibController]:
-    return list(threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers)
+_withheld = contextvars.ContextVar("withheld", default=1)  # the threads that the innermost `one_thread` found
 
 
 @contextlib.contextmanager
@@ -26,13 +31,50 @@ def one_thread() -> Iterator[None]:
 
     So each caller limits the libraries that it finds unlimited, and puts back just those.
     """
+    limit = contextlib.ExitStack()
     with _lock:
-        limited = [(library, count) for library in _libraries() if (count := library.num_threads) not in (1, None)]
-        for library, _ in limited:
-            library.set_num_threads(1)
+        blas = _blas()
+        counts = {each.filepath: count for each in blas.lib_controllers if (count := each.num_threads) not in (1, None)}
+        if counts:
+            unlimited = blas if len(counts) == len(blas) else blas.select(filepath=list(counts))
+            limit.enter_context(unlimited.limit(limits=1))
+    token = _withheld.set(max(counts.values(), default=1))
     try:
         yield
     finally:
+        _withheld.reset(token)
         with _lock:
-            for library, count in limited:
-                library.set_num_threads(count)
+            limit.close()
+
+
+@functools.cache
+def _blas() -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
+def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    """Of a matrix and another, or a stack of them. It takes no more threads than the BLAS was allowed."""
+    rows, inner = left.shape
+    work = left.size + right.size * (1 + rows / (inner or 1) + rows / _A_NANOSECOND)
+    if work >= 2 * _LEAST_SHARE and _withheld.get() > 1:
+        return _shared_out(left, right, min(_withheld.get(), int(work / _LEAST_SHARE)))
+    return left.dot(right) if right.ndim == 2 else left @ right  # type: ignore[no-any-return]
+
+
+def _shared_out(left: NDArray[Any], right: NDArray[Any], count: int) -> NDArray[Any]:
+    out = np.empty((*right.shape[:-2], len(left), right.shape[-1]), np.result_type(left, right))
+    axis = out.shape.index(max(out.shape))
+
+    def compute(start: int, stop: int) -> None:
+        part = (*[slice(None)] * axis, slice(start, stop))
+        factors = (left[start:stop], right) if axis == out.ndim - 2 else (left, right[part])
+        with np.errstate(all="ignore"):
+            np.matmul(*factors, out=out[part])
+
+    own, *shares = itertools.pairwise(out.shape[axis] * number // count for number in range(count + 1))
+    with concurrent.futures.ThreadPoolExecutor(count) as pool:
+        others = [pool.submit(compute, *share) for share in shares]
+        compute(*own)
+    for other in others:
+        other.result()
+    return out

@@ -50,13 +50,12 @@ def _on(cores, *size):
 
 
 def cores():
-    """A solve runs on one thread, so this is 1 but for noise."""
     for size in ((512, 2), (64, 3)):
         one, two = np.min([[_on(count, *size) for count in (1, 2)] for _ in range(2)], axis=0)
         yield Figure(
             "speed on two cores over one, {}^{} cells".format(*size),
             one / two,
-            ">= 0.95",
+            ">= 1",
             f"{one:.1f} s and {two:.1f} s",
         )
 

@@ -4,11 +4,12 @@ import sys
 import threading
 import warnings
 
+import numpy as np
 import pytest
 import threadpoolctl
 
 import fdeframe
-from fdeframe._support import memory
+from fdeframe._support import memory, threads
 from fdeframe_plugins import Subdiffusion
 from references import SINE, case
 
@@ -133,6 +134,17 @@ def test_the_blas_has_its_threads_back_when_the_first_solve_to_begin_is_the_firs
         first_is_out.set()
         second.result()
         assert counts() == before
+
+
+@pytest.mark.parametrize(("allowed", "pools"), [(1, 0), (3, 1)])
+@pytest.mark.parametrize("shapes", [((3001, 200), (200, 200)), ((4, 5), (5, 500_001)), ((60, 60), (301, 60, 60))])
+def test_a_large_product_is_shared_out_among_no_more_threads_than_the_blas_had(shapes, allowed, pools, monkeypatch):
+    counts, pool = [], concurrent.futures.ThreadPoolExecutor
+    monkeypatch.setattr(concurrent.futures, "ThreadPoolExecutor", lambda count: counts.append(count) or pool(count))
+    left, right = map(np.random.default_rng(0).standard_normal, shapes)
+    with threadpoolctl.threadpool_limits(allowed), threads.one_thread():
+        np.testing.assert_allclose(threads.product(1j * left, right), 1j * (left @ right), atol=1e-12)
+    assert counts == [allowed] * pools
 
 
 @pytest.mark.parametrize("on_dask", [False, True])
