@@ -38,6 +38,13 @@ def test_gradients_and_inflows_are_right_and_survive_saving(terms, tmp_path):
         assert np.isnan(each.inflow("left")[0]) != problem.terms().is_caputo
 
 
+@pytest.mark.parametrize("time", [0.05, 0.27, 0.53])
+def test_an_inflow_with_memory_is_followed_where_u_is_at_rest(time):
+    problem = ModifiedSubdiffusion(alpha=0.5, beta=0.5, B=0, **UNIT, initial="1 - x", boundary={"left": {"value": 1}})
+    solution = fdeframe.solve(problem, tolerance=1e-6, times=[time, 1])
+    assert solution.inflow("left", t=time) == pytest.approx(1 / np.sqrt(np.pi * time), rel=1e-6)
+
+
 def test_in_a_box_they_vary_along_the_side():
     problem = ordinary(domain={"x": (0, 1), "y": (0, 2)}, diffusivity=[0.1, 0.2], initial="sin(pi*x) * sin(pi*y/2)")
     solution, y = fdeframe.solve(problem, tolerance=1e-8, times=[1]), np.array([0.3, 1.1])

@@ -74,7 +74,7 @@ def singular() -> Singular:
 
 def row_scales(sizes: Array) -> Array:
     # Wall rows and interior rows differ by many decades in SI units, which would mislead the pivoting.
-    if not 0 < sizes[sizes.argmin()] <= sizes[sizes.argmax()] < np.inf:
+    if not 0 < sizes.min() <= sizes.max() < np.inf:
         raise singular()
     return 1 / sizes
 

@@ -16,7 +16,7 @@ from .lasting_waves import LastingWaves
 _ORDINARY = 0.3  # times the power of the tolerance at which the global error of smooth steps meets it
 _AT_AN_OUTPUT = 0.2  # the same for a value that is read from the polynomial, where errors do not cancel
 _INFLOW_GAIN = 4  # to the order of the memory in an inflow: how much more of that error the inflow shows
-_INFLOW_REACH = 4  # a polynomial through S stages follows a power of t to (length / 4 t)^S
+_INFLOW_REACH = 3  # a polynomial through S stages follows a power of t to about (length / 3 t)^S
 _LARGEST = 0.01  # however soon it is forgotten: a larger error can put a reaction on another branch for good
 _UNSEEN = 0.1  # of the tolerance, for an error that no estimate shows
 _ROUNDING = 1e-13  # of u: below this, the coefficient is noise
@@ -43,7 +43,7 @@ class ErrorLimits:
         self._at_an_output = _AT_AN_OUTPUT * tolerance ** (tableau.degree / (tableau.stage_order + 1))
         self._at_an_output /= _INFLOW_GAIN ** max(order for model in mixture for _, order in model.terms.diffusion)
         has_flux_memory = any(order for model in mixture for _, order in model.terms.diffusion)
-        self._inflow_reach = _INFLOW_REACH * tolerance ** (1 / tableau.stage_order) if has_flux_memory else math.inf
+        self._inflow_reach = _INFLOW_REACH * tolerance ** (1 / tableau.degree) if has_flux_memory else math.inf
         root = tolerance ** (1 / tableau.order)
         self.first_share = min(_FIRST_STEP * root, _LONGEST_FIRST_STEP)  # of the time to the next output
         self.opening_steps = math.ceil(math.log(self._ordinary, _DAMPING))

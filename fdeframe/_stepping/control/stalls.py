@@ -50,7 +50,7 @@ class StallWatch:
         self._check_pace(step)
 
     def failed(self, step: Step, failure: StepFailure) -> None:
-        self._trouble = failure
+        self._trouble = failure.with_traceback(None)  # whose frames would keep the whole run alive
         self._failures += 1
         if not step.start and step.stop < _INSTANT and self._jumps_within(step.length):
             raise StepFailure(step.time, f"u jumps, and {failure.what}", failure.where, _FOR_A_JUMP)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from ..._model.mixture import Mixture
 from ..._model.time.operators import on_the_rate, operator_sizes
 from ..._space.systems.factorisation import Solve
 from ..._space.systems.whole import Slope
@@ -61,7 +62,8 @@ class LinearStages:
         self._system = system = dynamics.system
         has_waves = any(on_the_rate(model.terms) for model in dynamics.mixture)
         self._is_corrected = tableau.rounding * (_WAVE_STEPS if has_waves else 1) > max(precision, _HARMLESS)
-        self._weights = functools.lru_cache(64)(self._operator_sizes)
+        # Not a method, which would tie this to itself, and keep a finished run's factors until the next collection.
+        self._weights = functools.lru_cache(64)(functools.partial(_operator_sizes, dynamics.mixture))
         self._by_size: dict[int, Factors] = {}
         self._most_kept = int(np.clip(_KEPT_ENTRIES / (tableau.systems * (system.fill + system.size)), 1, _MOST_KEPT))
         transforms = 1 if self._reaction.is_zero else 3  # of each stage, to or from the nodes
@@ -123,6 +125,7 @@ class LinearStages:
         own = [history.own(step) for history in self._histories]
         return np.concatenate(own) if len(own) > 1 else own[0]
 
-    def _operator_sizes(self, duration: float) -> Array:
-        """The sizes of the two operators of each block."""
-        return np.array([operator_sizes(model.terms, duration) for model in self._dynamics.mixture])
+
+def _operator_sizes(mixture: Mixture, duration: float) -> Array:
+    """The sizes of the two operators of each block."""
+    return np.array([operator_sizes(model.terms, duration) for model in mixture])

@@ -12,6 +12,7 @@ from ..._space.systems.factorisation import Solve
 from ..._space.systems.whole import Pencil, StackingPencil
 from ..._support.arrays import Array, spread
 from ..._support.polynomials import lagrange
+from ..._support.threads import product
 
 _AGREEMENT = 1e-7  # for a condition to count as met, by a tableau that may be given in decimals
 _ROUNDING_POWER = 1.5  # of the basis' condition, as measured on the Radau rules
@@ -101,7 +102,7 @@ class Tableau:
             solve = pencil.stacked(modal.diagonal(0, 1, 2).T)
         else:
             solve = self._in_turn(modal, pencil, couple)
-        return lambda right: self._from_modes.dot(solve(self._to_modes.dot(right))).real.copy()
+        return lambda right: product(self._from_modes, solve(product(self._to_modes, right))).real.copy()
 
     def _in_turn(self, modal: Array, pencil: Pencil, couple: Callable[[Array], Array]) -> Solve:
         solves: Sequence[Solve] = [

@@ -1,5 +1,7 @@
 """`solve_ivp`, against published solutions, Mittag-Leffler functions and SciPy."""
 
+import functools
+import gc
 import math
 import tracemalloc
 import warnings
@@ -248,3 +250,69 @@ def test_a_pulse_is_found_where_only_an_inner_function_reads_the_time():
         return [(lambda: 100 * np.exp(-(((t - 0.61) / 2e-3) ** 2)))()]
 
     assert fdeframe.solve_ivp(fun, (0, 1), [1]).y[0, -1] == pytest.approx(1 + 0.2 * np.sqrt(np.pi), abs=2e-6)
+
+
+class Pulses:
+    """Each reads the time, and leaves another argument unread."""
+
+    def method(self, t, y):
+        return [100 * np.exp(-(((t - 0.61) / 2e-3) ** 2))]
+
+    @staticmethod
+    def later(_unused, t, y):
+        return Pulses().method(t, y)
+
+
+@pytest.mark.parametrize("fun", [Pulses().method, functools.partial(Pulses.later, None)])
+def test_and_so_it_is_in_a_method_or_a_partial_function(fun):
+    assert solve_ivp(fun, (0, 1), [1]).y[0, -1] == pytest.approx(1 + 0.2 * np.sqrt(np.pi), abs=2e-6)
+
+
+@pytest.mark.parametrize("layout", ["by species", "shuffled", "all to all"])
+@pytest.mark.parametrize("time", [None, "bdf3"])
+def test_the_unknowns_may_come_in_any_order_and_a_coupling_may_set_in_late(layout, time):
+    """The second species starts at 0, and with it a whole diagonal of the Jacobian."""
+    count, rng = 30, np.random.default_rng(0)
+    line, mode, _ = heat(count)
+    spread = 0.01 * line.toarray() + (layout == "all to all") * (1 / count - np.eye(count))
+    order = rng.permutation(2 * count) if layout == "shuffled" else np.arange(2 * count)
+
+    def fun(t, y):
+        a, b = y[order.argsort()].reshape(2, -1)
+        return np.concatenate([spread @ a - 300 * a * b**2, spread @ b + a])[order]
+
+    start = np.concatenate([mode, 0 * mode])[order]
+    expected = scipy.integrate.solve_ivp(fun, (0, 1), start, "Radau", t_eval=[0.2, 1], rtol=1e-9, atol=1e-11).y
+    assert error(solve_ivp(fun, (0, 1), start, t_eval=[0.2, 1], time=time, tolerance=1e-5), expected) < 1e-5
+
+
+def test_a_vectorised_function_gets_each_stages_own_time():
+    def fun(t, y):
+        assert y.ndim == 2
+        return np.cos(t) * y
+
+    result = solve_ivp(fun, (1, 5), [1, 2], vectorized=True)
+    assert error(result, np.outer([1, 2], np.exp(np.sin(result.t) - np.sin(1)))) < 1e-6
+
+
+def test_the_estimate_sees_the_errors_of_newtons_method_where_the_equation_magnifies_them():
+    def lorenz(t, y):
+        return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
+
+    expected = scipy.integrate.solve_ivp(lorenz, (0, 8), [-8, 8, 27], "DOP853", t_eval=[8], rtol=1e-13, atol=1e-13).y
+    result = solve_ivp(lorenz, (0, 8), [-8, 8, 27], t_eval=[8], tolerance=1e-4)
+    assert (np.abs(result.y / expected - 1) < min(1e-4, 2 * result.error_estimate)).all()
+
+
+def test_a_finished_run_frees_its_memory_without_the_garbage_collector():
+    matrix, mode, _ = heat(5000)
+    solve = functools.partial(solve_ivp, lambda t, y: matrix @ y, (0, 1), mode, 0.5, jac=matrix, t_eval=[1])
+    gc.disable()
+    tracemalloc.start()
+    try:
+        solve()
+        left, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left < 0.1 * peak

@@ -100,6 +100,22 @@ def test_no_step_jumps_over_a_pole(reaction, initial, exact):
     np.testing.assert_allclose(solution(x=0.5), [initial, 0.5, exact], atol=1e-3)
 
 
+@pytest.mark.parametrize(("gap", "rate", "tolerance"), [(1e-8, 10, 1e-2), (1e-6, 7, 1e-3)])
+@pytest.mark.parametrize("is_coupled", [False, True])
+def test_nor_does_one_end_beyond_a_pole_that_is_nearer_than_the_tolerance(gap, rate, tolerance, is_coupled):
+    problem = uniform(reaction=f"{rate} * (1 - u) / ({gap} + 1 - u)")
+    if is_coupled:
+        problem = fdeframe.Coupled(a=problem, b=uniform(reaction="a - b"))
+    solution = fdeframe.solve(problem, tolerance=tolerance, times=[0.05, 1])
+    np.testing.assert_allclose((solution["a"] if is_coupled else solution)(x=0.5), [0.05 * rate, 1], atol=tolerance)
+
+
+def test_after_a_rough_start_the_steps_grow_with_the_time():
+    solution = fdeframe.solve(Subdiffusion(alpha=0.5, **SINE), tolerance=1e-6, times=[1e-6, 1])
+    assert solution(x=0.5, t=1) == pytest.approx(erfcx(np.pi**2), abs=1e-6)
+    assert solution.steps < 2 * np.log2(1e6)
+
+
 def test_a_reaction_with_no_value_above_one_mirrors_one_with_none_below_zero():
     sink = Subdiffusion(alpha=0.6, **UNIT, reaction="-20*u^1.5", boundary=FILLING)
     emptying = {"right": {"derivative": 0}}

@@ -11,6 +11,7 @@ from scipy.linalg import blas
 
 from ...._model.time.terms import Terms
 from ...._support.arrays import Array
+from ...._support.threads import product
 from ..step import Step
 from ..tableau import Tableau
 from .exponentials import Exponentials
@@ -55,7 +56,7 @@ class StageHistory:
     def sums(self, step: Step) -> Array:
         weights = self.weights(step)
         weights.past[:, :, -1] = weights.start @ self._left
-        sums: Array = weights.past.reshape(-1, len(self._store)) @ self._store
+        sums = product(weights.past.reshape(-1, len(self._store)), self._store)
         return sums.reshape(2, -1, len(self.state))
 
     def append(self, step: Step, increment: Array) -> None:
