@@ -34,7 +34,7 @@ def frame_columns(frame: Any, origin: str, wanted: Wanted, choice: Choice) -> di
     texts = {name: _cells(column(name)) for name in choice.columns}
     labels = [{name: cells[row] for name, cells in texts.items()} for row in range(len(table))]
     rows = np.array(choice.taken(origin, labels, "."), dtype=int)
-    columns = {role: _numbers(column(name).iloc[rows], f"{origin}: {role}") for role, name in wanted.items()}
+    columns = {role: _numbers(column(name).iloc[rows], rows, f"{origin}: {role}") for role, name in wanted.items()}
     is_whole = ~np.isnan(list(columns.values())).any(axis=0)
     if not is_whole.any():
         raise InputError(f"{origin} has no row with a number in each of the columns {shown(dict(wanted))}.")
@@ -52,15 +52,23 @@ def _cells(series: Any) -> list[Any]:
     return list(exact.astype(object).where(series.notna(), ""))
 
 
-def _numbers(series: Any, label: str) -> Array:
+def _numbers(series: Any, rows: Array, label: str) -> Array:
     if series.dtype.kind in "mMc":
         raise InputError(
             f"{label} must be plain numbers, and not {series.dtype}. Give times as the time since the start."
         )
     try:
         values = np.asarray(series.to_numpy(dtype=float, na_value=np.nan))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{label} must be numbers: {error}.") from None
-    if np.isinf(values).any():
-        raise InputError(f"{label} must be finite, and is {values[np.isinf(values)][0]} in one row.")
+    except (TypeError, ValueError):
+        cells = zip(rows.tolist(), series.astype(object).where(series.notna(), np.nan), strict=True)
+        values = np.array([_number(cell, row, label) for row, cell in cells])
+    if (is_infinite := np.isinf(values)).any():
+        raise InputError(f"{label} must be finite, and is {values[is_infinite][0]} in row {rows[is_infinite][0]}.")
     return values
+
+
+def _number(cell: Any, row: int, label: str) -> float:
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        raise InputError(f"{label} must be numbers, and is {shown(cell)} in row {row}.") from None

@@ -215,3 +215,10 @@ def test_doubtful_labels_are_pointed_out(tmp_path, changes, message):
     with pytest.warns(fdeframe.FdeWarning) as caught:
         fdeframe.fit(case_in(tmp_path, DECAY, frame, **changes), workers=1)
     assert any(message in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(("cell", "message"), [("n.d.", "is 'n.d.' in row 3"), (np.inf, "is inf in row 3")])
+def test_a_bad_cell_of_a_frame_is_refused_with_its_row(tmp_path, cell, message):
+    data = {"t": TIMES, "u": [1, None, 0.8, cell, 0.6, 0.5, 0.4, 0.3]}
+    with pytest.raises(fdeframe.InputError, match=message):
+        fdeframe.fit(case_in(tmp_path, DECAY), data=data)
