@@ -107,3 +107,9 @@ def test_an_order_just_below_zero_has_no_sign():
     row = Level("a", 8, 8, 1.0, -1e-4, 1.0, -1e-4, 0.1, None)
     study = fdeframe.Convergence(direction="time", against_exact=True, rows=(row,))
     assert "$0.00$" in study.to_latex() and "-0.00" not in study.to_latex() + str(study)
+
+
+def test_a_parameter_that_nothing_uses_is_not_varied():
+    problem = Subdiffusion(alpha=0.5, domain={}, t_end=1, initial=1, decay="k", parameters={"k": 1, "idle": 2})
+    with pytest.raises(fdeframe.InputError, match="nothing outside .fit. uses the parameter idle"):
+        fdeframe.converge(problem, "time", vary={"idle": [1, 2]})

@@ -13,6 +13,7 @@ from ..._solving.setup import set_up
 from ..._support.checks import count, is_list
 from ..._support.errors import InputError, check_names, shown
 from ..problem_case import ProblemCase
+from ..relevance import check_relevance_to_the_problem, refuse_ignored_keys
 from ..subject import LoadedCase, as_case, unpack
 from ..variations import combinations, read_vary
 from .result import Convergence, Level
@@ -84,8 +85,10 @@ def _variants(
         return [({}, subject)]
     case = ProblemCase.of(subject, {}) if isinstance(subject, Problem) else as_case(subject)
     values = read_vary(vary, case)
+    refuse_ignored_keys(list(values))
     variants = [(point, case.replace(point)) for point in combinations(values)]
     for key in values:
+        check_relevance_to_the_problem(key, [each for _, each in variants])
         name = key.rpartition(".")[2]
         if name in variants[0][1].settings and name in {*settings, "tolerance"}:
             raise InputError(f"vary: {key} would have no effect, since the study sets {name} itself.")

@@ -19,11 +19,11 @@ from ..._support.threads import one_thread
 from ..parallel.executors import Outcomes, on_cluster, on_executor, on_processes
 from ..parallel.task import Outcome, Task, failed, plugins_of
 from ..problem_case import ProblemCase
+from ..relevance import check_relevance, refuse_ignored_keys
 from ..subject import LoadedCase, as_case, refuse_own_data, species_names
 from ..variations import combinations, read_vary
 from .checkpoints import Checkpoints
 from .fingerprint import Fingerprints
-from .relevance import check_relevance, refuse_ignored_keys
 from .report import plot_runs, write_csv
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Whether a key that a sweep varies can change its runs at all."""
+"""Whether a key that a study varies can change its runs at all."""
 
 import inspect
 import re
@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._bases.closure import BoundaryClosure
-from ..._bases.coupled import species_of
-from ..._bases.problem import Problem, fields_of
-from ..._bases.spatial import Line
-from ..._model.boundary import WallKind
-from ..._solving.setup import Setup, set_up
-from ..._support.arrays import Array
-from ..._support.errors import InputError, warn
-from ..problem_case import ProblemCase
-from ..subject import LoadedCase
+from .._bases.closure import BoundaryClosure
+from .._bases.coupled import species_of
+from .._bases.problem import Problem, fields_of
+from .._bases.spatial import Line
+from .._model.boundary import WallKind
+from .._solving.setup import Setup, set_up
+from .._support.arrays import Array
+from .._support.errors import InputError, warn
+from .problem_case import ProblemCase
+from .subject import LoadedCase
 
 _FOR_FIXED_STEPS = ("scheme.start", "scheme.history", "grid.grading")
 _TRIAL_CELLS = 16
@@ -26,28 +26,32 @@ _TRIAL_CELLS = 16
 def refuse_ignored_keys(keys: Sequence[str]) -> None:
     for key in keys:
         if str(key).partition(".")[0] == "fit":
-            raise InputError(f"vary: a sweep solves the case and does not fit it, so it would ignore {key}.")
+            raise InputError(f"vary: the study solves the case and does not fit it, so it would ignore {key}.")
         if key in ("output.x", "output.y", "output.z"):
-            raise InputError(f"vary: a sweep keeps u everywhere, and not at probes, so it would ignore {key}.")
+            raise InputError(f"vary: the study takes u everywhere, and not at probes, so it would ignore {key}.")
 
 
 def check_relevance(key: str, cases: Sequence[LoadedCase]) -> None:
     """Equal results along a dimension would pass for a finding."""
+    check_relevance_to_the_problem(key, cases)
+    setups = (set_up(case.problem, case.settings) for case in cases)
+    if key.startswith("scheme.closure") and not any(map(_takes_ghosts, setups)):
+        raise InputError(f"vary: these spatial schemes need no closure, so the study would ignore {key}.")
+    if key in _FOR_FIXED_STEPS and all(each.scheme.has_stages and not each.settings.steps for each in setups):
+        warn(f"vary: adaptive steps take no notice of {key}, so those runs are the same. Give steps or scheme.time.")
+
+
+def check_relevance_to_the_problem(key: str, cases: Sequence[LoadedCase]) -> None:
     name = key.removeprefix("parameters.")
     if name in cases[0].parameters and not _is_used(name, cases):
-        raise InputError(f"vary: nothing outside [fit] uses the parameter {name}, so the sweep would ignore it.")
+        raise InputError(f"vary: nothing outside [fit] uses the parameter {name}, so the study would ignore it.")
     table, _, own = key.partition(".")
     if (
         table == "problem"
         and not isinstance(cases[0], ProblemCase)
         and all(_is_overridden(own, case) for case in cases)
     ):
-        raise InputError(f"vary: every species has its own {own}, so the sweep would ignore {key}.")
-    setups = (set_up(case.problem, case.settings) for case in cases)
-    if key.startswith("scheme.closure") and not any(map(_takes_ghosts, setups)):
-        raise InputError(f"vary: these spatial schemes need no closure, so the sweep would ignore {key}.")
-    if key in _FOR_FIXED_STEPS and all(each.scheme.has_stages and not each.settings.steps for each in setups):
-        warn(f"vary: adaptive steps take no notice of {key}, so those runs are the same. Give steps or scheme.time.")
+        raise InputError(f"vary: every species has its own {own}, so the study would ignore {key}.")
 
 
 def _is_overridden(key: str, case: LoadedCase) -> bool:
