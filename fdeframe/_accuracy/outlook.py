@@ -37,6 +37,7 @@ class Outlook:
         self._errors: list[float] = []  # the larger of the two errors of each attempt
         self._best = math.inf
         self._failures: list[StepFailure] = []  # since the last run that finished
+        self.cause: StepFailure | None = None  # that has made the tolerance stricter than was asked
 
     @property
     def has_begun(self) -> bool:
@@ -53,7 +54,7 @@ class Outlook:
         is_repeated = len(moments) == _AGREEING and np.ptp(moments) <= _SAME_MOMENT * failure.time
         is_last = len(self._failures) > (_MOST_BLOW_UPS if isinstance(failure, BlowUp) else _MOST_STALLS)
         if self._estimator.fixed_cells or not self._estimator.runner.mixture.axes or is_repeated or is_last:
-            raise failure from None
+            raise self.cause or failure from None
 
     def fell_short(self, attempt: Attempt, step_tolerance: float) -> None:
         self._latest, self._best = attempt, min(self._best, attempt.total)
@@ -80,8 +81,8 @@ class Outlook:
 
     def error(self, limit: str) -> SolveError:
         """For a refinement that this `limit` has ended. A failure that was being tried again is the real cause."""
-        if self._failures:
-            return self._failures[-1]
+        if self.cause or self._failures:
+            return self.cause or self._failures[-1]
         attempt, runner = self._latest, self._estimator.runner
         if attempt is None:
             return ToleranceError(f"tolerance = {self._tolerance:g} was not met: the first run is limited by {limit}.")

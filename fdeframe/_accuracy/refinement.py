@@ -9,7 +9,7 @@ from .._model.features.tears import Tear, find_tears
 from .._space.mesh import Mesh
 from .._space.systems.factorisation import Singular
 from .._stepping.budget import OutOfWork
-from .._stepping.failure import StepFailure
+from .._stepping.failure import HiddenPole, StepFailure
 from .._stepping.run import Marched
 from .._support.arrays import Array
 from .._support.memory import BeyondMemory, OutOfMemory, TooLarge
@@ -23,9 +23,7 @@ _SPACE_SHARE = 0.8  # of the tolerance: adaptive steps mostly stay far inside th
 _MASKING = 5  # a space error below this many time errors may be the time error's doing
 _AIM = 0.3  # of its share, for an error that has missed it: another miss costs a whole attempt
 _MOST_TIGHTENING = 1e-3  # of the steps' tolerance at once, since an error that large says little
-_DECAYED = (
-    1e-4  # of the largest u: where the outputs are smaller, the steps must follow u further down than they first do
-)
+_DECAYED = 1e-4  # of the largest u: where the outputs are smaller, the steps must follow u further down than at first
 _FAINTEST = 0.01  # of the largest output: a smaller u need not be followed to its own precision
 
 _ALL_THE_WAY = 1e-250  # the u down to which one is followed that will grow again
@@ -64,6 +62,9 @@ class Refinement:
             try:
                 attempt = self._attempt(plan)
             except StepFailure as failure:
+                if isinstance(failure, HiddenPole) and self._step_tolerance > failure.tolerance:
+                    self._tighten_for(failure)
+                    continue
                 if not plan.meshes and (self._faintest > _ALL_THE_WAY).any():  # an error may have changed a sign
                     self._faintest = np.array(_ALL_THE_WAY)
                     continue
@@ -74,6 +75,11 @@ class Refinement:
                 return attempt
             self._outlook.fell_short(attempt, self._step_tolerance)
             plan = self._next(attempt)
+
+    def _tighten_for(self, pole: HiddenPole) -> None:
+        """Two runs that both pass it differ only by its tail, so they must agree far more closely too."""
+        self._step_tolerance, self._portion = pole.tolerance, pole.tolerance / self.tolerance
+        self._outlook.cause = pole
 
     @property
     def _most_in_space(self) -> float:

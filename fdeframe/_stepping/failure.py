@@ -27,3 +27,9 @@ class StepFailure(SolveError):
 
 class BlowUp(StepFailure):
     """u grows without bound."""
+
+
+class HiddenPole(StepFailure):
+    """A step that looked good has passed over a pole. No shorter one helps, unless it is more precise too."""
+
+    tolerance = 1e-10  # of steps that are precise enough

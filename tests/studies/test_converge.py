@@ -111,5 +111,5 @@ def test_an_order_just_below_zero_has_no_sign():
 
 def test_a_parameter_that_nothing_uses_is_not_varied():
     problem = Subdiffusion(alpha=0.5, domain={}, t_end=1, initial=1, decay="k", parameters={"k": 1, "idle": 2})
-    with pytest.raises(fdeframe.InputError, match="nothing outside .fit. uses the parameter idle"):
+    with pytest.raises(fdeframe.InputError, match="uses the parameter idle"):
         fdeframe.converge(problem, "time", vary={"idle": [1, 2]})

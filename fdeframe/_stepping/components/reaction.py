@@ -28,7 +28,7 @@ class FunctionReaction(Reaction):
         self, function: Function, jacobian: Jacobian, system: ComponentSystem, order: float, noise: float
     ) -> None:
         self._function, self._jacobian, self._system, self._order, self.noise = function, jacobian, system, order, noise
-        self._masses = system.masses
+        self._masses, self.may_hide_poles = system.masses, system.size <= FEW
         self._peak, self._held_back = np.zeros(()), np.zeros(system.size)
         self._examined: tuple[Matrix, bytes, float] = (None, b"", 0.0)
 

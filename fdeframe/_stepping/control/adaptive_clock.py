@@ -117,6 +117,11 @@ class AdaptiveClock:
             self._watch.rejected(step, measured.by_node)
             self._shrink(step, 1)
             return False
+        if pole := self._implicit.hidden_pole():
+            if self._errors.tolerance > pole.tolerance:
+                raise pole
+            self.shorten(step, pole)
+            return False
         self._local_error.accepted(measured, bool(step.start) and self._implicit.feeds_itself)
         self._watch.accepted(step, measured.u, float(measured.sizes.max()))
         self._advance(step, measured.error)

@@ -32,7 +32,7 @@ class ErrorLimits:
     """The next output lies `wait` ahead of a step, and a reaction's fastest wave turns by a radian in `turning`."""
 
     def __init__(self, mixture: Mixture, tableau: Tableau, tolerance: float) -> None:
-        self._tolerance, every = tolerance, [model.terms for model in mixture]
+        self.tolerance, every = tolerance, [model.terms for model in mixture]
         self._with_symbols = [terms for terms in every if terms.symbol]
         self._forgetting = max(1 - max((highest_order(terms) for terms in every if not terms.symbol), default=0), 0)
         self._waves = [LastingWaves(terms, mixture.t_end, tolerance) for terms in every if highest_order(terms) > _WAVY]
@@ -71,7 +71,7 @@ class ErrorLimits:
 
     def of_a_missed_peak(self, step: Step, wait: float) -> float:
         """For what a reaction that no stage has seen adds to u. No second run need see it either, so this is strict."""
-        return _UNSEEN * self._tolerance * max(self._forgotten(step.length, wait), 1)
+        return _UNSEEN * self.tolerance * max(self._forgotten(step.length, wait), 1)
 
     def _forgotten(self, length: float, wait: float) -> float:
         """By how much memory has shrunk a short error by the time of the output."""
@@ -84,7 +84,7 @@ class ErrorLimits:
 
     def _undamped(self, waving: float) -> float:
         """A long step damps a small wave away, as a second run would too. So none above the tolerance may be lost."""
-        return max(min(self._ordinary, self._tolerance) if waving > 1 else self._ordinary, _ROUNDING)
+        return max(min(self._ordinary, self.tolerance) if waving > 1 else self._ordinary, _ROUNDING)
 
     def _waving(self, step: Step, wait: float, turning: float) -> float:
         """Above 1, the step is too long for some wave: of a reaction, of the equation, or that a velocity carries."""

@@ -27,7 +27,8 @@ class Reaction(abc.ABC):
 
     is_zero = False
     is_linear = False  # whether its slope is exact, and the same everywhere and always
-    may_have_poles = False
+    may_have_poles = False  # that a survey finds
+    may_hide_poles = False  # that only the steps can find
     feeds_itself = False  # whether some species did when it was last examined
     noise = 1e-11  # of the largest u so far: a residual that stops falling below this is its own rounding
 

@@ -14,6 +14,7 @@ from ..._space.systems.whole import Slope
 from ..._support.arrays import Array
 from ..budget import Budget, work_of_factoring
 from ..dynamics import Dynamics
+from ..failure import HiddenPole
 from ..reactions.reaction import Trial
 from ..terms.remembered import Tangent
 from .memory.history import StageHistory
@@ -86,6 +87,10 @@ class LinearStages:
     def missed(self) -> Array | float:
         """What any peak of the reaction that u passed between two stages of the last step would add."""
         return 0.0
+
+    def hidden_pole(self) -> HiddenPole | None:
+        """One that the last step has passed over."""
+        return None
 
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         if step.size not in self._by_size:

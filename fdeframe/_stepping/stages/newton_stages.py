@@ -11,11 +11,12 @@ from ..._space.systems.factorisation import Singular
 from ..._support.arrays import Array, is_finite
 from ..budget import Budget
 from ..dynamics import Dynamics
-from ..failure import StepFailure
+from ..failure import HiddenPole, StepFailure
 from ..iteration import Iteration
 from ..reactions.reaction import Trial, held_back
 from ..terms.remembered import RememberedTerms
 from .convergence import Convergence
+from .hidden_poles import hidden_pole
 from .linear_stages import LinearStages
 from .memory.history import StageHistory
 from .prediction import continued
@@ -88,6 +89,11 @@ class NewtonStages(LinearStages):
         step, (times, base, *_), _, change = self._last
         path = np.concatenate([base[None], base + change[self._tableau.in_order]])
         return self._reaction.missed(path, times[-1], self._weights(step.length))
+
+    def hidden_pole(self) -> HiddenPole | None:
+        if not self._last or not self._reaction.may_hide_poles:
+            return None
+        return hidden_pole(self._reaction, self._tableau, self._last.step, self._last.trial)
 
     def _measured_share(self, last: _Solved) -> float:
         """From the response to the reaction's departure from its tangent."""

@@ -316,3 +316,14 @@ def test_a_finished_run_frees_its_memory_without_the_garbage_collector():
         tracemalloc.stop()
         gc.enable()
     assert left < 0.1 * peak
+
+
+@pytest.mark.parametrize(("gap", "rate", "order"), [(1e-2, 7, 1), (1e-4, 2, 1), (1e-6, 10, 0.7)])
+def test_a_rate_that_shuts_off_at_a_capacity_stops_there(gap, rate, order):
+    result = solve_ivp(lambda t, y: rate * (1 - y) / (gap + 1 - y), (0, 1), [0], order, tolerance=1e-3, t_eval=[1])
+    assert result.y[0, 0] == pytest.approx(1, abs=1e-3)
+
+
+def test_and_one_that_is_too_abrupt_for_that_is_an_error():
+    with pytest.raises(SolveError, match="passes a pole of fun"):
+        solve_ivp(lambda t, y: 7 * (1 - y) / (1e-9 + 1 - y), (0, 1), [0], tolerance=1e-3, t_eval=[1])
