@@ -16,7 +16,7 @@ from .._space.mesh import Mesh
 from .._stepping.budget import Budget
 from .._stepping.failure import StepFailure
 from .._stepping.run import ChosenRun, Marched
-from .._stepping.stages.trail import Trail
+from .._stepping.stages.newton.trail import Trail
 from .._support.arrays import Array, along, spread
 from .attempt import Attempt, Error
 from .finer_meshes import SPECTRAL_RATIO, grid_of, piece_of

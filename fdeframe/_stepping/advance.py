@@ -27,11 +27,11 @@ from .stages.memory.history import StageHistory
 from .stages.memory.kernel import PlainKernel, StageKernel
 from .stages.memory.variable_order import VariableOrderTerm
 from .stages.memory.waves import WaveHistory
-from .stages.newton_stages import NewtonStages
+from .stages.newton.stages import NewtonStages
+from .stages.newton.trail import Trail
 from .stages.outputs import StageOutputs
 from .stages.step import Step
 from .stages.tableau import Tableau, tableau_of
-from .stages.trail import Trail
 from .stepper import Clock, Recorder, march
 from .terms.remembered import Reading, RememberedTerms
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.errors import InputError
-from .stages.trail import Trail
+from .stages.newton.trail import Trail
 
 FULL_PRECISION = 1e-15
 CHECK_GAIN = 10  # in precision, of a run over the one that it checks

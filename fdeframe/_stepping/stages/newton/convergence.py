@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._support.arrays import Array
-from ..iteration import Iteration
-from ..run import CHECK_GAIN
+from ...._support.arrays import Array
+from ...iteration import Iteration
+from ...run import CHECK_GAIN
 
 _MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
 _FIRST_EASE, _FEW_STEPS = 10, 20  # those of a few do not: the first get so much more, which halves over so many steps

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._support.arrays import Array
-from ..failure import HiddenPole
-from ..reactions.reaction import Reaction, Trial
-from .step import Step
-from .tableau import Tableau
+from ...._support.arrays import Array
+from ...failure import HiddenPole
+from ...reactions.reaction import Reaction, Trial
+from ..step import Step
+from ..tableau import Tableau
 
 _TRIES = 5  # each brings the place far nearer, if there is a pole
 _NOISE = 1e-13  # of the rate

@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.time.operators import highest_order
-from ..._space.systems.factorisation import Singular
-from ..._support.arrays import Array, is_finite
-from ..budget import Budget
-from ..dynamics import Dynamics
-from ..failure import HiddenPole, StepFailure
-from ..iteration import Iteration
-from ..reactions.reaction import Trial, held_back
-from ..terms.remembered import RememberedTerms
+from ...._model.time.operators import highest_order
+from ...._space.systems.factorisation import Singular
+from ...._support.arrays import Array, is_finite
+from ...budget import Budget
+from ...dynamics import Dynamics
+from ...failure import HiddenPole, StepFailure
+from ...iteration import Iteration
+from ...reactions.reaction import Trial, held_back
+from ...terms.remembered import RememberedTerms
+from ..linear_stages import LinearStages
+from ..memory.history import StageHistory
+from ..step import Step
+from ..tableau import Tableau
 from .convergence import Convergence
 from .hidden_poles import hidden_pole
-from .linear_stages import LinearStages
-from .memory.history import StageHistory
 from .prediction import continued
-from .step import Step
-from .tableau import Tableau
 from .trail import Trail
 
 _MOST_SWEEPS = 60  # a box with a stiff reaction needs some tens,

@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from ..._support.arrays import Array
-from .step import Step
-from .tableau import Tableau
+from ...._support.arrays import Array
+from ..step import Step
+from ..tableau import Tableau
 
 _YOUNG = 8  # of its own lengths since the stretch began, within which a step is continued in log t
 

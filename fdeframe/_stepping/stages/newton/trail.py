@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from ..._support.arrays import Array
-from .step import Step
-from .tableau import Tableau
+from ...._support.arrays import Array
+from ..step import Step
+from ..tableau import Tableau
 
 _MOST_ENTRIES = 1e6  # of the increments that are kept, so that the memory does not grow with the steps
 
