@@ -24,11 +24,13 @@ _ALGEBRAIC = 1e-9  # a mode that responds less than this to its own past has no 
 class FunctionReaction(Reaction):
     """Where fun has no value for an overshoot below 0, as y^1.5, it is taken at 0."""
 
+    may_hide_poles = True
+
     def __init__(
         self, function: Function, jacobian: Jacobian, system: ComponentSystem, order: float, noise: float
     ) -> None:
         self._function, self._jacobian, self._system, self._order, self.noise = function, jacobian, system, order, noise
-        self._masses, self.may_hide_poles = system.masses, system.size <= FEW
+        self._masses = system.masses
         self._peak, self._held_back = np.zeros(()), np.zeros(system.size)
         self._examined: tuple[Matrix, bytes, float] = (None, b"", 0.0)
 

@@ -4,56 +4,77 @@ A rate such as (1 - y) / (K + 1 - y) shuts off just before its pole, and is back
 pass over both. All that shows at the stages is the pole's tail, of about the size K. But that tells where the pole is.
 """
 
-import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...._support.arrays import Array
+from ...._support.arrays import Array, largest
 from ...failure import HiddenPole
 from ...reactions.reaction import Reaction, Trial
 from ..step import Step
 from ..tableau import Tableau
 
-_TRIES = 5  # each brings the place far nearer, if there is a pole
-_NOISE = 1e-13  # of the rate
+_MOST_SUSPECTS = 2  # in a step
+_BY_CHANCE = 0.5  # suspects in a step, about, whose two estimates of the place agree well enough by luck
+_TRIES = 6  # each brings the place far nearer, if there is a pole
+_NOISE = 1e-14  # of the rate
 _SHARP = 10  # times the rate at any stage
 _GROWTH = 2  # of the departure from those rates, from one try to the next
+_REMEDY = "If the rate shuts off just before it, make that gentler, or let y be the distance from there."
 
 
-def hidden_pole(reaction: Reaction, tableau: Tableau, step: Step, trial: Trial) -> HiddenPole | None:
-    """For a system with no space."""
+class PoleSearch(NamedTuple):
+    """In a system with no space. Each rate, less its `tangent`, is taken as a function of its own component."""
 
-    def rate_at(component: int, place: Array) -> float:
-        u = trial.base + tableau.legendre_values(place) @ tableau.to_legendre @ (trial.u - trial.base)
-        return float(reaction(step.times(place), trial.base, u)[0, component])
+    reaction: Reaction
+    tangent: Callable[[Array], Array]
+    tableau: Tableau
+    step: Step
+    trial: Trial
 
-    rates, poles = trial.values, _poles(tableau.places, trial.values)
-    keeps_its_sign = (rates.min(axis=0) > 0) | (rates.max(axis=0) < 0)
-    for component in np.flatnonzero(keeps_its_sign & (poles > 0) & (poles < 1)).tolist():
-        if _is_borne_out(tableau.places, rates[:, component], functools.partial(rate_at, component)):
-            remedy = "If the rate shuts off just before it, make that gentler, or let y be the distance from there."
-            return HiddenPole(step.time, "y passes a pole of fun", f" in component {component}", remedy)
-    return None
+    def found(self) -> HiddenPole | None:
+        changes = self.trial.u - self.trial.base
+        rests, shares = self.trial.values - self.tangent(changes), changes / changes[-1]
+        poles, seconds = _poles(shares, rests)
+        doubts = np.where((poles > 0) & (poles < 1), np.abs(seconds - poles), np.inf)
+        suspects = np.flatnonzero(doubts < _BY_CHANCE / len(doubts))
+        for component in suspects[doubts[suspects].argsort()[:_MOST_SUSPECTS]].tolist():
+            if self._is_borne_out(component, shares[:, component], rests[:, component]):
+                return HiddenPole(self.step.time, "y passes a pole of fun", f" in component {component}", _REMEDY)
+        return None
+
+    def _is_borne_out(self, component: int, shares: Array, rests: Array) -> bool:
+        low, high, departure, stages = rests.min(), rests.max(), 0.0, shares
+        for _ in range(_TRIES):
+            if not 0 < (pole := _poles(shares, rests)[0]) < 1:
+                return False
+            place = np.interp([pole], np.append(0, stages), np.append(0, self.tableau.places))
+            shares, rests = np.append(shares, pole), np.append(rests, self._rest_at(place, component, pole))
+            before, departure = departure, max(rests[-1] - high, low - rests[-1])
+            if not departure > _GROWTH * before:
+                return False
+            if (before or np.isinf(departure)) and departure > _SHARP * largest(self.trial.values[:, component]):
+                return True
+        return False
+
+    def _rest_at(self, place: Array, component: int, share: Array) -> float:
+        """At a place in the step, with this share of the component's change."""
+        _, base, u, _ = self.trial
+        change = self.tableau.legendre_values(place) @ self.tableau.to_legendre @ (u - base)
+        change[0, component] = share * (u[-1, component] - base[component])
+        return float((self.reaction(self.step.times(place), base, base + change) - self.tangent(change))[0, component])
 
 
-def _poles(places: Array, rates: Array) -> Array:
-    """Of a polynomial over (place - pole) through each column: the product then has no highest divided difference."""
-    weights = 1 / (places[:, None] - places + np.eye(len(places))).prod(axis=1)
-    highest = weights @ rates
-    is_clear = np.abs(highest) > _NOISE * (np.abs(weights) @ np.abs(rates))
-    return np.where(is_clear, (weights * places) @ rates / highest, np.nan)
+def _poles(x: Array, f: Array) -> tuple[Array, Array]:
+    """Two estimates for each column, where f is a polynomial over (x - pole).
 
-
-def _is_borne_out(places: Array, rates: Array, rate_at: Callable[[Array], float]) -> bool:
-    low, high, departure = rates.min(), rates.max(), 0.0
-    for _ in range(_TRIES):
-        if not 0 < (pole := _poles(places, rates)) < 1:
-            return False
-        places, rates = np.append(places, pole), np.append(rates, rate_at(pole[None]))
-        before, departure = departure, max(rates[-1] - high, low - rates[-1])
-        if not departure > _GROWTH * before:
-            return False
-        if before and departure > _SHARP * max(high, -low):
-            return True
-    return False
+    The highest divided difference of (x - pole) f is then 0, and so is that of x (x - pole) f.
+    """
+    products = np.ones(x.shape)
+    for shift in range(1, len(x)):
+        products *= x - x[np.arange(len(x)) - shift]
+    terms = f / products
+    highest, first, second = terms.sum(axis=0), (terms * x).sum(axis=0), (terms * x * x).sum(axis=0)
+    is_clear = np.abs(highest) > _NOISE * np.abs(terms).sum(axis=0)
+    return np.where(is_clear, first / highest, np.nan), second / first

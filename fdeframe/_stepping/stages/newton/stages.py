@@ -1,5 +1,6 @@
 """The implicit part of a step with stages, where it is not one linear solve: Newton's method, with one tangent."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from ..memory.history import StageHistory
 from ..step import Step
 from ..tableau import Tableau
 from .convergence import Convergence
-from .hidden_poles import hidden_pole
+from .hidden_poles import PoleSearch
 from .prediction import continued
 from .trail import Trail
 
@@ -93,7 +94,9 @@ class NewtonStages(LinearStages):
     def hidden_pole(self) -> HiddenPole | None:
         if not self._last or not self._reaction.may_hide_poles:
             return None
-        return hidden_pole(self._reaction, self._tableau, self._last.step, self._last.trial)
+        step, trial, *_ = self._last
+        tangent = functools.partial(self._system.sloped, self._by_size[step.size].slope)
+        return PoleSearch(self._reaction, tangent, self._tableau, step, trial).found()
 
     def _measured_share(self, last: _Solved) -> float:
         """From the response to the reaction's departure from its tangent."""
