@@ -31,6 +31,7 @@ _EIGENBASIS_WORK = 2  # for each cubed node of an axis
 _RESULTS_KEPT = 4  # at once, for the memory that an attempt needs
 _SLOWEST_GAIN, _FASTEST_GAIN = 1.03, 3  # from one refinement: a slower term may hide under a faster one
 _TRACED_ENTRIES = 10**7  # of u, over the steps that are searched for an error
+_CLEAR = 0.1  # of the tolerance: where an equation magnifies errors, a quick estimate can be five times too low
 _FINER_MARGIN = 1.5  # the error of a run, over its difference from a finer one: the finer has an error too
 
 _Result: TypeAlias = tuple[Plan, Array | None]
@@ -57,6 +58,10 @@ def _halved(plan: Plan, trail: Trail | None = None) -> Plan:
     return attrs.evolve(plan, runs=tuple(run.check(trail) for run in plan.runs if isinstance(run, ChosenRun)))
 
 
+def _more_precise(plan: Plan) -> Plan:
+    return attrs.evolve(plan, runs=tuple(run.more_precise() for run in plan.runs if isinstance(run, ChosenRun)))
+
+
 def extrapolated(coarse: float, fine: float) -> Error:
     """The error of the last of three results, each twice as fine, from their two differences."""
     if fine <= ROUNDING or math.isinf(coarse):
@@ -70,7 +75,7 @@ class Estimator:
 
     def __init__(self, runner: Runner, budget: Budget, tolerance: float, fixed_cells: bool) -> None:
         self.runner, self.budget, self.fixed_cells = runner, budget, fixed_cells
-        self._floor = min(FADED / tolerance, 1) * runner.may_fade
+        self._tolerance, self._floor = tolerance, min(FADED / tolerance, 1) * runner.may_fade
         self.scales, self.decay = np.ones(1), 1.0  # and the most by which one is below its peak
         self.tears: Sequence[Tear] = ()
         self._built: set[tuple[Mesh, ...]] = set()
@@ -107,8 +112,15 @@ class Estimator:
         yield Attempt(plan, u, [Error(self._difference(thinned, (plan, u)))], in_time)
 
     def in_time(self, plan: Plan, u: Array) -> float:
-        halved = _halved(plan, self._trails.get(plan))
-        return _FINER_MARGIN * self._difference(self._run(halved, plan.meshes), (plan, u))
+        """A run from the first one's trail is quick, but keeps some of its errors. So it settles only a clear case."""
+        trail = self._trails.get(plan)
+        error = self._against(_halved(plan, trail), plan, u)
+        if trail and _CLEAR < error / self._tolerance <= 1:
+            return max(error, self._against(_halved(_more_precise(plan)), plan, u))
+        return error
+
+    def _against(self, finer: Plan, plan: Plan, u: Array) -> float:
+        return _FINER_MARGIN * self._difference(self._run(finer, plan.meshes), (plan, u))
 
     def in_space(self, plan: Plan, u: Array, index: int) -> Error:
         """The error that the mesh of one axis causes. The others take the same steps, so time's error cancels."""

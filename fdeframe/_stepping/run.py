@@ -77,7 +77,10 @@ class ChosenRun:
     def halved(self) -> "ChosenRun":
         """With each step in two, and more precision too, so that a comparison shows every kind of error."""
         levels = tuple(np.union1d(each, (each[:-1] + each[1:]) / 2) for each in self.levels)
-        return attrs.evolve(self, levels=levels, precision=max(self.precision / CHECK_GAIN, FULL_PRECISION))
+        return attrs.evolve(self.more_precise(), levels=levels)
+
+    def more_precise(self) -> "ChosenRun":
+        return attrs.evolve(self, precision=max(self.precision / CHECK_GAIN, FULL_PRECISION))
 
     def check(self, trail: Trail | None) -> "ChosenRun":
         """That run, on the very problem for which these steps were chosen."""

@@ -304,6 +304,16 @@ def test_the_estimate_sees_the_errors_of_newtons_method_where_the_equation_magni
     assert (np.abs(result.y / expected - 1) < min(1e-4, 2 * result.error_estimate)).all()
 
 
+def test_and_so_it_does_for_a_pendulum_near_the_top():
+    def pendulum(t, y):
+        return [y[1], -np.sin(y[0])]
+
+    times, start = np.linspace(0, 24.903759349774045, 21), [3.13086412508789, 0]
+    expected = scipy.integrate.solve_ivp(pendulum, times[[0, -1]], start, "DOP853", times, rtol=1e-13, atol=1e-14).y
+    result = solve_ivp(pendulum, times[[0, -1]], start, tolerance=1e-5, t_eval=times)
+    assert (np.abs(result.y - expected).max(axis=1) < 1e-5 * np.abs(expected).max(axis=1)).all()
+
+
 def test_a_finished_run_frees_its_memory_without_the_garbage_collector():
     matrix, mode, _ = heat(5000)
     solve = functools.partial(solve_ivp, lambda t, y: matrix @ y, (0, 1), mode, 0.5, jac=matrix, t_eval=[1])
@@ -322,6 +332,17 @@ def test_a_finished_run_frees_its_memory_without_the_garbage_collector():
 def test_a_rate_that_shuts_off_at_a_capacity_stops_there(gap, rate, order):
     result = solve_ivp(lambda t, y: rate * (1 - y) / (gap + 1 - y), (0, 1), [0], order, tolerance=1e-3, t_eval=[1])
     assert result.y[0, 0] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [1, 50])
+def test_and_so_it_does_beside_a_loss_and_diffusion(count):
+    matrix, mode, _ = heat(count)
+
+    def fun(t, y):
+        return (1 - y) / (1e-4 + 1 - y) - 0.5 * y + 1e-3 * (matrix @ y)
+
+    result = solve_ivp(fun, (0, 3), 0 * mode, tolerance=1e-3, t_eval=[3])
+    assert result.y.max() == pytest.approx(1 - 1e-4, abs=1e-3)
 
 
 def test_and_one_that_is_too_abrupt_for_that_is_an_error():

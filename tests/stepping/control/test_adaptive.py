@@ -110,6 +110,12 @@ def test_nor_does_one_end_beyond_a_pole_that_is_nearer_than_the_tolerance(gap, r
     np.testing.assert_allclose((solution["a"] if is_coupled else solution)(x=0.5), [0.05 * rate, 1], atol=tolerance)
 
 
+@pytest.mark.parametrize("t_end", [4, 5])
+def test_a_loose_tolerance_does_not_let_u_through_a_steep_exponential(t_end):
+    solution = fdeframe.solve(uniform(t_end=t_end, reaction="1 - exp(400*(u - 1))"), tolerance=1e-2, times=[t_end])
+    assert solution.u == pytest.approx(1, abs=1e-2)
+
+
 def test_after_a_rough_start_the_steps_grow_with_the_time():
     solution = fdeframe.solve(Subdiffusion(alpha=0.5, **SINE), tolerance=1e-6, times=[1e-6, 1])
     assert solution(x=0.5, t=1) == pytest.approx(erfcx(np.pi**2), abs=1e-6)

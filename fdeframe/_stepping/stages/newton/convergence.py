@@ -8,6 +8,7 @@ from ...run import CHECK_GAIN
 
 _MARGIN = 0.5  # of the run's precision, since the errors of many steps add up
 _FIRST_EASE, _FEW_STEPS = 10, 20  # those of a few do not: the first get so much more, which halves over so many steps
+_LOOSEST = 1e-5  # on a steep exponential the sweeps creep, and a looser precision would take that for the end
 _ROUNDING = 1e-14  # of u: a residual below this is as good as any
 
 
@@ -22,7 +23,7 @@ class Convergence:
     def begin(self, sizes: Array, is_trailed: bool) -> None:
         """A sweep from another run's trail improves on that run. So one will do, if it moves u within its precision."""
         ease = max(_FIRST_EASE / (1 + self._steps / _FEW_STEPS), 1)
-        self._precision = max(ease * _MARGIN * self._of_the_run, _ROUNDING)
+        self._precision = min(max(ease * _MARGIN * self._of_the_run, _ROUNDING), _LOOSEST)
         self._of_a_first_sweep = self._precision * (CHECK_GAIN if is_trailed else 1)
         self._steps, self._peak = self._steps + 1, np.maximum(self._peak, sizes)
 
