@@ -45,7 +45,8 @@ class Iteration:
         self.error = float(size)
         if self._iterate is not None:
             self._contraction = max(self._contraction, min(_WORST_CONTRACTION, self._ratio(iterate, image, size)))
-            self.error *= max(self._contraction / (1 - self._contraction), not self._is_trusted)
+            gain = max(self._contraction / (1 - self._contraction), not self._is_trusted)
+            self.error *= max(gain, min(self.error, 1))  # none is better than quadratic, however wild the first sweep
         self._iterate, self.residual = iterate, float(size)
         self._residuals.add(residual)
         self._images.add(image)

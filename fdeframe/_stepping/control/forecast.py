@@ -1,7 +1,6 @@
 """The local error to expect of a step, from those just before it."""
 
 import collections
-import itertools
 import math
 from typing import NamedTuple
 
@@ -26,14 +25,17 @@ class Forecast:
     def __init__(self, order: int) -> None:
         self._order, self._fall = order, 0.0
         self._recent: collections.deque[_Known] = collections.deque(maxlen=RECENT)
+        self._falls: collections.deque[float] = collections.deque(maxlen=RECENT - 1)  # from each to the next
 
     def __bool__(self) -> bool:
         return bool(self._recent)
 
     def add(self, step: Step, error: float) -> None:
-        self._recent.append(_Known(step.stop - step.start, (step.start + step.stop) / 2, max(error, _TINY)))
-        falls = [self._fall_between(*pair) for pair in itertools.pairwise(self._recent)]
-        self._fall = min(max(min(falls, default=0), 0), self._order - 1)
+        known = _Known(step.stop - step.start, (step.start + step.stop) / 2, max(error, _TINY))
+        if self._recent:
+            self._falls.append(self._fall_between(self._recent[-1], known))
+            self._fall = min(max(min(self._falls), 0), self._order - 1)
+        self._recent.append(known)
 
     def likely(self, step: Step) -> float:
         """From the last step alone."""

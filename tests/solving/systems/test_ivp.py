@@ -345,6 +345,15 @@ def test_and_so_it_does_beside_a_loss_and_diffusion(count):
     assert result.y.max() == pytest.approx(1 - 1e-4, abs=1e-3)
 
 
-def test_and_one_that_is_too_abrupt_for_that_is_an_error():
+@pytest.mark.parametrize(("steepness", "end", "count"), [(550.17, 2.434, 2), (237.786, 2.46735, 21)])
+def test_a_wild_try_at_a_steep_limiter_misleads_no_later_step(steepness, end, count):
+    def fun(t, y):
+        return 1 - np.exp(np.minimum(steepness * (y - 1), 200)) - 0.1 * y
+
+    result = solve_ivp(fun, (0, end), [0], tolerance=1e-3, t_eval=np.linspace(0, end, count))
+    assert result.y[0, -1] == pytest.approx(1 + np.log(0.9) / steepness, abs=1e-3)
+
+
+def test_a_shut_off_that_is_too_abrupt_is_an_error():
     with pytest.raises(SolveError, match="passes a pole of fun"):
         solve_ivp(lambda t, y: 7 * (1 - y) / (1e-9 + 1 - y), (0, 1), [0], tolerance=1e-3, t_eval=[1])

@@ -114,7 +114,10 @@ class NewtonStages(LinearStages):
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         if self._others:
             self._others.add_past(step, load)
-        solved = self._iterate(step, load, state)
+        last = self._last
+        if last and (last.step.stretch, last.step.start) == (step.stretch, step.start):
+            self._last = None  # it was rejected, and may be wild, so it gets only this one try as a guess
+        solved = self._iterate(step, self._guess(step, load, last), state)
         if self._boldness < math.inf:
             self._examine(solved)
         self._last, self._share = solved, None
@@ -131,10 +134,10 @@ class NewtonStages(LinearStages):
             self.feeds_itself = self._reaction.feeds_itself
             factors.turning = self.turning if self._reaction.is_linear else None
 
-    def _iterate(self, step: Step, load: Array, state: Array) -> _Solved:
+    def _iterate(self, step: Step, guess: _Guess, state: Array) -> _Solved:
         system, reaction, others = self._system, self._reaction, self._others
         base, times = system.nodal(state), step.times(self._tableau.places)
-        sizes, guess, iteration = system.sizes(base), self._guess(step, load), Iteration()
+        sizes, iteration = system.sizes(base), Iteration()
         self._convergence.begin(sizes, guess.is_trailed)
         increment, change = guess.increment, held_back(reaction, iteration, base, base, guess.change)
         for sweep in range(_MOST_IN_CONTRAST if self._is_in_contrast else _MOST_SWEEPS):
@@ -203,8 +206,8 @@ class NewtonStages(LinearStages):
     def _failure(self, step: Step, what: str, where: Array) -> StepFailure:
         return StepFailure(step.time, what, self._dynamics.where(np.asarray(where.any(axis=0))))
 
-    def _guess(self, step: Step, load: Array) -> _Guess:
-        trailed, last = self._trail.increment(step) if self._trail else None, self._last
+    def _guess(self, step: Step, load: Array, last: _Solved | None) -> _Guess:
+        trailed = self._trail.increment(step) if self._trail else None
         if trailed is not None:
             increment = trailed
         elif last and last.step.stretch == step.stretch:
