@@ -16,7 +16,7 @@ from ..step import Step
 from ..tableau import Tableau
 
 _MOST_SUSPECTS = 2  # in a step
-_BY_CHANCE = 0.5  # suspects in a step, about, whose two estimates of the place agree well enough by luck
+_AGREEMENT = 0.5  # of two estimates of the place, over the number of components, since among many some agree by luck
 _TRIES = 6  # each brings the place far nearer, if there is a pole
 _NOISE = 1e-14  # of the rate
 _SHARP = 10  # times the rate at any stage
@@ -37,8 +37,10 @@ class PoleSearch(NamedTuple):
         changes = self.trial.u - self.trial.base
         rests, shares = self.trial.values - self.tangent(changes), changes / changes[-1]
         poles, seconds = _poles(shares, rests)
-        doubts = np.where((poles > 0) & (poles < 1), np.abs(seconds - poles), np.inf)
-        suspects = np.flatnonzero(doubts < _BY_CHANCE / len(doubts))
+        in_order = shares[self.tableau.in_order]
+        is_one_way = (in_order[1:] > in_order[:-1]).all(axis=0)
+        doubts = np.where(is_one_way & (poles > 0) & (poles < 1), np.abs(seconds - poles), np.inf)
+        suspects = np.flatnonzero(doubts < _AGREEMENT / len(doubts))
         for component in suspects[doubts[suspects].argsort()[:_MOST_SUSPECTS]].tolist():
             if self._is_borne_out(component, shares[:, component], rests[:, component]):
                 return HiddenPole(self.step.time, "y passes a pole of fun", f" in component {component}", _REMEDY)
@@ -49,7 +51,7 @@ class PoleSearch(NamedTuple):
         for _ in range(_TRIES):
             if not 0 < (pole := _poles(shares, rests)[0]) < 1:
                 return False
-            place = np.interp([pole], np.append(0, stages), np.append(0, self.tableau.places))
+            place = np.interp([pole], np.sort([0, *stages]), np.sort([0, *self.tableau.places]))
             shares, rests = np.append(shares, pole), np.append(rests, self._rest_at(place, component, pole))
             before, departure = departure, max(rests[-1] - high, low - rests[-1])
             if not departure > _GROWTH * before:
