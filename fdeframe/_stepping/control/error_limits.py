@@ -83,8 +83,9 @@ class ErrorLimits:
         return least
 
     def _undamped(self, waving: float) -> float:
-        """A long step damps a small wave away, as a second run would too. So none above the tolerance may be lost."""
-        return max(min(self._ordinary, self.tolerance) if waving > 1 else self._ordinary, _ROUNDING)
+        """A long step damps a small wave away, and at twice that length so does a second run. Then none may be lost."""
+        strictest = min(self._ordinary, self.tolerance)
+        return max(self._ordinary * (strictest / self._ordinary) ** min(max(waving - 1, 0), 1), _ROUNDING)
 
     def _waving(self, step: Step, wait: float, turning: float) -> float:
         """Above 1, the step is too long for some wave: of a reaction, of the equation, or that a velocity carries."""

@@ -73,10 +73,9 @@ def _poles(x: Array, f: Array) -> tuple[Array, Array]:
 
     The highest divided difference of (x - pole) f is then 0, and so is that of x (x - pole) f.
     """
-    products = np.ones(x.shape)
-    for shift in range(1, len(x)):
-        products *= x - x[np.arange(len(x)) - shift]
-    terms = f / products
+    gaps = x[:, None] - x
+    gaps[range(len(x)), range(len(x))] = 1
+    terms = f / gaps.prod(axis=1)
     highest, first, second = terms.sum(axis=0), (terms * x).sum(axis=0), (terms * x * x).sum(axis=0)
     is_clear = np.abs(highest) > _NOISE * np.abs(terms).sum(axis=0)
     return np.where(is_clear, first / highest, np.nan), second / first
