@@ -79,9 +79,7 @@ def systems():
     reference = by_solve_ivp(1e-11)  # to which the peer converges too, or it would never meet the error
     assert _error(by_solve_ivp(1e-6), reference) <= 1e-6
     steps = fewest(lambda steps: _error(by_pycaputo(steps), reference), 1e-6, 600)
-    fast, slow, tuned = race(
-        lambda: by_solve_ivp(1e-6), lambda: by_pycaputo(steps, False), lambda: by_pycaputo(steps), rounds=3
-    )
+    fast, slow, tuned = race(lambda: by_solve_ivp(1e-6), lambda: by_pycaputo(steps, False), lambda: by_pycaputo(steps))
     detail = f"{fast:.3f} s; {steps} steps in {slow:.1f} s, or {tuned:.2f} s with a Newton solver written for it"
     yield Figure("solve_ivp, times as fast as pycaputo, to 1e-6", slow / fast, ">= 50", detail)
 

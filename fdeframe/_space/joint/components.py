@@ -30,10 +30,13 @@ class ComponentSystem(Whole):
         if mass is None:
             mass = np.eye(self.size) if self._is_dense else scipy.sparse.identity(self.size)
         self.mass = dense(mass) if self._is_dense else scipy.sparse.csr_array(mass)
-        self.fill = self.size**2 if self._is_dense else fill_of(joined([entries(self.mass), entries(first)]), self.size)
-        self.factoring, self.transforming = self.fill**2 / self.size / 4, 0
         self.masses = abs(self.mass) @ np.ones(self.size)  # of each row
         self._band = Band(np.abs(self.mass) + np.abs(first)) if self._is_dense and self.size > FEW else None
+        if self._is_dense:
+            self.fill = self._band.fill if self._band and self._band.is_narrow else self.size**2
+        else:
+            self.fill = fill_of(joined([entries(self.mass), entries(first)]), self.size)
+        self.factoring, self.transforming = self.fill**2 / self.size / 4, 0
         self.take_note(first)
 
     def take_note(self, jacobian: Matrix) -> None:

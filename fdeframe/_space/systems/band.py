@@ -19,6 +19,7 @@ class Band:
             self._order = _narrowing_order(self.pattern)
         self._below, self._above = self._widths()
         self.is_narrow = self._below + self._above < _NARROW * size
+        self.fill = size * (self._below + self._above + 1)
         # LAPACK has a row for each column, which begins with room for the pivoting.
         offsets = np.arange(-self._below - self._above, self._below + 1) if self.is_narrow else np.zeros(1, dtype=int)
         rows = np.arange(size)[:, None] + offsets
