@@ -30,6 +30,7 @@ _MOST_IN_CONTRAST = 150  # and one with a strong contrast more, at any length of
 _PATIENCE = 8  # sweeps with no new least residual, after which the iteration has failed
 _LABOURED = 16  # sweeps beyond which a longer step would cost more than it saves
 _USUAL = 3  # sweeps that a step takes even with a fresh slope
+_ABSURD = 1e6  # times both the last rate and that which would change u wholly within the step
 _STALE = 0.5  # a worse gain in each sweep than this calls for a fresh slope
 _WORK_WITH_OTHERS, _OTHERS_OVERHEAD = 1.3, 2e5  # times the work of a sweep with a reaction alone, and beyond that
 
@@ -69,6 +70,7 @@ class NewtonStages(LinearStages):
         self._others, self._trail, self._convergence = others, trail, Convergence(precision, self._reaction.noise)
         self._order = max(highest_order(model.terms) for model in dynamics.mixture)
         self._last: _Solved | None = None
+        self._before: Trial | None = None  # of the last step that was accepted
         self._share: float | None = None  # of the last step's change that is not linear, once it has been asked for
         self._fewest_sweeps = _MOST_IN_CONTRAST
         self._is_in_contrast = bool(others) and not self._system.is_nodal
@@ -87,9 +89,19 @@ class NewtonStages(LinearStages):
     def missed(self) -> Array | float:
         if not self._last or self._reaction.is_linear:
             return 0.0
+        if self._is_absurd(self._last):
+            return math.inf
         step, (times, base, *_), _, change = self._last
         path = np.concatenate([base[None], base + change[self._tableau.in_order]])
         return self._reaction.missed(path, times[-1], self._weights(step.length))
+
+    def _is_absurd(self, solved: _Solved) -> bool:
+        """Far up a steep exponential, the slope is so large that the sweeps stand still, wherever they are."""
+        if not solved.step.start or not self._before:
+            return False
+        sizes, storage = self._system.sizes, self._system.spread(self._weights(solved.step.length)[:, 0])
+        usual = sizes(self._before.values) + storage * sizes(solved.trial.u)
+        return bool(np.count_nonzero((sizes(solved.trial.values) > _ABSURD * usual) & (usual > 0)))
 
     def hidden_pole(self) -> HiddenPole | None:
         if not self._last or not self._reaction.may_hide_poles:
@@ -117,6 +129,8 @@ class NewtonStages(LinearStages):
         last = self._last
         if last and (last.step.stretch, last.step.start) == (step.stretch, step.start):
             self._last = None  # it was rejected, and may be wild, so it gets only this one try as a guess
+        elif last:
+            self._before = last.trial
         solved = self._iterate(step, self._guess(step, load, last), state)
         if self._boldness < math.inf:
             self._examine(solved)
