@@ -102,7 +102,7 @@ class AdaptiveClock:
         limit = self._errors.before_an_output(*outlook)
         if error < limit or not self._opening_steps or step.stop - step.start > self._opening_share:
             return limit
-        return self._errors.in_an_opening(*outlook, self._implicit.nonlinear_share(step.length))
+        return self._errors.in_an_opening(*outlook, self._implicit.review.nonlinear_share(step.length))
 
     def accepts(self, step: Step, state: Array, increment: Array) -> bool:
         measured = self._local_error.measure(step, state, increment)
@@ -117,7 +117,7 @@ class AdaptiveClock:
             self._watch.rejected(step, measured.by_node)
             self._shrink(step, 1)
             return False
-        if pole := self._implicit.hidden_pole():
+        if pole := self._implicit.review.hidden_pole():
             if self._errors.tolerance > pole.tolerance:
                 raise pole
             self.shorten(step, pole)
@@ -128,7 +128,7 @@ class AdaptiveClock:
         return True
 
     def _misses_a_peak(self, step: Step, scales: Array) -> bool:
-        missed = self._implicit.missed()
+        missed = self._implicit.review.missed()
         if not np.count_nonzero(missed):
             return False
         return bool(np.any(missed > scales * self._errors.of_a_missed_peak(step, self._outputs.wait(step))))

@@ -14,10 +14,10 @@ from ..._space.systems.whole import Slope
 from ..._support.arrays import Array
 from ..budget import Budget, work_of_factoring
 from ..dynamics import Dynamics
-from ..failure import HiddenPole
 from ..reactions.reaction import Trial
 from ..terms.remembered import Tangent
 from .memory.history import StageHistory
+from .review import Review
 from .step import Step
 from .tableau import Tableau
 
@@ -45,6 +45,7 @@ class Factors:
 class LinearStages:
     """`boldness` is the most that the fastest mode may grow in one step, as a power of e, if that is watched."""
 
+    review = Review()
     turning = math.inf  # the time in which the fastest wave of the reaction turned by a radian, in the last step
     feeds_itself = False  # whether some species did in the last step
     is_laboured = False  # whether a longer step would be hard to solve
@@ -79,18 +80,6 @@ class LinearStages:
         if len(walls := self._system.walls):
             load[:, walls] -= state[walls]
         return self._solved(step, load, state)
-
-    def nonlinear_share(self, length: float) -> float:
-        """Of the change in a step of this length, judging by the last: the part that no linear equation makes."""
-        return 0.0
-
-    def missed(self) -> Array | float:
-        """What any peak of the reaction that u passed between two stages of the last step would add."""
-        return 0.0
-
-    def hidden_pole(self) -> HiddenPole | None:
-        """One that the last step has passed over."""
-        return None
 
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         if step.size not in self._by_size:

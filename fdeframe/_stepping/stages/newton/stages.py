@@ -1,6 +1,5 @@
 """The implicit part of a step with stages, where it is not one linear solve: Newton's method, with one tangent."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from ...._space.systems.factorisation import Singular
 from ...._support.arrays import Array, is_finite
 from ...budget import Budget
 from ...dynamics import Dynamics
-from ...failure import HiddenPole, StepFailure
+from ...failure import StepFailure
 from ...iteration import Iteration
 from ...reactions.reaction import Trial, held_back
 from ...terms.remembered import RememberedTerms
@@ -21,8 +20,8 @@ from ..memory.history import StageHistory
 from ..step import Step
 from ..tableau import Tableau
 from .convergence import Convergence
-from .hidden_poles import PoleSearch
 from .prediction import continued
+from .review import NewtonReview, Solved
 from .trail import Trail
 
 _MOST_SWEEPS = 60  # a box with a stiff reaction needs some tens,
@@ -30,7 +29,6 @@ _MOST_IN_CONTRAST = 150  # and one with a strong contrast more, at any length of
 _PATIENCE = 8  # sweeps with no new least residual, after which the iteration has failed
 _LABOURED = 16  # sweeps beyond which a longer step would cost more than it saves
 _USUAL = 3  # sweeps that a step takes even with a fresh slope
-_ABSURD = 1e6  # times both the last rate and that which would change u wholly within the step
 _STALE = 0.5  # a worse gain in each sweep than this calls for a fresh slope
 _WORK_WITH_OTHERS, _OTHERS_OVERHEAD = 1.3, 2e5  # times the work of a sweep with a reaction alone, and beyond that
 
@@ -40,13 +38,6 @@ class _Guess(NamedTuple):
     change: Array  # its nodal values
     load: Array  # that it leaves
     is_trailed: bool
-
-
-class _Solved(NamedTuple):
-    step: Step
-    trial: Trial  # that the last sweep began from
-    increment: Array  # that it gave
-    change: Array  # its nodal values
 
 
 class NewtonStages(LinearStages):
@@ -69,9 +60,7 @@ class NewtonStages(LinearStages):
         super().__init__(dynamics, tableau, histories, boldness, budget, precision)
         self._others, self._trail, self._convergence = others, trail, Convergence(precision, self._reaction.noise)
         self._order = max(highest_order(model.terms) for model in dynamics.mixture)
-        self._last: _Solved | None = None
-        self._before: Trial | None = None  # of the last step that was accepted
-        self._share: float | None = None  # of the last step's change that is not linear, once it has been asked for
+        self.review: NewtonReview = NewtonReview(self._system, self._reaction, tableau, self._weights, self._by_size)
         self._fewest_sweeps = _MOST_IN_CONTRAST
         self._is_in_contrast = bool(others) and not self._system.is_nodal
         self._is_exact = self._reaction.is_linear and not others and self._system.is_nodal  # after one sweep
@@ -79,65 +68,16 @@ class NewtonStages(LinearStages):
             self._sweep_work = _WORK_WITH_OTHERS * self._sweep_work + _OTHERS_OVERHEAD
             self._factor_work += _OTHERS_OVERHEAD
 
-    def nonlinear_share(self, length: float) -> float:
-        if not self._last or self._reaction.is_linear:
-            return 0.0
-        if self._share is None:
-            self._share = self._measured_share(self._last)
-        return float(self._share * (self._weights(self._last.step.length) / self._weights(length))[:, 0].max())
-
-    def missed(self) -> Array | float:
-        if not self._last or self._reaction.is_linear:
-            return 0.0
-        if self._is_absurd(self._last):
-            return math.inf
-        step, (times, base, *_), _, change = self._last
-        path = np.concatenate([base[None], base + change[self._tableau.in_order]])
-        return self._reaction.missed(path, times[-1], self._weights(step.length))
-
-    def _is_absurd(self, solved: _Solved) -> bool:
-        """Far up a steep exponential, the slope is so large that the sweeps stand still, wherever they are."""
-        if not solved.step.start or not self._before:
-            return False
-        sizes, storage = self._system.sizes, self._system.spread(self._weights(solved.step.length)[:, 0])
-        usual = sizes(self._before.values) + storage * sizes(solved.trial.u)
-        return bool(np.count_nonzero((sizes(solved.trial.values) > _ABSURD * usual) & (usual > 0)))
-
-    def hidden_pole(self) -> HiddenPole | None:
-        if not self._last or not self._reaction.may_hide_poles:
-            return None
-        step, trial, *_ = self._last
-        tangent = functools.partial(self._system.sloped, self._by_size[step.size].slope)
-        return PoleSearch(self._reaction, tangent, self._tableau, step, trial).found()
-
-    def _measured_share(self, last: _Solved) -> float:
-        """From the response to the reaction's departure from its tangent."""
-        system, factors, (times, base, u, values) = self._system, self._by_size.get(last.step.size), last.trial
-        if factors is None:
-            return 1.0
-        at_start = self._reaction(times, base, np.broadcast_to(base, u.shape))
-        response = system.nodal(
-            factors.solve(system.project(values - at_start - system.sloped(factors.slope, u - base)))
-        )
-        sizes = np.maximum(system.sizes(base), system.sizes(last.change))
-        nonlinear, whole = (np.nan_to_num(system.sizes(each) / sizes).max() for each in (response, last.change))
-        return float(nonlinear / whole) if np.isfinite(response).all() and whole else float(bool(whole))
-
     def _solved(self, step: Step, load: Array, state: Array) -> Array:
         if self._others:
             self._others.add_past(step, load)
-        last = self._last
-        if last and (last.step.stretch, last.step.start) == (step.stretch, step.start):
-            self._last = None  # it was rejected, and may be wild, so it gets only this one try as a guess
-        elif last:
-            self._before = last.trial
-        solved = self._iterate(step, self._guess(step, load, last), state)
+        solved = self._iterate(step, self._guess(step, load, self.review.begin(step)), state)
         if self._boldness < math.inf:
             self._examine(solved)
-        self._last, self._share = solved, None
+        self.review.add(solved)
         return solved.increment
 
-    def _examine(self, solved: _Solved) -> None:
+    def _examine(self, solved: Solved) -> None:
         step, factors = solved.step, self._by_size[solved.step.size]
         if factors.turning is not None:
             self.turning = factors.turning
@@ -148,7 +88,7 @@ class NewtonStages(LinearStages):
             self.feeds_itself = self._reaction.feeds_itself
             factors.turning = self.turning if self._reaction.is_linear else None
 
-    def _iterate(self, step: Step, guess: _Guess, state: Array) -> _Solved:
+    def _iterate(self, step: Step, guess: _Guess, state: Array) -> Solved:
         system, reaction, others = self._system, self._reaction, self._others
         base, times = system.nodal(state), step.times(self._tableau.places)
         sizes, iteration = system.sizes(base), Iteration()
@@ -163,13 +103,13 @@ class NewtonStages(LinearStages):
             increment = self._sweep(step, guess, trial, change, state, increment)
             image = system.nodal(increment)
             if self._is_exact:
-                return _Solved(step, trial, increment, image)
+                return Solved(step, trial, increment, image)
             scales = np.maximum(sizes, system.sizes(image))
             iteration.add(change, image, increment if others else None, scales)
             is_reached = self._convergence.is_reached(iteration, sweep, change, image, scales)
             if is_reached and held_back(reaction, iteration, base, trial.u, image) is image:
                 self._note_sweeps(step, sweep)
-                return _Solved(step, trial, increment, image)
+                return Solved(step, trial, increment, image)
             if iteration.idle > _PATIENCE or not math.isfinite(iteration.residual):
                 break
             change, companion = iteration.next_iterate()
@@ -220,7 +160,7 @@ class NewtonStages(LinearStages):
     def _failure(self, step: Step, what: str, where: Array) -> StepFailure:
         return StepFailure(step.time, what, self._dynamics.where(np.asarray(where.any(axis=0))))
 
-    def _guess(self, step: Step, load: Array, last: _Solved | None) -> _Guess:
+    def _guess(self, step: Step, load: Array, last: Solved | None) -> _Guess:
         trailed = self._trail.increment(step) if self._trail else None
         if trailed is not None:
             increment = trailed
