@@ -18,11 +18,27 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controlle
 import threadpoolctl
 from numpy.typing import NDArray
 
-_LEAST_SHARE = 5e5  # nanoseconds of work that are worth a thread
+_LEAST_SHARE = 1e6  # nanoseconds of work that are worth a thread
 _A_NANOSECOND = 25  # multiplications, or one entry that is read or written
 
-_lock = threading.Lock()
-_withheld = contextvars.ContextVar("withheld", default=1)  # the threads that the innermost `one_thread` found
+
+class _Helpers:
+    """Threads that start when they are first needed. With the caller's own, there are `count`."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    @functools.cached_property
+    def pool(self) -> concurrent.futures.ThreadPoolExecutor:
+        return concurrent.futures.ThreadPoolExecutor(self.count - 1)
+
+    def dismiss(self) -> None:
+        if "pool" in vars(self):
+            self.pool.shutdown()
+
+
+_lock, _NO_HELPERS = threading.Lock(), _Helpers(1)
+_helpers = contextvars.ContextVar("helpers", default=_NO_HELPERS)  # as many as the innermost `one_thread` found
 
 
 @contextlib.contextmanager
@@ -38,11 +54,12 @@ def one_thread() -> Iterator[None]:
         if counts:
             unlimited = blas if len(counts) == len(blas) else blas.select(filepath=list(counts))
             limit.enter_context(unlimited.limit(limits=1))
-    token = _withheld.set(max(counts.values(), default=1))
+    token = _helpers.set(helpers := _Helpers(max(counts.values(), default=1)))
     try:
         yield
     finally:
-        _withheld.reset(token)
+        _helpers.reset(token)
+        helpers.dismiss()
         with _lock:
             limit.close()
 
@@ -56,8 +73,8 @@ def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     """Of a matrix and another, or a stack of them. It takes no more threads than the BLAS was allowed."""
     rows, inner = left.shape
     work = left.size + right.size * (1 + rows / (inner or 1) + rows / _A_NANOSECOND)
-    if work >= 2 * _LEAST_SHARE and _withheld.get() > 1:
-        return _shared_out(left, right, min(_withheld.get(), int(work / _LEAST_SHARE)))
+    if work >= 2 * _LEAST_SHARE and (count := _helpers.get().count) > 1:
+        return _shared_out(left, right, min(count, int(work / _LEAST_SHARE)))
     return left.dot(right) if right.ndim == 2 else left @ right  # type: ignore[no-any-return]
 
 
@@ -72,9 +89,8 @@ def _shared_out(left: NDArray[Any], right: NDArray[Any], count: int) -> NDArray[
             np.matmul(*factors, out=out[part])
 
     own, *shares = itertools.pairwise(out.shape[axis] * number // count for number in range(count + 1))
-    with concurrent.futures.ThreadPoolExecutor(count) as pool:
-        others = [pool.submit(compute, *share) for share in shares]
-        compute(*own)
+    others = [_helpers.get().pool.submit(compute, *share) for share in shares]
+    compute(*own)
     for other in others:
         other.result()
     return out

@@ -51,7 +51,7 @@ def _on(cores, *size):
 
 def cores():
     for size in ((512, 2), (64, 3)):
-        one, two = np.min([[_on(count, *size) for count in (1, 2)] for _ in range(2)], axis=0)
+        one, two = np.min([[_on(count, *size) for count in (1, 2)] for _ in range(3)], axis=0)
         yield Figure(
             "speed on two cores over one, {}^{} cells".format(*size),
             one / two,

@@ -141,10 +141,11 @@ def test_the_blas_has_its_threads_back_when_the_first_solve_to_begin_is_the_firs
 def test_a_large_product_is_shared_out_among_no_more_threads_than_the_blas_had(shapes, allowed, pools, monkeypatch):
     counts, pool = [], concurrent.futures.ThreadPoolExecutor
     monkeypatch.setattr(concurrent.futures, "ThreadPoolExecutor", lambda count: counts.append(count) or pool(count))
+    before = threading.active_count()
     left, right = map(np.random.default_rng(0).standard_normal, shapes)
     with threadpoolctl.threadpool_limits(allowed), threads.one_thread():
         np.testing.assert_allclose(threads.product(1j * left, right), 1j * (left @ right), atol=1e-12)
-    assert counts == [allowed] * pools
+    assert counts == [allowed - 1] * pools and threading.active_count() <= before
 
 
 @pytest.mark.parametrize("on_dask", [False, True])
