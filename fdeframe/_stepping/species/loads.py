@@ -1,5 +1,6 @@
 """A problem's data as the system takes them: the start, the sources and the wall data."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -44,7 +45,6 @@ class Loads:
         # At an edge that two sides share, a value wins over a derivative, and x over y over z.
         sides = [side for side in model.sides if side not in self._inflows]
         self._sides = sorted(sides, key=lambda side: (side.condition.kind == "value", -side.number))
-        self._places = {side.name: self._on(side) for side in model.sides}
         self._steady: dict[tuple[str, int], Array] = {}  # the data of the sides that do not vary, for so many times
         self._is_scaled = bool(model.varying) and not system.has_faces
 
@@ -92,8 +92,11 @@ class Loads:
     def _nothing(self, side: Side, t: Array) -> Array:
         return np.zeros(np.broadcast(t, *self._places[side.name].values()).shape)
 
-    def _on(self, side: Side) -> dict[str, Array]:
-        return {**self._position, side.axis: self._position[side.axis][side.of_a_stack[1:]]}
+    @functools.cached_property
+    def _places(self) -> dict[str, dict[str, Array]]:
+        """The nodes of each side."""
+        at = self._position
+        return {side.name: {**at, side.axis: at[side.axis][side.of_a_stack[1:]]} for side in self._model.sides}
 
     def _in_time(self, times: Array) -> Array:
         return times.reshape(-1, *[1] * len(self._position))
