@@ -10,7 +10,7 @@ import contextvars
 import functools
 import itertools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -69,28 +69,39 @@ def _blas() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
+def share_out(compute: Callable[[int, int], None], length: int, work: float) -> None:
+    """Calls `compute(start, stop)` on parts of the length, in no more threads than the BLAS was allowed."""
+    helpers = _helpers.get()
+    count = max(min(helpers.count, int(work / _LEAST_SHARE)), 1)
+
+    def compute_quietly(start: int, stop: int) -> None:
+        with np.errstate(all="ignore"):
+            compute(start, stop)
+
+    own, *shares = itertools.pairwise(length * number // count for number in range(count + 1))
+    others = [helpers.pool.submit(compute_quietly, *share) for share in shares]
+    compute(*own)
+    for other in others:
+        other.result()
+
+
 def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
-    """Of a matrix and another, or a stack of them. It takes no more threads than the BLAS was allowed."""
+    """Of a matrix and another, or a stack of them."""
     rows, inner = left.shape
     work = left.size + right.size * (1 + rows / (inner or 1) + rows / _A_NANOSECOND)
-    if work >= 2 * _LEAST_SHARE and (count := _helpers.get().count) > 1:
-        return _shared_out(left, right, min(count, int(work / _LEAST_SHARE)))
+    if work >= 2 * _LEAST_SHARE and _helpers.get().count > 1:
+        return _shared_product(left, right, work)
     return left.dot(right) if right.ndim == 2 else left @ right  # type: ignore[no-any-return]
 
 
-def _shared_out(left: NDArray[Any], right: NDArray[Any], count: int) -> NDArray[Any]:
+def _shared_product(left: NDArray[Any], right: NDArray[Any], work: float) -> NDArray[Any]:
     out = np.empty((*right.shape[:-2], len(left), right.shape[-1]), np.result_type(left, right))
     axis = out.shape.index(max(out.shape))
 
     def compute(start: int, stop: int) -> None:
         part = (*[slice(None)] * axis, slice(start, stop))
         factors = (left[start:stop], right) if axis == out.ndim - 2 else (left, right[part])
-        with np.errstate(all="ignore"):
-            np.matmul(*factors, out=out[part])
+        np.matmul(*factors, out=out[part])
 
-    own, *shares = itertools.pairwise(out.shape[axis] * number // count for number in range(count + 1))
-    others = [_helpers.get().pool.submit(compute, *share) for share in shares]
-    compute(*own)
-    for other in others:
-        other.result()
+    share_out(compute, out.shape[axis], work)
     return out

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import threadpoolctl
+from scipy.special import erfcx
 
 import fdeframe
 from fdeframe._support import memory, threads
@@ -146,6 +147,17 @@ def test_a_large_product_is_shared_out_among_no_more_threads_than_the_blas_had(s
     with threadpoolctl.threadpool_limits(allowed), threads.one_thread():
         np.testing.assert_allclose(threads.product(1j * left, right), 1j * (left @ right), atol=1e-12)
     assert counts == [allowed - 1] * pools and threading.active_count() <= before
+
+
+def test_a_long_line_has_the_same_history_on_one_thread_and_on_two():
+    def solved(allowed):
+        with threadpoolctl.threadpool_limits(allowed):
+            problem = Subdiffusion(alpha=0.5, **SINE)
+            return fdeframe.solve(problem, space="second-order", time="bdf2", cells=40_000, steps=100, times=[1])
+
+    one, two = solved(1), solved(2)
+    np.testing.assert_allclose(two.u, one.u, rtol=0, atol=1e-14)
+    assert two(x=0.5, t=1) == pytest.approx(erfcx(np.pi**2), rel=1e-3)
 
 
 @pytest.mark.parametrize("on_dask", [False, True])

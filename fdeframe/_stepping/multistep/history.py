@@ -1,12 +1,14 @@
 """The memory of a run: the two kernels summed over all the increments so far."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.memory import check_memory
+from ..._support.threads import share_out
 from ..stepper import History
 from .tail_fit import Tail, fit_tail
 from .timeline import Timeline, UniformTimeline
@@ -110,14 +112,17 @@ class CompressedHistory:
             self._next_block()
 
     def _next_block(self) -> None:
-        for start in range(0, self._store.shape[1], _SLAB):
+        share_out(self._update_slabs, math.ceil(self._store.shape[1] / _SLAB), work=self._store.size)
+        self._count = 0
+
+    def _update_slabs(self, first: int, last: int) -> None:
+        for start in range(first * _SLAB, last * _SLAB, _SLAB):
             store = self._store[:, start : start + _SLAB]
             decaying, increments = store[: self._rates], store[self._rates :]
             decaying *= self._fading
             decaying += self._gain @ increments[: self._block]
             increments[: self._head] = increments[self._block :]
             np.matmul(self._far_weights, store[: -self._block], out=self._far[:, start : start + _SLAB])
-        self._count = 0
 
 
 def _until_constant(rows: Array) -> Array:
