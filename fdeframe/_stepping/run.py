@@ -83,5 +83,5 @@ class ChosenRun:
         return attrs.evolve(self, precision=max(self.precision / CHECK_GAIN, FULL_PRECISION))
 
     def check(self, trail: Trail | None) -> "ChosenRun":
-        """That run, on the very problem for which these steps were chosen."""
+        """The halved run, on the very problem for which these steps were chosen."""
         return attrs.evolve(self.halved(), is_a_check=True, trail=trail)

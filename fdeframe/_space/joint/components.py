@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from ..._support.arrays import Array, Entries, Matrix, along, dense, entries, joined, largest
+from ..._support.arrays import Array, Entries, Matrix, along, dense, entries, joined
 from ..systems.band import Band
 from ..systems.factorisation import Solve, factorise, factorise_dense, fill_of
 from ..systems.whole import Pencil, Place, StackingPencil, Whole
@@ -63,7 +63,7 @@ class ComponentSystem(Whole):
 
     def sizes(self, u: Array) -> Array:
         if self.size > FEW:
-            return largest(u)
+            return super().sizes(u)
         sizes = np.abs(u).reshape(-1, self.size).max(axis=0)
         return np.maximum(sizes, self._faintest * np.minimum(self._gains @ sizes, sizes.max()))  # type: ignore[no-any-return]
 

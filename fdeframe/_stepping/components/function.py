@@ -39,9 +39,9 @@ class Function:
             together = self(times[-1], u.T).T
             if not np.isnan(together).all():
                 return together
-        values, (start, stop) = np.empty(u.shape), self._span
+        values = np.empty(u.shape)
         for row, (t, y) in enumerate(zip(times.tolist(), u.copy(), strict=True)):
-            values[row] = self._tried(min(start + t, stop), y)
+            values[row] = self._tried(self.time(t), y)
         return values
 
     def _tried(self, time: float, y: Array) -> Array:

@@ -41,9 +41,9 @@ class ErrorLimits:
         self._carried = [(model.terms, advection(model)[1]) for model in mixture if model.has_advection]
         self._ordinary = _ORDINARY * tolerance ** min(tableau.degree / tableau.order, 1)
         self._at_an_output = _AT_AN_OUTPUT * tolerance ** (tableau.degree / (tableau.stage_order + 1))
-        self._at_an_output /= _INFLOW_GAIN ** max(order for model in mixture for _, order in model.terms.diffusion)
-        has_flux_memory = any(order for model in mixture for _, order in model.terms.diffusion)
-        self._inflow_reach = _INFLOW_REACH * tolerance ** (1 / tableau.degree) if has_flux_memory else math.inf
+        flux_order = max(order for model in mixture for _, order in model.terms.diffusion)
+        self._at_an_output /= _INFLOW_GAIN**flux_order
+        self._inflow_reach = _INFLOW_REACH * tolerance ** (1 / tableau.degree) if flux_order else math.inf
         root = tolerance ** (1 / tableau.order)
         self.first_share = min(_FIRST_STEP * root, _LONGEST_FIRST_STEP)  # of the time to the next output
         self.opening_steps = math.ceil(math.log(self._ordinary, _DAMPING))
