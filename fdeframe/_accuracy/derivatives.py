@@ -89,7 +89,7 @@ def _last_rows(nodes: bytes) -> Array:
 
 def _from_a_wider_stencil(plan: Plan, mesh: Mesh, grid: Grid, u: Array, index: int) -> tuple[Array, Array]:
     wider = attrs.evolve(grid, width=grid.width + 2)
-    return grid.nodes, along(wider.differentiation() - grid.differentiation(), u, index + 1)
+    return grid.nodes, along(wider.differentiation - grid.differentiation, u, index + 1)
 
 
 def in_inflows(models: Sequence[Model], slopes: Sequence[Slopes]) -> float:

@@ -23,7 +23,7 @@ from .._support.memory import BeyondMemory, OutOfMemory, TooLarge
 from .averaging_mesh import bisected_on_readings
 from .data_check import missed_places
 from .estimate import FADED, Estimator
-from .finer_meshes import graded_towards, is_graded_towards, refined, refined_at
+from .finer_meshes import finer_everywhere, graded_towards, is_graded_towards, refined, refined_at
 from .graded_mesh import regraded
 from .graded_refinement import finer_graded
 from .plan import Attempt, Error, Plan
@@ -117,7 +117,7 @@ class Refinement:
                     self._highest_floor = np.array(_NO_FLOOR)
                     continue
                 self._stagnation.failed(failure)
-                plan = attrs.evolve(plan, meshes=tuple(refined(mesh, plan.scheme) for mesh in plan.meshes))
+                plan = attrs.evolve(plan, meshes=finer_everywhere(plan))
                 continue
             if self._is_enough(attempt):
                 return attempt

@@ -11,6 +11,7 @@ from .._derivatives.terms import on_the_rate
 from .._discretise.matrices.nodal import NodalMatrices
 from .._discretise.matrices.species import SpeciesMatrices
 from .._discretise.matrices.species_assembly import species_matrices
+from .._discretise.on_axes import ON_AXES, ON_AXES_WITH_FRONTS
 from .._discretise.system import species_system
 from .._fields.field import Field
 from .._integrate.budget import Budget
@@ -20,8 +21,10 @@ from .._linalg.matrices import Matrices
 from .._model.model import Model, Species
 from .._model.normal_form import separable_by_iteration
 from .._registry.scheme import Scheme
-from .._space.grid import Grid, coordinates, on_volumes, regridded
+from .._space.box import NO_SPACE, Box
+from .._space.grid import Grid, on_volumes
 from .._space.mesh import Mesh
+from .._space.space import Space
 from .._support.arrays import Array, along, side_by_side
 from .._support.errors import InputError
 from .finer_meshes import grid_of
@@ -55,15 +58,21 @@ class Runner:
         """u(0), without any releases."""
         return self._system.initial
 
+    def space(self, meshes: tuple[Mesh, ...]) -> Space:
+        return NO_SPACE
+
     def grids(self, meshes: tuple[Mesh, ...]) -> Sequence[Grid]:
-        return ()
+        """Of each axis of a line or a box."""
+        box = self.space(meshes)
+        assert isinstance(box, Box)
+        return list(box.grids.values())
 
     def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:
-        return coordinates(self.axes, self.grids(meshes))
+        return self.space(meshes).position
 
     def moved(self, u: Array, source: tuple[Mesh, ...], target: tuple[Mesh, ...]) -> Array:
         """Values with an axis for time, interpolated to the nodes of other meshes."""
-        return regridded(u, self.grids(source), self.grids(target))
+        return self.space(source).transferred(u, self.space(target))
 
     def execute(self, plan: Plan, budget: Budget) -> Marched:
         """The result of the plan's runs, at every output time."""
@@ -117,7 +126,8 @@ class ProblemRunner(Runner):
         initial = self.initial(plan.meshes)
         if any(mesh.panels for mesh in plan.meshes):
             initial = self._starts([model.initial for model in models], plan.meshes)
-        return species_system(models, self._matrices(models, plan.meshes), initial, rate, plan.scheme.follows_fronts)
+        spatial = ON_AXES_WITH_FRONTS if plan.scheme.follows_fronts else ON_AXES
+        return species_system(models, self._matrices(models, plan.meshes), spatial, initial, rate)
 
     def matrices(self, meshes: tuple[Mesh, ...]) -> NodalMatrices | SpeciesMatrices:
         return self._matrices(self._iterated, meshes)
@@ -127,8 +137,8 @@ class ProblemRunner(Runner):
             self._initials = {meshes: side_by_side([self._on_nodes(model.initial, meshes) for model in self.models])}
         return self._initials[meshes]
 
-    def grids(self, meshes: tuple[Mesh, ...]) -> Sequence[Grid]:
-        return self.matrices(meshes).grids
+    def space(self, meshes: tuple[Mesh, ...]) -> Space:
+        return self.matrices(meshes).space
 
     def moved(self, u: Array, source: tuple[Mesh, ...], target: tuple[Mesh, ...]) -> Array:
         if not self._scheme.is_spectral:

@@ -8,6 +8,7 @@ from .._derivatives.terms import Terms
 from .._fields.curve import Curve
 from .._model.baths import with_baths
 from .._model.derived import SpeciesAxes
+from .._model.domain import Layout
 from .._model.model import Species
 from .._support.errors import InputError, shown
 from .problem import IS_CHECKED_WHEN_MADE, Problem, curves_of, model_of
@@ -87,6 +88,14 @@ def models_of(problem: Problem) -> Species:
             if getattr(model, field) != getattr(first, field):
                 raise InputError(f"The species {first.name} and {model.name} must have the same {key}.")
     return models
+
+
+def axes_of(problem: Problem) -> tuple[str, ...]:
+    return tuple(problem.domain)
+
+
+def layout_of(problem: Problem) -> Layout:
+    return models_of(problem).layout
 
 
 def species_axes(problem: Problem) -> SpeciesAxes:

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from .._bases.coupled import species_axes
+from .._bases.coupled import layout_of, species_axes
 from .._bases.problem import Problem, curves_of
 from .._datafiles.labels import Choice
 from .._datafiles.options import FILE_OPTIONS, read_choice, read_format
@@ -155,7 +155,7 @@ def _source(
     problem: Problem,
     group: str | int | None,
 ) -> Source:
-    axes = tuple(problem.domain)
+    axes = (layout := layout_of(problem)).axes
     entry, scalars = table(key, given, "[[fit.data]]"), ("t", *axes, "weight", "sigma")
     check_names(
         f"key under {key}", entry, ("file", "columns", "observe", "select", *scalars, *_NOISE_KEYS, *FILE_OPTIONS)
@@ -169,7 +169,7 @@ def _source(
         fixed.setdefault("t", math.inf)
     if "along" in entry:
         choice = attrs.evolve(choice, along=_along(key, entry["along"], [*columns], axes))
-    observable = read_observable(key, entry, axes, species_axes(problem), parameters)
+    observable = read_observable(key, entry, layout, species_axes(problem), parameters)
     per_row = [name for name in ("value", "t", *axes) if name in (*columns, *fixed) and name not in parameters]
     formulas = {}
     for name, value in fixed.items():

@@ -7,11 +7,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._bases.coupled import species_axes
+from .._bases.coupled import layout_of, species_axes
 from .._bases.problem import Problem, curves_of
 from .._datafiles.columns import read_columns
 from .._datafiles.labels import warn_of_twins
 from .._fields.formulas.formula import constant
+from .._model.domain import Layout
 from .._model.requests.observable import Observable
 from .._registry.problem_factory import has_default
 from .._registry.registry import lookup
@@ -46,14 +47,14 @@ class Observations:
     def rows(self, kept: Array) -> "Observations":
         return attrs.evolve(self, columns={name: values[kept] for name, values in self.columns.items()})
 
-    def formula(self, problem: Problem, parameters: Mapping[str, float]) -> Observable:
-        key, axes = f"{self.source.key}.observe", tuple(problem.domain)
-        return Observable(key, self.source.observe, axes, species_axes(problem), {**parameters, **curves_of(problem)})
+    def formula(self, problem: Problem, parameters: Mapping[str, float], layout: Layout | None = None) -> Observable:
+        key, layout = f"{self.source.key}.observe", layout or layout_of(problem)
+        return Observable(key, self.source.observe, layout, species_axes(problem), {**parameters, **curves_of(problem)})
 
     def weights(self, problem: Problem, parameters: Mapping[str, float]) -> Array:
         """Once the rows are seen to suit the problem."""
         given, weights = self.where(parameters), np.ones(len(self))
-        for name, (low, high) in {"t": (0, problem.t_end), **problem.domain}.items():
+        for name, (low, high) in {"t": (0, problem.t_end), **dict(layout_of(problem).ranges)}.items():
             if name in given:
                 span = "from 0 to t_end" if name == "t" else f"in domain.{name}"
                 self._check(name, given, (given[name] >= low) & (given[name] <= high), f"{span}, [{low:g}, {high:g}]")

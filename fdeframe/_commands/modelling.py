@@ -10,6 +10,7 @@ import typer
 
 import fdeframe
 
+from .._bases.coupled import axes_of
 from .._integrate.families import method_class
 from .._registry.registry import registered
 from .._results.canvas import PICTURES, check_plot
@@ -59,7 +60,7 @@ def run(
         check_export(out, bool(case.problem.domain))
     if kind and not plot:
         raise InputError("--kind chooses the plot, so it needs --plot FILE.")
-    check_plot(kind, len(case.problem.domain), plot)
+    check_plot(kind, len(axes_of(case.problem)), plot)
     start = time.perf_counter()
     solution = case.solve()
     summary = _summary(solution, time.perf_counter() - start)

@@ -12,18 +12,22 @@ from .._model.boundary import Side
 from .._model.domain import area_at
 from .._model.model import Model
 from .._model.normal_form import constant_jacobian, diffusivity_scale
-from .._space.grid import coordinates, on_volumes
+from .._space.grid import on_volumes
 from .._support.arrays import ROUNDING, Array
+from .matrices.block import BlockMatrices
 from .matrices.nodal import NodalMatrices
 
 _LEAST_SCALE = 1e-100  # stands for a diffusivity of 0, through which a flux of 0 can still pass
 
 
-def with_releases(model: Model, matrices: NodalMatrices, initial: Array) -> Array:
+def with_releases(model: Model, matrices: BlockMatrices, initial: Array) -> Array:
     """u(0), with the amount of each point on its nodes."""
+    if not model.points:
+        return initial
+    assert isinstance(matrices, NodalMatrices)
     delta = _delta if constant_jacobian(model) else _spike  # a nonlinear reaction must see no values below 0
     released = sum(point.amount * delta(model, matrices, point.x) for point in model.points if point.amount)
-    return np.asarray(initial + released / (model.storage_scale * matrices.storage)) if model.points else initial
+    return np.asarray(initial + released / (model.storage_scale * matrices.storage))
 
 
 def _delta(model: Model, matrices: NodalMatrices, x: float) -> Array:
@@ -47,7 +51,7 @@ class Loads:
 
     def __init__(self, model: Model, matrices: NodalMatrices) -> None:
         self._model, self._matrices, self.has_been_negative = model, matrices, False
-        self._position = coordinates(model.axes, matrices.grids)
+        self._position = matrices.space.position
         self._source: Callable[..., Array] = functools.partial(model.source, **self._position)
         if any(grid.averaging for grid in matrices.grids) and not model.is_immobile:
             self._source = functools.partial(on_volumes, model.source, model.axes, matrices.grids)

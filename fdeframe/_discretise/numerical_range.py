@@ -61,7 +61,7 @@ def numerical_range(member: Member, is_coupled: bool) -> Parabola:
 
 
 def _scheme(member: Member) -> Scheme:
-    return member.matrices.axes[0].balance.scheme
+    return member.on_axes.axes[0].balance.scheme
 
 
 def _extremes(member: Member, field: Field) -> tuple[float, float]:
@@ -78,7 +78,7 @@ def _extremes(member: Member, field: Field) -> tuple[float, float]:
 
 def _narrowed(parabola: Parabola, member: Member) -> Parabola:
     """A symmetric operator's range ends at its first eigenvalue, which may hold back much of a growth."""
-    if (values := closed_eigenvalues(member.model, member.matrices, _MOST_TO_NARROW)) is None:
+    if (values := closed_eigenvalues(member.model, member.on_axes, _MOST_TO_NARROW)) is None:
         return parabola
     return Parabola(min(parabola.vertex, float(values.real.max() + _ROUNDED * np.abs(values).max())), 0)
 
@@ -141,14 +141,14 @@ def _has_no_growing_modes(model: Model) -> bool:
 
 def _with_eigenvalues(parabola: Parabola, member: Member) -> Parabola:
     """A user's own operator need not be L at all. So the parabola is widened until it holds the eigenvalues too."""
-    values = closed_eigenvalues(member.model, member.matrices, _MOST_TO_WIDEN)
+    values = closed_eigenvalues(member.model, member.on_axes, _MOST_TO_WIDEN)
     if values is None:
         return _UNBOUNDED
-    values = values * np.where(values.real > 0, np.max(member.matrices.storage), np.min(member.matrices.storage))
+    values = values * np.where(values.real > 0, np.max(member.on_axes.storage), np.min(member.on_axes.storage))
     rounding = _ROUNDED * np.abs(values).max()
     vertex = max(parabola.vertex, float(values.real.max()) * (values.real.max() > rounding))
     if not len(turning := values[np.abs(values.imag) > rounding]):
         return Parabola(vertex, parabola.width)
     vertex += 1 / member.model.t_end
-    width = np.max(turning.imag**2 / (vertex - turning.real)) * np.max(member.matrices.storage) ** 2
+    width = np.max(turning.imag**2 / (vertex - turning.real)) * np.max(member.on_axes.storage) ** 2
     return Parabola(vertex, max(parabola.width, float(width)))

@@ -57,6 +57,10 @@ class Side(NamedTuple):
     def name(self) -> str:
         return SIDES[self.axis][self.end]
 
+    def along(self, axes: Sequence[str]) -> tuple[str, ...]:
+        """Those of the axes that give a place on it."""
+        return tuple(axis for axis in axes if axis != self.axis)
+
     @property
     def outward(self) -> int:
         return 1 if self.end else -1

@@ -26,8 +26,7 @@ class OnWall(NamedTuple):
     """The mean of a species over one side."""
 
     species: str
-    axis: int
-    end: int  # 0 or -1
+    wall: str
 
 
 class Inflow(NamedTuple):
@@ -55,6 +54,6 @@ def seen_from_a_bath(species: SpeciesAxes) -> dict[str, Derived]:
     for number, (name, axes) in enumerate(species.items()):
         for index, side in enumerate(side for axis in axes for side in SIDES.get(axis, ())):
             found[f"{name}_mean"] = Integral(Field(name, name, [name]), is_mean=True)
-            found[f"{name}_{side}"] = OnWall(name, index // 2, -(index % 2))
+            found[f"{name}_{side}"] = OnWall(name, side)
             found[f"{name}_inflow_{side}"] = Inflow(number, index)
     return found

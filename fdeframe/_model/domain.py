@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .._support.checks import is_list, is_real, number, table
 from .._support.errors import InputError, check_names, shown
@@ -12,6 +12,17 @@ Domain: TypeAlias = Mapping[str, tuple[float, float]]
 SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
 GEOMETRIES = ("cartesian", "cylindrical", "spherical")
 _FARTHEST = 1e100
+
+
+class Layout(NamedTuple):
+    """What a reading may refer to."""
+
+    ranges: tuple[tuple[str, tuple[float, float]], ...]  # of each axis
+    walls: tuple[tuple[str, tuple[str, ...]], ...]  # each with the axes that give a place on it
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(axis for axis, _ in self.ranges)
 
 
 def read_domain(given: object) -> dict[str, tuple[float, float]]:

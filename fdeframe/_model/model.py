@@ -1,7 +1,7 @@
 """A problem in checked and parsed form, which is all that the solver reads."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 
@@ -11,6 +11,7 @@ from .._fields.formulas.formula import Names
 from .._support.arrays import Array
 from .boundary import Condition, Side
 from .derived import Derived, Gradient, Inflow, Integral, SpeciesAxes
+from .domain import Layout
 from .junctions import Interface, Point
 from .long_jumps.law import ORDINARY, LongJumps
 from .state import Processes
@@ -72,6 +73,10 @@ class Model:
             for index, (axis, ends) in enumerate(self.domain.items())
             for end in (0, -1)
         ]
+
+    @property
+    def walls(self) -> Sequence[Side]:
+        return self.sides
 
     @functools.cached_property
     def coefficients(self) -> list[Field]:
@@ -210,6 +215,11 @@ class Species(tuple[Model, ...]):
     @property
     def t_end(self) -> float:
         return self[0].t_end
+
+    @property
+    def layout(self) -> Layout:
+        walls = {wall.name: wall.along(model.axes) for model in self for wall in model.walls}
+        return Layout(tuple(self.domain.items()), tuple(walls.items()))
 
     @property
     def axes_by_name(self) -> SpeciesAxes:

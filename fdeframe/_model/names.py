@@ -99,6 +99,11 @@ def check_species(species: Sequence[str], names: Names) -> None:
             raise InputError(f"The species {name!r} has the name of {owner}. Rename the species.")
 
 
+def in_formulas(name: str) -> str:
+    """The name of a wall or a region as a formula spells it: "inner wall" is inner_wall, and "2a" is _2a."""
+    return re.sub(r"\W|^(?=\d)", "_", name)
+
+
 def _check_name(kind: str, name: object) -> None:
     if not isinstance(name, str) or not name.isidentifier() or name in VARIABLES:
         raise InputError(

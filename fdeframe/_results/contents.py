@@ -7,14 +7,13 @@ import attrs
 import numpy as np
 
 from .._fields.evaluator import Evaluator, Restartable
-from .._model.domain import SIDES
 from .._model.requests.settings import DEFAULT_TOLERANCE, HELD
-from .._space.grid import Grid, integral, regridded
-from .._support.arrays import Array, along
+from .._space.box import NO_SPACE, Box
+from .._space.grid import Grid
+from .._space.space import Space
+from .._support.arrays import Array
 from .._support.errors import InputError, check_names, warn
 from .._support.lazy import OnDemand
-from .interpolation import LastState, interpolate
-from .observing import far_values, known_inflow, mean_of
 
 _Result = TypeVar("_Result", bound="Contents")
 
@@ -65,7 +64,7 @@ class Contents(Restartable):
     """Their names, if the problem was :class:`Coupled`. ``solution[name]`` is the solution of one."""
     _max_errors: tuple[float | None, ...] = ()  # of each species
     _label: str = "u"
-    _grids: Mapping[str, Grid]
+    _space: Space
     _inflows: Mapping[str, Array] = attrs.field(factory=dict)  # by side: time first, and then the axes along it
     _probes: Probes | None = None
 
@@ -86,7 +85,7 @@ class Contents(Restartable):
         if self.case.get("species", {}).get(name, {}).get("domain") != {}:
             return alone
         u = alone.u.reshape(len(self.t), -1)[:, 0]
-        return attrs.evolve(alone, u=u, grids={}, inflows={}, probes=None, fronts=())
+        return attrs.evolve(alone, u=u, space=NO_SPACE, inflows={}, probes=None, fronts=())
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.species)
@@ -109,12 +108,18 @@ class Contents(Restartable):
     @property
     def cells(self) -> tuple[int, ...]:
         """The cells of each axis."""
-        return tuple(len(grid.nodes) - 1 for grid in self._grids.values())
+        return self._space.cells
+
+    @property
+    def _grids(self) -> Mapping[str, Grid]:
+        """Of each axis, for what only a line or a box can do."""
+        assert isinstance(self._space, Box)
+        return self._space.grids
 
     def _nodes(self, axis: str) -> Array:
-        if axis not in self._grids:
+        if axis not in self._space.axes:
             raise AttributeError(f"This solution has no axis {axis}.")
-        return self._grids[axis].nodes
+        return self._space.position[axis].ravel()
 
     def __call__(self, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None) -> Any:
         """u at any points, interpolated at the scheme's order, and at output times.
@@ -122,19 +127,16 @@ class Contents(Restartable):
         The arguments broadcast against each other. One that is left out keeps its whole axis: time in
         front, and space behind. A time that is not an output time is refused.
         """
-        return interpolate(self.t, self._grids, self.u, _given(t=t, x=x, y=y, z=z))
+        return self._space.evaluate(self.t, self.u, _given(t=t, x=x, y=y, z=z))
 
     def gradient(self, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None, axis: str = "x") -> Any:
         """The derivative of u along an `axis`, with the arguments that a call takes.
 
         Where it jumps, it is taken from the side of the larger coordinate.
         """
-        check_names("axis", [axis], self._grids)
+        check_names("axis", [axis], self._space.axes)
         self._warn_unless_held("gradients", self.gradient_error)
-        given, index = _given(t=t, x=x, y=y, z=z), list(self._grids).index(axis) + 1
-        if axis in given:
-            return interpolate(self.t, self._grids, self.u, given, slope=axis)
-        return interpolate(self.t, self._grids, along(self._grids[axis].differentiation(), self.u, index), given)
+        return self._space.evaluate(self.t, self.u, _given(t=t, x=x, y=y, z=z), slope=axis)
 
     def inflow(self, side: str, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None) -> Any:
         """What comes in through a unit area of a `side`, as a ``flux`` wall defines it, memory included.
@@ -142,16 +144,9 @@ class Contents(Restartable):
         In a box it takes a place along the side, as a call does. At t = 0 it is NaN where the equation has a
         Riemann-Liouville term, unless the wall states it. It is refused along an axis with long jumps.
         """
-        across = {name: axis for axis in self._grids for name in SIDES[axis]}
-        check_names("side", [side], across)
-        if side not in self._inflows:
-            raise InputError("This result is in format 1, which holds no inflows. Solve its case again.")
+        values = self._space.inflow(self.t, self._inflows, side, _given(t=t, x=x, y=y, z=z))
         self._warn_unless_held("inflows", self.inflow_error)
-        given, grids = _given(t=t, x=x, y=y, z=z), dict(self._grids)
-        at = grids.pop(across[side]).reach[SIDES[across[side]].index(side)]
-        if not np.allclose(given.pop(across[side], at), at, rtol=1e-12, atol=0):
-            raise InputError(f"The {side} side lies at {across[side]} = {at:g}. Leave {across[side]} out.")
-        return interpolate(self.t, grids, known_inflow(side, self.t, self._inflows[side]), given)
+        return values
 
     @property
     def _tolerance(self) -> float:
@@ -167,22 +162,22 @@ class Contents(Restartable):
     def _last_state(self) -> Evaluator:
         if self.species:
             raise InputError(f"initial is a solution with species. Pick one, as in solution[{self.species[0]!r}].")
-        return LastState(self._grids, self.u[-1])
+        return self._space.as_function(self.u[-1])
 
     def integral(self) -> Array:
         """The integral of u over the domain at each output time. A cylinder with no y has unit length.
 
         It is infinite where an infinite end has a far value that is not 0.
         """
-        total, far = integral(self._grids.values(), self.u), far_values(self._grids, self.u)
-        sizes = np.abs(self.u).max(axis=tuple(range(1 + len(self._grids))))
+        total, far = self._space.integral(self.u), self._space.far_values(self.u)
+        sizes = np.abs(self.u).max(axis=tuple(range(1 + len(self._space.shape))))
         negligible = self._tolerance * sizes
         with np.errstate(invalid="ignore"):
             return np.asarray(total + np.where(np.abs(far) > negligible, np.copysign(np.inf, far), 0).sum(axis=1))
 
     def mean(self) -> Array:
         """The mean of u over the domain's volume at each output time. On an infinite one, that is the far value."""
-        return mean_of(self._grids, self.u)
+        return self._space.mean(self.u)
 
 
 def _given(**coordinates: Any) -> dict[str, Any]:
@@ -200,4 +195,4 @@ def with_species_last(solution: Contents) -> Array:
 
 def on_nodes_of(target: Contents, source: Contents) -> Array:
     """The values of `source` at the output times and the nodes of `target`."""
-    return regridded(source(t=target.t), source._grids.values(), target._grids.values())
+    return source._space.transferred(source(t=target.t), target._space)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._model.domain import SIDES
 from .._shapes.files import paraview
+from .._space.box import Box
 from .._space.grid import Grid
 from .._support.arrays import Array
 from .._support.errors import InputError
@@ -110,7 +111,7 @@ def save(solution: Contents, path: PathLike) -> None:
         _save_for_paraview(solution, path)
         return
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.write(",".join(["t", *solution._grids, *names_of(solution)]) + "\n")
+        file.write(",".join(["t", *solution._space.axes, *names_of(solution)]) + "\n")
         file.writelines(",".join(map(repr, row)) + "\n" for row in table_rows(solution))
 
 
@@ -122,8 +123,8 @@ def check_export(path: PathLike, has_space: bool) -> None:
 
 
 def _save_for_paraview(solution: Contents, path: PathLike) -> None:
-    check_export(path, bool(solution._grids))
-    points, cells = paraview.box_cells([grid.nodes for grid in solution._grids.values()])
+    check_export(path, bool(solution.cells))
+    points, cells = solution._space.drawn_cells()
     values = np.moveaxis(with_species_last(solution).reshape(len(solution.t), len(points), -1), -1, 0)
     paraview.write_for_paraview(path, points, cells, solution.t, dict(zip(names_of(solution), values, strict=True)))
 
@@ -133,8 +134,8 @@ def table_rows(solution: Contents) -> Iterator[list[float]]:
     if solution._probes:
         position, rows = list(solution._probes.places.values()), solution(**solution._probes.places)
     else:
-        nodes = np.meshgrid(*(grid.nodes for grid in solution._grids.values()), indexing="ij")
-        position, rows = [each.ravel() for each in nodes], solution.u
+        space = solution._space
+        position, rows = [np.broadcast_to(space.position[axis], space.shape).ravel() for axis in space.axes], solution.u
     places = np.column_stack(position).tolist() if position else [[]]
     for t, values in zip(solution.t.tolist(), rows, strict=True):
         yield from ([t, *place, *u] for place, u in zip(places, values.reshape(len(places), -1).tolist(), strict=True))
@@ -197,7 +198,7 @@ def from_dataset(dataset: "xarray.Dataset", path: PathLike, kind: type[_Result])
             u=np.stack(values, -1) if species else values[0],
             species=species,
             max_errors=tuple(None if np.isnan(error) else error for error in own_errors),
-            grids=grids,
+            space=Box(grids.values(), grids),
             steps=int(stored["steps"]),
             scheme={name: stored[name] for name in _SCHEME},
             **errors,

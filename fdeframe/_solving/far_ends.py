@@ -33,8 +33,9 @@ def with_far_ends(setup: Setup, meshes: tuple[Mesh, ...] = ()) -> Outcome:
             for message in messages:
                 warn(message)
             return outcome
+    farthest = np.abs(outcome.space.position["x"]).max()
     raise SolveError(
-        f"u does not level off towards infinity, even by |x| = {np.abs(outcome.grids['x'].nodes).max():.3g}, so it has "
+        f"u does not level off towards infinity, even by |x| = {farthest:.3g}, so it has "
         "no far value. Give the domain a finite end, and a condition there."
     )
 
@@ -76,9 +77,9 @@ def _stays_level(outcome: Outcome) -> bool:
     models, tolerance = outcome.setup.models, outcome.setup.settings.tolerance
     assert tolerance
     cuts = zip(models.domain["x"], np.where(models[0].shielded, 0, models.margins), strict=True)
-    zones = [np.abs(outcome.grids["x"].nodes - cut) <= CALM_SHARE * margin for cut, margin in cuts if margin]
+    zones = [np.abs(outcome.space.position["x"] - cut) <= CALM_SHARE * margin for cut, margin in cuts if margin]
     if (mesh := outcome.plan.meshes[0]).core:  # the last piece of each tail
-        nodes = outcome.grids["x"].nodes
+        nodes = outcome.space.position["x"]
         tails = zip((nodes <= mesh.edges[1], nodes >= mesh.edges[-2]), models.margins, strict=True)
         zones = [zone for zone, margin in tails if margin]
 

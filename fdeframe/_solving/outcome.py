@@ -17,8 +17,9 @@ from .._model.features.fronts import may_have_a_thin_shock
 from .._model.features.profiles import survey_along
 from .._model.features.samples import distance_travelled
 from .._model.requests.settings import LATE_TIMES
-from .._space.grid import Grid
+from .._space.box import Box
 from .._space.mesh import Mesh
+from .._space.space import Space
 from .._support.arrays import Array, spread
 from .._support.errors import OutOfBudget, SolveError, ToleranceError, warn
 from .choice import adaptive_scheme, needs_of, scheme_for_fronts
@@ -57,10 +58,11 @@ class Discretised:
         return cls(setup, ProblemRunner(setup.models, plan.scheme, plan.meshes, may_refine), plan)
 
     @property
-    def grids(self) -> dict[str, Grid]:
-        grids = dict(zip(self.setup.models.axes, self.runner.grids(self.plan.meshes), strict=True))
-        low, high = map(bool, self.setup.models.margins)
-        return {**grids, "x": attrs.evolve(grids["x"], open_ends=(low, high))} if low or high else grids
+    def space(self) -> Space:
+        space, (low, high) = self.runner.space(self.plan.meshes), map(bool, self.setup.models.margins)
+        if not (low or high):
+            return space
+        return Box([attrs.evolve(self.runner.grids(self.plan.meshes)[0], open_ends=(low, high))])
 
     def at(self, times: Array) -> Array:
         """u at these times, from a run of its own, with the user's steps or with adaptive ones."""

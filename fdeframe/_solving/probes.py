@@ -9,7 +9,6 @@ from .._model.features.profiles import survey_along
 from .._model.model import Species
 from .._model.requests.settings import HELD
 from .._results.contents import Probes
-from .._results.interpolation import interpolate
 from .._support.arrays import TINY, Array
 from .._support.errors import warn
 from .outcome import Discretised, Outcome, Trace
@@ -27,7 +26,7 @@ def probe_curves(outcome: Outcome) -> Probes:
     horizon = asked.max(where=np.isfinite(asked), initial=0)
 
     def read(discretised: Discretised, trace: Trace) -> Array:
-        return np.asarray(interpolate(trace.t, discretised.grids, trace.u, settings.probes))
+        return np.asarray(discretised.space.evaluate(trace.t, trace.u, settings.probes))
 
     if not horizon:
         return Probes(settings.probes, asked, read(outcome, Trace(asked, outcome.u[outcome.asked])))

@@ -14,8 +14,7 @@ from .._model.features.far_field import Pair
 from .._model.model import Species
 from .._model.requests.observable import Observable
 from .._results.observing import observed
-from .._space.grid import Grid
-from .._space.inflow import inflows
+from .._space.derived import inflows
 from .._support.arrays import Array
 from .._support.lazy import OnDemand
 from .._support.reuse import Store, reusing
@@ -53,7 +52,7 @@ class Repeated:
     """
 
     def __init__(self, first: Outcome) -> None:
-        self._setup, self.plan, self._grids = first.setup, first.plan, first.grids
+        self._setup, self.plan, self._space = first.setup, first.plan, first.space
         self._store: Store = {} if first.setup.store is None else first.setup.store
         self._has_idle_parameters = True  # that only the readings use, until a problem shows that it has none
         self._outcomes: dict[Hashable, Outcome] = {}  # which serve again where only those change
@@ -80,14 +79,8 @@ class Repeated:
         if any(setup.models[0].shielded) and (watched := _watched(readings)) != setup.settings.watched:
             moved = attrs.evolve(setup, settings=attrs.evolve(setup.settings, watched=watched))  # with a parameter
             outcome = self._solved(moved, setup.stated, outcome.plan)
-        grids = self._grids = {axis: self._known(axis, grid) for axis, grid in outcome.grids.items()}
+        space = self._space = outcome.space.sharing(self._space)
         times, u = outcome.plan.times, outcome.u
-        flows = OnDemand(lambda: dict(inflows(outcome.setup.models, list(grids.values()), times, u, outcome.fluxes)))
+        flows = OnDemand(lambda: dict(inflows(outcome.setup.models, space, times, u, outcome.fluxes)))
         with reusing(self._store):
-            return np.concatenate([observed(formula, outcome.times, grids, u, flows, at) for formula, at in readings])
-
-    def _known(self, axis: str, grid: Grid) -> Grid:
-        """The last grid if this one is the same, since that has worked out its stencils and its quadrature."""
-        last = self._grids[axis]
-        is_same = last.nodes is grid.nodes or np.array_equal(last.nodes, grid.nodes)
-        return last if is_same and (last.cuts is grid.cuts or np.array_equal(last.cuts, grid.cuts)) else grid
+            return np.concatenate([observed(formula, outcome.times, space, u, flows, at) for formula, at in readings])

@@ -22,8 +22,8 @@ from .._model.normal_form import normal_form
 from .._registry.registry import name_of
 from .._results.case_record import describe
 from .._results.solution import Solution
-from .._space.inflow import inflows
-from .._support.arrays import Array
+from .._space.derived import inflows
+from .._support.arrays import Array, in_time
 from .._support.errors import check_names
 from .._support.lazy import OnDemand
 from .._support.progress import progress_bar
@@ -148,16 +148,16 @@ def _review(outcome: Outcome) -> None:
 
 
 def _solution(outcome: Outcome, case: Mapping[str, Any], stopped: bool) -> Solution:
-    models, settings, plan, grids = outcome.setup.models, outcome.setup.settings, outcome.plan, outcome.grids
+    models, settings, plan, space = outcome.setup.models, outcome.setup.settings, outcome.plan, outcome.space
     position, rows = outcome.runner.position(plan.meshes), outcome.asked
     times, u, attempt = plan.times[rows], outcome.u[rows], outcome.attempt
     errors = [_max_error(model, times, position, u[..., number]) for number, model in enumerate(models)]
-    flows = inflows(models, list(grids.values()), plan.times, outcome.u, outcome.fluxes)
+    flows = inflows(models, space, plan.times, outcome.u, outcome.fluxes)
     whole = Solution(
         t=outcome.times[rows],
         u=u,
         species=tuple(model.name for model in models),
-        grids=grids,
+        space=space,
         steps=outcome.steps,
         scheme=_names(models, plan),
         max_error=max((error for error in errors if error is not None), default=None),
@@ -218,6 +218,6 @@ def _max_error(model: Model, times: Array, position: Mapping[str, Array], u: Arr
         return None
     first = int(times[0] == 0 and len(times) > 1)
     block = max(1, 2**20 // u[0].size)
-    at = times.reshape(-1, *[1] * len(position))
+    at = in_time(times, position)
     blocks = [slice(start, start + block) for start in range(first, len(times), block)]
     return max(float(np.abs(u[rows] - model.exact(**position, t=at[rows])).max()) for rows in blocks)

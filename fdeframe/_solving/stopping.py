@@ -17,7 +17,7 @@ from .._model.boundary import Side
 from .._model.model import Species
 from .._model.requests.output import Stop
 from .._results.observing import observed
-from .._space.inflow import inflows
+from .._space.derived import inflows
 from .._support.arrays import Array
 from .._support.errors import InputError, collected_warnings, warn
 from .outcome import Discretised, Trace
@@ -248,9 +248,9 @@ class _Search:
         return np.where((trace.t == 0) & ~(gaps > 0), self.start.gaps, gaps)
 
     def _observed(self, discretised: Discretised, trace: Trace) -> Array:
-        grids = discretised.grids
-        flows = inflows(discretised.setup.models, list(grids.values()), *trace)
-        return observed(self._stop.observed, trace.t, grids, trace.u, flows, self._stop.place)
+        space = discretised.space
+        flows = inflows(discretised.setup.models, space, *trace)
+        return observed(self._stop.observed, trace.t, space, trace.u, flows, self._stop.place)
 
 
 def _close_turns(times: Array, gaps: Array, slack: float) -> Array:

@@ -58,6 +58,6 @@ def _lacks(outcome: Outcome, times: Array, u: Array, fraction: float) -> Iterato
     for model in models:
         for field in clamped_fields(model):
             position = outcome.runner.position(outcome.plan.meshes)
-            unknowns = with_derived(model, list(outcome.grids.values()), times, unknowns_of(models, model, u))
+            unknowns = with_derived(model, outcome.space, times, unknowns_of(models, model, u))
             if message := lack(model, field, times, position, unknowns, fraction):
                 yield model, field, message

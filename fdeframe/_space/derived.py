@@ -1,52 +1,53 @@
-"""The values of gradients and integrals at the nodes."""
+"""What follows from the nodal values of the species: gradients, integrals and inflows."""
 
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._model.derived import Gradient, Integral, OnWall
-from .._model.model import Model
-from .._support.arrays import Array, Matrix, along
-from .grid import Grid, coordinates
+from .._model.model import Model, Species
+from .._support.arrays import Array, in_time
+from .._support.lazy import OnDemand
+from .space import Space
 
 
-@functools.lru_cache(16)
-def differentiation(grid: Grid) -> Matrix:
-    return grid.differentiation()
-
-
-@functools.lru_cache(16)
-def quadrature(grid: Grid) -> Array:
-    return grid.quadrature()
-
-
-def weights_of(quantity: Integral | OnWall, grids: Sequence[Grid]) -> Array:
+def weights_of(quantity: Integral | OnWall, space: Space) -> Array:
     """On the nodes."""
-    by_axis = list(map(quadrature, grids))
     if isinstance(quantity, OnWall):
-        by_axis[quantity.axis] = np.eye(1, count := len(by_axis[quantity.axis]), quantity.end % count)[0]
-    weights = functools.reduce(np.multiply.outer, by_axis, np.ones(()))
-    return weights / weights.sum() if isinstance(quantity, OnWall) or quantity.is_mean else weights
+        return space.wall_weights(quantity.wall)
+    return space.weights / space.weights.sum() if quantity.is_mean else space.weights
 
 
-def with_derived(model: Model, grids: Sequence[Grid], times: Array, unknowns: Mapping[str, Array]) -> dict[str, Array]:
+def with_derived(model: Model, space: Space, times: Array, unknowns: Mapping[str, Array]) -> dict[str, Array]:
     """`unknowns` has u and the other species, with a row for each time. What is derived from them has their shape."""
     found = dict(unknowns)
     if not model.derived:
         return found
     shape = found["u"].shape
-    at = {**coordinates(model.axes, grids), "t": times.reshape(-1, *[1] * len(grids))}
+    at = {**space.position, "t": in_time(times, space.position)}
     for name, quantity in model.derived.items():  # an integral comes after all that it uses
         if isinstance(quantity, Gradient):
-            index = model.axes.index(quantity.axis)
-            values = along(differentiation(grids[index]), found[quantity.species], index + 1)
+            values = space.gradient(found[quantity.species], quantity.axis)
         elif isinstance(quantity, Integral | OnWall):
             values = (
                 found[quantity.species] if isinstance(quantity, OnWall) else quantity.integrand.unchecked(**at, **found)
             )
-            values = (values * weights_of(quantity, grids)).sum(axis=tuple(range(1, len(shape))), keepdims=True)
+            values = (values * weights_of(quantity, space)).sum(axis=tuple(range(1, len(shape))), keepdims=True)
         else:
-            values = functools.reduce(np.multiply.outer, map(quadrature, grids), np.ones(()))
+            values = space.weights
         found[name] = np.broadcast_to(values, shape)
     return found
+
+
+def inflows(models: Species, space: Space, times: Array, u: Array, convolved: Array | None) -> Mapping[str, Array]:
+    """As `Space.inflow` reads them, with the species last. `convolved` has the wall fluxes that have a memory."""
+
+    def compute() -> dict[str, Array]:
+        named = {model.name: u[..., number] for number, model in enumerate(models)}
+        fluxes = [None] * len(models) if convolved is None else np.moveaxis(convolved, -1, 0)
+        found = [space.inflows(model, times, named, each) for model, each in zip(models, fluxes, strict=True)]
+        return {side: np.stack([each[side] for each in found], -1) for side in found[0]}
+
+    # They would add a tenth to a small solve, and are seldom asked for. But a function may change.
+    has_formulas = all(field.formula for model in models for field in (*model.data, *model.whole_flux))
+    return OnDemand(compute) if has_formulas else compute()

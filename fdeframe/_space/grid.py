@@ -84,6 +84,7 @@ class Grid:
     def interpolation(self, points: Array) -> Matrix:
         return self._matrix(*self.stencils(points))
 
+    @functools.cached_property
     def differentiation(self) -> Matrix:
         return self._matrix(*self.stencils(self.nodes, Stencils.slopes))
 
@@ -144,13 +145,6 @@ def on_volumes(field: Callable[..., Array], axes: Sequence[str], grids: Sequence
     for index, averaging in enumerate(averaged, values.ndim - len(grids)):
         values = along(averaging[1], values, index) if averaging else values
     return values
-
-
-def integral(grids: Iterable[Grid], u: Array) -> Array:
-    """The integral over space of values with an axis for time, one for each of the grids, and any others."""
-    for grid in grids:
-        u = along(grid.quadrature()[None], u, 1)[:, 0]
-    return u
 
 
 def regridded(u: Array, sources: Iterable[Grid], targets: Iterable[Grid]) -> Array:

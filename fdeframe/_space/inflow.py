@@ -1,60 +1,46 @@
-"""What flows in through each wall, for a unit area."""
+"""What flows in through each side of a line or a box, for a unit area."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._fields.field import Field
 from .._model.boundary import Side
 from .._model.derived import Gradient
-from .._model.model import Model, Species
+from .._model.model import Model
 from .._support.arrays import Array, along, quietly
-from .._support.lazy import OnDemand
 from .derived import with_derived
-from .grid import Grid, coordinates
+from .grid import Grid
+from .space import Space
+
+Grids: TypeAlias = Mapping[str, Grid]  # of the space
 
 _SLACK = 1e-6  # of the range of u at the walls, by which it may overshoot the values that a datum takes
 
 
-def wall_fluxes(model: Model, grids: Sequence[Grid], times: Array, u: Mapping[str, Array]) -> Array:
+def side_fluxes(model: Model, space: Space, grids: Grids, times: Array, u: Mapping[str, Array]) -> Array:
     """Inwards, and without any memory. Each time has a row, with the nodes of every side in turn.
 
     `u` has the values of every species by name.
     """
-    fluxes = (_Wall(model, grids, side, times, u).flux(is_stated=False) for side in model.sides)
+    fluxes = (_Wall(model, space, grids, side, times, u).flux(is_stated=False) for side in model.sides)
     return np.hstack([flux.reshape(len(times), int(np.prod(flux.shape[1:]))) for flux in fluxes])
 
 
-def stated_inflow(model: Model, grids: Sequence[Grid], side: Side, times: Array, u: Mapping[str, Array]) -> Array:
+def stated_inflow(model: Model, space: Space, grids: Grids, side: Side, times: Array, u: Mapping[str, Array]) -> Array:
     """Through a wall that states its flux or its derivative. For the derivative, it is without the kernel Q."""
-    wall = _Wall(model, grids, side, times, u)
+    wall = _Wall(model, space, grids, side, times, u)
     return wall.datum() if side.condition.is_flux else wall.flux(is_stated=True)
 
 
-def inflows(
-    models: Species, grids: Sequence[Grid], times: Array, u: Array, convolved: Array | None
-) -> Mapping[str, Array]:
-    """The inflow by side, with the species last. `convolved` has the wall fluxes that have a memory."""
-
-    def compute() -> dict[str, Array]:
-        named = {model.name: u[..., number] for number, model in enumerate(models)}
-        fluxes = [None] * len(models) if convolved is None else np.moveaxis(convolved, -1, 0)
-        found = [_inflows(model, grids, times, named, each) for model, each in zip(models, fluxes, strict=True)]
-        return {side: np.stack([each[side] for each in found], -1) for side in found[0]}
-
-    # They would add a tenth to a small solve, and are seldom asked for. But a function may change.
-    has_formulas = all(field.formula for model in models for field in (*model.data, *model.whole_flux))
-    return OnDemand(compute) if has_formulas else compute()
-
-
 @quietly
-def _inflows(
-    model: Model, grids: Sequence[Grid], times: Array, u: Mapping[str, Array], convolved: Array | None
+def side_inflows(
+    model: Model, space: Space, grids: Grids, times: Array, u: Mapping[str, Array], convolved: Array | None
 ) -> dict[str, Array]:
     found, first = {}, 0
     for side in model.sides:
-        wall = _Wall(model, grids, side, times, u)
+        wall = _Wall(model, space, grids, side, times, u)
         count = wall.u[0].size
         if not model.has_an_inflow(side):
             inflow = np.full(wall.u.shape, np.nan)
@@ -71,14 +57,16 @@ def _inflows(
 
 
 class _Wall:
-    def __init__(self, model: Model, grids: Sequence[Grid], side: Side, times: Array, u: Mapping[str, Array]) -> None:
-        self._model, self._side, self._grid, self._whole = model, side, grids[side.number], u[model.name]
+    def __init__(
+        self, model: Model, space: Space, grids: Grids, side: Side, times: Array, u: Mapping[str, Array]
+    ) -> None:
+        self._model, self._side, self._grid, self._whole = model, side, grids[side.axis], u[model.name]
         self.u = self._whole[side.of_a_stack]
-        nodes = [np.array([side.at]) if index == side.number else grid.nodes for index, grid in enumerate(grids)]
+        nodes = [np.array([side.at]) if axis == side.axis else grid.nodes for axis, grid in grids.items()]
         self._at: dict[str, Any] = dict(zip(("t", *model.axes), np.ix_(times, *nodes), strict=True))
-        unknowns = with_derived(model, grids, times, {**u, "u": self._whole})
+        unknowns = with_derived(model, space, times, {**u, "u": self._whole})
         self._at |= {name: unknowns[name][side.of_a_stack] for name in model.partners}
-        self._everywhere = {**coordinates(model.axes, grids), "t": self._at["t"], **unknowns}
+        self._everywhere = {**space.position, "t": self._at["t"], **unknowns}
 
     def datum(self) -> Array:
         """What the condition gives for b du/dn, or for the inflow."""

@@ -3,7 +3,7 @@
 import functools
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
@@ -125,6 +125,11 @@ def side_by_side(arrays: Sequence[Array]) -> Array:
 def spread(values: Array, most: int) -> Array:
     """At most so many of the values, evenly spaced from the first to the last."""
     return np.asarray(values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))])
+
+
+def in_time(values: Array, position: Mapping[str, Array]) -> Array:
+    """A value for each time, shaped to broadcast against nodal values that have a row for each."""
+    return values.reshape(-1, *[1] * (np.ndim(position["x"]) if position else 0))
 
 
 def face(index: int, end: int) -> tuple[slice, ...]:

@@ -56,7 +56,7 @@ def test_a_trial_takes_no_number_from_the_one_before(place):
     held = Repeated(solved(first.problem, first.settings)[0])
     held.solved(first.problem)
     trial, stepped = held.solved(second.problem), second.replace({"scheme.time": "radau9"}).solve()
-    inner = trial.grids["x"].nodes[1:-1]
+    inner = trial.space.position["x"][1:-1]
     assert np.abs(trial.u[:, 1:-1, 0] - stepped(x=inner)).max() < 3e-6 * np.abs(stepped.u).max()
 
 

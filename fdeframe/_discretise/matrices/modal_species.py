@@ -40,7 +40,7 @@ class ModalSpecies(SpeciesMatrices):
         by_node = jacobian.reshape(*jacobian.shape[:2], -1)
         uniform = (by_node.min(axis=2) + by_node.max(axis=2)) / 2
         kept = uniform if self._is_shared else np.diag(uniform.diagonal())
-        return np.reshape(kept, kept.shape + (1,) * len(self.grids))
+        return np.reshape(kept, kept.shape + (1,) * len(self.space.shape))
 
     def _pencil(self, jacobian: Array | None, others: Sequence[Matrix]) -> Pencil:
         shape = (len(self.parts),) * 2

@@ -3,24 +3,24 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
 
-from ..._linalg.direct import SparsePencil, factorise_dense
-from ..._linalg.matrices import Matrices
 from ..._linalg.shifted import ShiftedSolver, stacked
-from ..._linalg.solver import Pencil, Solve
+from ..._linalg.solver import Solve
 from ..._linalg.structure import Structure
 from ..._model.boundary import Side
 from ..._space.axis import Axis, across, kronecker
-from ..._support.arrays import Array, Entries, Matrix, along, assemble, dense, entries, face, scaled_rows, weighted_sum
+from ..._space.box import Box
+from ..._support.arrays import Array, Matrix, along, assemble, entries, face, scaled_rows
+from .block import BlockMatrices
 from .condensation import ScalarSolve, along_a_line, for_one_species
 
 
-class NodalMatrices(Matrices):
-    """The state holds the unknowns, framed by the wall data. A wall's equation is "increment = load".
+class NodalMatrices(BlockMatrices):
+    """The state holds the unknowns, framed by the wall data.
 
     On a `convolved` side the datum is Q * flux. There the state holds the flux, and the equation is "Q * flux = load".
     On a `tied` side it holds the flux too, and the equation is "Q * u = load".
@@ -28,7 +28,7 @@ class NodalMatrices(Matrices):
 
     bases: Sequence[Matrix] = ()  # from the nodal state of each axis to this one, if that is another
     gains: Sequence[Array] = ()  # of the balance along each axis, where L is not separable
-    uniform_decay: float | None = None  # of a species that does not move, if that is all of its K
+    space: Box
 
     def __init__(
         self,
@@ -41,33 +41,18 @@ class NodalMatrices(Matrices):
     ) -> None:
         self.axes, self.has_faces, self.convolved = axes, all(axis.has_faces for axis in axes), convolved
         self.grids, self.has_space = [axis.grid for axis in axes], bool(axes)
+        self.space = Box(self.grids)
         self.shape = tuple(axis.mass.shape[0] for axis in axes)
         self.size, self.is_deflated = math.prod(self.shape), any(len(axis.balance_rows) for axis in axes)
         self.walls, self.fluxes = _frame_entries(self.shape, [*convolved, *tied])
-        self.storage: Array | float = 1.0 if storage is None else storage
+        self.storage = 1.0 if storage is None else storage
         self.fill, self.factoring, self.transforming = fill, fill**2 / self.size / 4, 2.0 * self.size * len(axes)
-        self.mass = kronecker([axis.mass for axis in axes]) if storage is None else self.of_nodes(storage)
+        mass = kronecker([axis.mass for axis in axes]) if storage is None else self.of_nodes(storage)
         self.constraints = [self._constraint(side, tied) for side in tied]  # from nodal values to the rows of each
-        self.stiffness = stiffness - self._flux_rows() if len(self.fluxes) else stiffness
-        self.wall_rows = self._identity_on(self.walls)
-        matrices = (self.mass, self.stiffness, self.wall_rows)
-        if isinstance(self.stiffness, np.ndarray) or 6 * self.stiffness.nnz > self.size**2:
-            self.mass, self.stiffness, self.wall_rows = map(dense, matrices)
-        else:
-            self.mass, self.stiffness, self.wall_rows = map(scipy.sparse.csr_array, matrices)
+        self._hold(mass, stiffness - self._flux_rows() if len(self.fluxes) else stiffness)
         self._solve_mass: Solve | None = None
         self._structures: dict[int, Structure] = {}
         self.diffusion = self.stiffness  # or without the velocity and the decay, where that is needed
-
-    @functools.cached_property
-    def _products(self) -> tuple[Callable[[Array], Array], ...]:
-        """With the diffusion sum alone, and with both sums."""
-        if isinstance(self.stiffness, np.ndarray):
-            return self.stiffness.dot, np.concatenate([-self.mass, self.stiffness], axis=1).dot
-        return self.stiffness.__matmul__, scipy.sparse.hstack([-self.mass, self.stiffness], format="csr").__matmul__
-
-    def _identity_on(self, rows: Array) -> Matrix:
-        return assemble(rows, rows, np.ones(len(rows)), (self.size, self.size))
 
     def _constraint(self, side: Side, tied: Sequence[Side]) -> Matrix:
         """At an edge of a box, a wall that holds its own datum wins, and then x over y over z."""
@@ -86,23 +71,6 @@ class NodalMatrices(Matrices):
         taken = np.concatenate([[], *(entries(each).rows for each in held)])
         return sum(held, self._identity_on(np.setdiff1d(self.fluxes, taken).astype(int)))
 
-    def couple(self, sums: Array) -> Array:
-        if sums.ndim == 2:
-            return self._products[len(sums) - 1](sums.ravel())
-        return self._products[1](sums.ravel())[None] if sums.shape[1] == 1 else self._couple_stages(sums[0], sums[1])
-
-    def _couple_stages(self, storage: Array, diffusion: Array) -> Array:
-        if isinstance(self.mass, np.ndarray):
-            return diffusion.dot(self.stiffness.T) - storage.dot(self.mass.T)  # type: ignore[no-any-return]
-        return self._products[1](np.concatenate([storage.T, diffusion.T])).T
-
-    def _pencil(self, jacobian: Array | None = None, others: Sequence[Matrix] = ()) -> Pencil:
-        if jacobian is None:
-            return self._direct(self.wall_rows, others)
-        shift = self.of_nodes(jacobian[0, 0])
-        shift = dense(shift) if isinstance(self.mass, np.ndarray) else scipy.sparse.csr_array(shift)
-        return self._direct(self.wall_rows - shift, others)
-
     def _stacked(self, jacobian: Array | None, rounding: float) -> ShiftedSolver | None:
         if len(self.axes) > 1:
             return None
@@ -117,22 +85,6 @@ class NodalMatrices(Matrices):
             return None
         return along_a_line(self.mass, self.stiffness, rounding)
 
-    def _direct(self, rest: Matrix, others: Sequence[Matrix] = ()) -> Pencil:
-        """`rest` is the part of a step's matrix that has no weight."""
-        is_checked = self.needs_a_trial_solve
-        if not isinstance(self.mass, np.ndarray):
-            signed = [*self._entries, *(entries(each).times(-1) for each in others), entries(rest)]
-            return SparsePencil(signed, self.size, is_checked)
-        stack = np.array([self.mass, -self.stiffness, *(-dense(each) for each in others), dense(rest)])
-        stack = stack.reshape(len(stack), -1)
-        return lambda *w: factorise_dense(weighted_sum(np.array([*w, 1]), stack).reshape(self.size, -1), is_checked)
-
-    def of_nodes(self, diagonal: Array, others: Matrix | None = None) -> Matrix:
-        """The matrix on states that does what a diagonal does to nodal values, with any other matrix on them."""
-        project, extend = self.whole_maps
-        on_nodes = scaled_rows(diagonal, extend)
-        return project @ (on_nodes if others is None else on_nodes + others @ extend)
-
     def structure(self, reach: int) -> Structure | None:
         if not self.is_nodal or self.is_refined:
             return None
@@ -145,7 +97,6 @@ class NodalMatrices(Matrices):
         return self._structures[reach]
 
     def within(self, reach: int) -> Matrix:
-        """The pattern of the nodes that are at most so many cells from each."""
         count = math.prod(len(grid.nodes) for grid in self.grids)
         return self._neighbours @ self.within(reach - 1) if reach else scipy.sparse.identity(count, format="csr")
 
@@ -183,12 +134,7 @@ class NodalMatrices(Matrices):
         return pencil(1, 0)
 
     @functools.cached_property
-    def _entries(self) -> list[Entries]:
-        return [entries(self.mass), entries(self.stiffness).times(-1)]
-
-    @functools.cached_property
     def whole_maps(self) -> tuple[Matrix, Matrix]:
-        """From nodal values to loads, and from states to nodal values."""
         return kronecker([axis.project for axis in self.axes]), kronecker([axis.extend for axis in self.axes])
 
     def project(self, values: Array) -> Array:

@@ -5,7 +5,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-import attrs
 import numpy as np
 
 from ..._linalg.direct import SparsePencil, balancing
@@ -15,6 +14,7 @@ from ..._linalg.solver import Pencil
 from ..._linalg.structure import Structure
 from ..._model.normal_form import NEGLIGIBLE_STORAGE
 from ..._support.arrays import Array, Entries, Matrix, assemble, entries, joined, scaled_rows
+from .block import BlockMatrices
 from .condensation import with_immobile_species
 from .nodal import NodalMatrices
 
@@ -24,30 +24,27 @@ _NO_STORAGE = math.sqrt(NEGLIGIBLE_STORAGE)
 class SpeciesMatrices(Matrices):
     """M and K are block diagonal, with one of the `parts` for each species."""
 
-    def __init__(self, parts: Sequence[NodalMatrices]) -> None:
+    def __init__(self, parts: Sequence[BlockMatrices]) -> None:
         self.parts, self._starts = parts, [0, *itertools.accumulate(part.size for part in parts)]
         self.size, self.places = self._starts[-1], list(itertools.starmap(slice, itertools.pairwise(self._starts)))
         self.walls = np.concatenate([part.walls + start for part, start in zip(parts, self._starts, strict=False)])
-        self.grids = [
-            attrs.evolve(grids[0], cuts=np.unique(np.concatenate([grid.cuts for grid in grids])))
-            for grids in zip(*(part.grids for part in parts), strict=True)
-        ]
-        self.has_space = bool(self.grids)
+        self.space = parts[0].space.joined([part.space for part in parts[1:]])
+        self.has_space = bool(self.space.axes)
         self.fill = len(parts) ** 2 * max(part.fill for part in parts)
         self.factoring, self.transforming = self.fill**2 / self.size / 4, sum(part.transforming for part in parts)
         self.is_refined, self.solves = any(part.is_refined for part in parts), max(part.solves for part in parts)
         self.is_deflated = any(part.is_deflated for part in parts)
         self._structures: dict[int, Structure] = {}
-        self._axis = -1 - len(self.grids)  # of the species, in nodal values
-        self._shape = (-1, *[1] * len(self.grids))  # of a number for each
+        self._axis = -1 - len(self.space.shape)  # of the species, in nodal values
+        self._shape = (-1, *[1] * len(self.space.shape))  # of a number for each
 
     def nodal(self, states: Array) -> Array:
-        if not self.grids:
+        if not self.has_space:
             return states
         return np.stack([part.nodal(states[..., place]) for part, place in self._blocks()], self._axis)
 
     def project(self, values: Array) -> Array:
-        if not self.grids:
+        if not self.has_space:
             return values
         by_species = zip(self.parts, values.swapaxes(0, self._axis), strict=True)
         return np.concatenate([part.project(each) for part, each in by_species], -1)
@@ -81,7 +78,7 @@ class SpeciesMatrices(Matrices):
         return assemble(*self._placed(matrix, block, block if source is None else source), (self.size, self.size))
 
     def structure(self, reach: int) -> Structure | None:
-        if not self.is_nodal or self.is_refined or not self.has_space:
+        if not self.is_nodal or self.is_refined or not self.has_space or self.parts[0].within(0) is None:
             return None
         if reach not in self._structures:
             reached = []
@@ -101,7 +98,7 @@ class SpeciesMatrices(Matrices):
         return SparsePencil(listed, self.size, self.needs_a_trial_solve, self._interleaving, self._units(jacobian))
 
     def _stacked(self, jacobian: Array | None, rounding: float) -> ShiftedSolver | None:
-        if len(self.grids) > 1:
+        if len(self.space.axes) > 1:
             return None
         if jacobian is not None and (solver := self._condensed(jacobian, rounding)):
             return solver
@@ -114,9 +111,9 @@ class SpeciesMatrices(Matrices):
         if decays.count(None) != 1 or any(np.ndim(part.storage) for part in self.parts):
             return None
         mobile = decays.index(None)
-        if not (solve := self.parts[mobile].condensed(rounding)):
+        if not (isinstance(moving := self.parts[mobile], NodalMatrices) and (solve := moving.condensed(rounding))):
             return None
-        rates, axis = np.array([each or 0 for each in decays]), self.parts[mobile].axes[0]
+        rates, axis = np.array([each or 0 for each in decays]), moving.axes[0]
         return with_immobile_species(
             solve, axis, mobile, [place for _, place in self._blocks()], rates, jacobian[..., 0]
         )
@@ -133,7 +130,7 @@ class SpeciesMatrices(Matrices):
 
         return units
 
-    def _blocks(self) -> Iterator[tuple[NodalMatrices, slice]]:
+    def _blocks(self) -> Iterator[tuple[BlockMatrices, slice]]:
         return zip(self.parts, self.places, strict=True)  # type: ignore[arg-type]
 
     def _placed(self, matrix: Matrix, row: int, column: int) -> Entries:

@@ -12,7 +12,6 @@ from ..._linalg.differences import uniform_step
 from ..._model.derived import WEIGHTS, Gradient
 from ..._model.normal_form import fixed_part
 from ..._space.axis import kronecker
-from ..._space.derived import differentiation
 from ..._support.arrays import Array, Matrix, along, scaled_rows
 from .kirchhoff import KirchhoffPotential
 from .member import Arguments, Coefficient, Member
@@ -22,7 +21,7 @@ class AlongAxis:
     """div((D - fixed) grad u - drift u - flux) - velocity . grad u, at the nodes, for the coefficients that vary."""
 
     def __init__(self, member: Member, index: int) -> None:
-        model, matrices, position = member.model, member.matrices, member.position
+        model, matrices, position = member.model, member.on_axes, member.position
         axis, field = model.axes[index], model.diffusivity[index]
         self._member, self._faces, self._index = member, matrices.axes[index].faces(), index
         self._counts = [len(grid.nodes) for grid in matrices.grids]
@@ -102,7 +101,7 @@ class AlongAxis:
         if index == self._index:
             return self._whole[1]
         factors = [scipy.sparse.identity(count) for count in self._counts]
-        factors[self._index], factors[index] = self._faces.values, differentiation(self._member.matrices.grids[index])
+        factors[self._index], factors[index] = self._faces.values, self._member.on_axes.grids[index].differentiation
         return kronecker(factors)
 
     def diffusivity(self, arguments: Arguments, u: Array) -> Array:

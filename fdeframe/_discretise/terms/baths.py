@@ -12,8 +12,7 @@ import scipy.sparse
 from ..._fields.field import Field
 from ..._integrate.term import Jacobian, Term, Trial, midrange
 from ..._linalg.differences import uniform_step
-from ..._model.derived import Inflow, OnWall
-from ..._space.derived import weights_of
+from ..._model.derived import Inflow
 from ..._space.inflow import stated_inflow
 from ..._support.arrays import Array, Matrix
 from .couplings import couplings
@@ -26,7 +25,7 @@ class TiedValue(Term):
     def __init__(self, member: Member, number: int) -> None:
         side = member.model.tied_sides[number]
         self._member, self.block, self.kernel = member, member.block, member.model.terms.diffusion
-        self._rows, self._side = member.matrices.constraints[number] / side.condition.a, side
+        self._rows, self._side = member.on_axes.constraints[number] / side.condition.a, side
         position = {**member.position, side.axis: np.reshape(side.at, [1] * len(member.position))}
         given = side.condition.value if side.condition.feedback.is_zero else side.condition.feedback
         self._datum = Coefficient(member.model, given, position)
@@ -50,11 +49,12 @@ class BathInflow(Term):
 
     def __init__(self, member: Member, inflow: Inflow, factor: Field) -> None:
         self._member, self.block, self._source = member, member.block, inflow.species
-        self._model, self._matrices = member.models[inflow.species], member.parts[inflow.species]
+        self._model = member.models[inflow.species]
+        self._matrices = member._replace(matrices=member.parts[inflow.species]).on_axes
         self._side, self._place = self._model.sides[inflow.side], member.places[inflow.species]
         self._factor = Coefficient(member.model, factor, member.position)
-        self._weights = weights_of(OnWall(self._model.name, self._side.number, self._side.end), member.matrices.grids)
-        self._load = member.matrices.project(np.ones(member.initial.shape))
+        self._weights = member.matrices.space.wall_weights(self._side.name)
+        self._load = member.on_axes.project(np.ones(member.initial.shape))
         if not self._side.condition.is_flux:
             self.kernel = self._model.terms.diffusion
 
@@ -69,7 +69,9 @@ class BathInflow(Term):
 
     def _stated(self, arguments: Arguments) -> Array:
         named = {name: arguments.species[name] for name in self._member.names}
-        return stated_inflow(self._model, self._matrices.grids, self._side, arguments.times, named)
+        return stated_inflow(
+            self._model, self._matrices.space, self._matrices.space.grids, self._side, arguments.times, named
+        )
 
     def _factors(self, trial: Trial) -> Array:
         return self._factor(self._member.arguments(trial), self._member.u(trial)).reshape(len(trial.u), -1)[:, 0]

@@ -8,9 +8,8 @@ import scipy.sparse
 from ..._integrate.term import Jacobian, Term, Trial, midrange
 from ..._linalg.differences import uniform_step
 from ..._model.derived import Gradient, Integral, OnWall
-from ..._space.axis import kronecker
-from ..._space.derived import differentiation, weights_of
-from ..._support.arrays import Array, Matrix, scaled_rows
+from ..._space.derived import weights_of
+from ..._support.arrays import Array, Matrix, in_time, scaled_rows
 from .member import Arguments, Member
 
 # An integral fills the rows that use it. Beyond so many entries it is left to Anderson's method, and the band is kept.
@@ -45,30 +44,26 @@ def _size(member: Member, arguments: Arguments, name: str) -> Array:
     if not isinstance(quantity := member.model.derived.get(name), Integral):
         return arguments.species[name]
     values = quantity.integrand.unchecked(**_at(member, arguments))
-    return np.asarray(np.abs(values) * weights_of(quantity, member.matrices.grids).sum())
+    return np.asarray(np.abs(values) * weights_of(quantity, member.matrices.space).sum())
 
 
 def _at(member: Member, arguments: Arguments) -> dict[str, Array]:
-    return {**member.position, "t": arguments.times.reshape(-1, *[1] * len(member.position)), **arguments.species}
+    return {**member.position, "t": in_time(arguments.times, member.position), **arguments.species}
 
 
 def _chained(member: Member, arguments: Arguments, name: str, load: Matrix) -> Iterator[tuple[int, Matrix]]:
-    model, grids, quantity = member.model, member.matrices.grids, member.model.derived.get(name)
+    model, space, quantity = member.model, member.matrices.space, member.model.derived.get(name)
     if quantity is None:
         yield member.block_of(name), load
     elif isinstance(quantity, Gradient):
-        factors = [
-            differentiation(grid) if axis == quantity.axis else scipy.sparse.identity(len(grid.nodes))
-            for axis, grid in zip(model.axes, grids, strict=True)
-        ]
-        yield member.block_of(quantity.species), load @ kronecker(factors)
+        yield member.block_of(quantity.species), load @ space.differentiation(quantity.axis)
     elif isinstance(quantity, Integral | OnWall):
         column = scipy.sparse.csr_array(load.sum(axis=1)[:, None])
         most = _MOST_DENSE_IF_ALGEBRAIC if model.is_algebraic or model.is_mixed else _MOST_DENSE
         for species, slopes in (
             _integrand_slopes(member, arguments, quantity) if column.nnz * load.shape[1] <= most else ()
         ):
-            row = scipy.sparse.csr_array((weights_of(quantity, grids) * slopes).reshape(1, -1))
+            row = scipy.sparse.csr_array((weights_of(quantity, space) * slopes).reshape(1, -1))
             yield member.block_of(species), column @ row
 
 

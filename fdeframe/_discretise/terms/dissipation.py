@@ -25,7 +25,7 @@ class Dissipation(Term):
     def __init__(self, member: Member, index: int) -> None:
         self._member, self._axis = member, index + 1
         self.block, self.kernel = member.block, member.model.terms.diffusion
-        self._faces = member.matrices.axes[index].faces()
+        self._faces = member.on_axes.axes[index].faces()
         self._gaps = 2 / (abs(self._faces.gradient) @ np.ones(self._faces.gradient.shape[1]))
         u, _, speed, diffusivity = speeds_along(member.model, index)
         self._u, width = u, u[1] - u[0]
@@ -43,7 +43,7 @@ class Dissipation(Term):
         own = np.sign(rise) * np.maximum(upwind + bend - true / self._gaps, 0)
         padded = np.concatenate([own[..., :1], own, own[..., -1:]], axis=-1)
         fluxes = own - self._limited_mean(padded[..., :-2], padded[..., 2:])
-        return self._member.matrices.project(np.moveaxis(along(self._faces.divergence, fluxes, -1), -1, self._axis))
+        return self._member.on_axes.project(np.moveaxis(along(self._faces.divergence, fluxes, -1), -1, self._axis))
 
     def jacobian(self, trial: Trial) -> Jacobian:
         """Where it matters, each stage has its own, by differences."""

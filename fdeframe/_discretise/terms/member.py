@@ -15,7 +15,8 @@ from ..._model.features.samples import sampled_start
 from ..._model.model import Model, Species
 from ..._space.derived import with_derived
 from ..._space.lines import not_negative
-from ..._support.arrays import Array, Matrix, is_finite
+from ..._support.arrays import Array, Matrix, in_time, is_finite
+from ..matrices.block import BlockMatrices
 from ..matrices.nodal import NodalMatrices
 
 
@@ -35,7 +36,7 @@ class Arguments(NamedTuple):
 
 class Member(NamedTuple):
     model: Model
-    matrices: NodalMatrices  # of its own block
+    matrices: BlockMatrices  # of its own block
     block: int
     place: Place  # in the state
     names: tuple[str, ...]  # of all the species, if there are several
@@ -44,8 +45,14 @@ class Member(NamedTuple):
 
     # Of all the species.
     models: Species
-    parts: Sequence[NodalMatrices]
+    parts: Sequence[BlockMatrices]
     places: Sequence[Place]
+
+    @property
+    def on_axes(self) -> NodalMatrices:
+        """Its matrices, for the terms that only lines and boxes have."""
+        assert isinstance(self.matrices, NodalMatrices)
+        return self.matrices
 
     def block_of(self, species: str) -> int:
         return self.block if species == "u" else self.names.index(species)
@@ -63,7 +70,7 @@ class Member(NamedTuple):
     def arguments(self, trial: Trial) -> Arguments:
         species = {name: trial.u[:, number] for number, name in enumerate(self.names)}
         if self.model.derived:
-            species = with_derived(self.model, self.matrices.grids, trial.times, {**species, "u": self.u(trial)})
+            species = with_derived(self.model, self.matrices.space, trial.times, {**species, "u": self.u(trial)})
         return Arguments(trial.times, species)
 
 
@@ -109,4 +116,4 @@ class Coefficient:
 
     def _at(self, arguments: Arguments) -> dict[str, Array]:
         partners = {name: arguments.species[name] for name in self.partners}
-        return {**self._position, **partners, "t": arguments.times.reshape(-1, *[1] * len(self._position))}
+        return {**self._position, **partners, "t": in_time(arguments.times, self._position)}

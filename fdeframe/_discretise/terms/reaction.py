@@ -12,18 +12,17 @@ from ..._model.features.along_u import may_have_poles, poles_of, reaction_peaks
 from ..._model.model import Species
 from ..._model.normal_form import constant_jacobian
 from ..._space.derived import with_derived
-from ..._space.grid import Grid, coordinates
+from ..._space.space import Space
 from ..._support.arrays import Array
 
 _ALGEBRAIC_NOISE = 1e-9  # a species that stores nothing has the rounding of any second derivative that it stands for
 
 
 class SpeciesLaw(RateLaw):
-    def __init__(self, models: Species, grids: Sequence[Grid]) -> None:
-        position = coordinates(models.axes, grids)
-        self._models, self._grids, self._position, self.species = models, grids, position, len(models)
+    def __init__(self, models: Species, space: Space) -> None:
+        self._models, self._space, self._position, self.species = models, space, space.position, len(models)
         self.is_local = all(model.is_local(model.rate) for model in models)
-        self._names, self._time_shape = models.names, (-1, *[1] * len(position))
+        self._names, self._time_shape = models.names, (-1, *[1] * len(space.shape))
         fields = [model.reaction for model in models]
         has_u = np.array(["u" in field.variables for field in fields])
         self.is_sharp = has_u & [not (field.formula and field.formula.is_polynomial_in("u")) for field in fields]
@@ -56,7 +55,7 @@ class SpeciesLaw(RateLaw):
 
     def _derived(self, times: Array, u: Array) -> list[dict[str, Array]]:
         pairs = zip(self._models, self._unknowns(u), strict=True)
-        return [with_derived(model, self._grids, times, unknowns) for model, unknowns in pairs]
+        return [with_derived(model, self._space, times, unknowns) for model, unknowns in pairs]
 
     def _with(self, derived: Sequence[Mapping[str, Array]], times: Array, u: Array) -> Array:
         """The rates, with these gradients and integrals."""

@@ -18,7 +18,7 @@ from .walls import Outflow, WallTerm, has_varying_term, lets_a_flux_pass
 
 class Transport(Term):
     def __init__(self, member: Member) -> None:
-        model, self._member, self._matrices = member.model, member, member.matrices
+        model, self._member, self._matrices = member.model, member, member.on_axes
         self.block, self.kernel = member.block, model.terms.diffusion
         self._axes = [AlongAxis(member, index) for index in range(len(model.axes))]
         self._decay = Coefficient(model, model.decay, member.position) if model.varies(model.decay) else None
@@ -99,10 +99,10 @@ class ScaledDiffusion(Term):
 
     def value(self, trial: Trial) -> Array:
         excess = diffusivity_scale(self._member.model, trial.times) - 1
-        return np.asarray(excess[:, None] * (self._member.matrices.diffusion @ self._member.states(trial).T).T)
+        return np.asarray(excess[:, None] * (self._member.on_axes.diffusion @ self._member.states(trial).T).T)
 
     def jacobian(self, trial: Trial) -> Jacobian:
-        matrices, scale = self._member.matrices, midrange(diffusivity_scale(self._member.model, trial.times))
+        matrices, scale = self._member.on_axes, midrange(diffusivity_scale(self._member.model, trial.times))
         if matrices.diffusion is matrices.stiffness:
             return Jacobian(on_stiffness=float(scale) - 1, coefficients=[scale])
         return Jacobian(matrix=lambda: (float(scale) - 1) * matrices.diffusion, coefficients=[scale])

@@ -22,7 +22,7 @@ class Wall:
     def __init__(self, member: Member, side: Side) -> None:
         self.side, self.nodes = side, side.of_a_stack
         self.position = {**member.position, side.axis: np.asarray(side.at).reshape([1] * len(member.position))}
-        self.weight = member.matrices.axes[side.number].faces().weights[side.end]  # an inflow over this is a source
+        self.weight = member.on_axes.axes[side.number].faces().weights[side.end]  # an inflow over this is a source
         self.feedback = Coefficient(member.model, side.condition.feedback, self.position)
 
     def here(self, arguments: Arguments) -> Arguments:
@@ -72,10 +72,10 @@ class WallFeedback(Term):
         self.with_poles = with_poles(member, sides=sides)
 
     def value(self, trial: Trial) -> Array:
-        return self._member.matrices.project(self._sources(self._member.arguments(trial), self._member.u(trial)))
+        return self._member.on_axes.project(self._sources(self._member.arguments(trial), self._member.u(trial)))
 
     def jacobian(self, trial: Trial) -> Jacobian:
-        if not self._member.matrices.is_nodal:  # an eigenbasis cannot hold it, so it is left to the iteration
+        if not self._member.on_axes.is_nodal:  # an eigenbasis cannot hold it, so it is left to the iteration
             return Jacobian()
         member, u, arguments = self._member, self._member.u(trial), self._member.arguments(trial)
         sources, names = (
@@ -84,13 +84,13 @@ class WallFeedback(Term):
         )
         diagonal = midrange(derivative(sources, u, sources(u)))
         return Jacobian(
-            matrix=lambda: member.matrices.of_nodes(diagonal),
+            matrix=lambda: member.on_axes.of_nodes(diagonal),
             couplings=lambda: couplings(member, arguments, lambda each: self._sources(each, u), names) if names else {},
             coefficients=[np.abs(diagonal)],
         )
 
     def constant_matrix(self) -> Matrix | None:
-        model, matrices = self._member.model, self._member.matrices
+        model, matrices = self._member.model, self._member.on_axes
         if not matrices.is_nodal or not all(only_drains(model, wall.side.condition) for wall in self._walls):
             return None
         slopes = np.zeros((1, *self._member.initial.shape))
@@ -121,7 +121,7 @@ class WallTerm:
 
     def __init__(self, member: Member, side: Side) -> None:
         model, wall = member.model, Wall(member, side)
-        self._matrices, self._wall, self.nodes = member.matrices, wall, wall.nodes
+        self._matrices, self._wall, self.nodes = member.on_axes, wall, wall.nodes
         index, self._condition = wall.side.number, wall.side.condition.as_assembled
         self.partners = [] if self._condition.is_flux else wall.feedback.partners
         carrier = model.velocity[index] if self._condition.is_flux else model.drift[index]

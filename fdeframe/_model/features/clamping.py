@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._fields.field import Field, has_ends, place
-from ..._support.arrays import Array, least, quietly
+from ..._support.arrays import Array, in_time, least, quietly
 from ..._support.errors import InputError
 from ..model import Model, Species
 
@@ -49,7 +49,7 @@ def unknowns_of(models: Species, model: Model, u: Array) -> dict[str, Array]:
 def lack(model: Model, field: Field, times: Array, position: Named, unknowns: Named, fraction: float) -> str | None:
     """What to say, if the field has no value even for unknowns that are moved by this fraction of their sizes."""
     used = [name for name in unknowns if name in ("u", *field.variables)]
-    at = {"t": times.reshape(-1, *[1] * len(position)), **position, **{name: unknowns[name] for name in used}}
+    at = {"t": in_time(times, position), **position, **{name: unknowns[name] for name in used}}
     for side in (side for side in model.sides if side.condition.feedback is field):
         at |= {side.axis: np.asarray(side.at), **{name: at[name][side.of_a_stack] for name in used}}
     is_signed, values = _is_signed(model, field), field.unchecked(**at)

@@ -1,14 +1,15 @@
 """A formula in the results, as a fit or a stop observes them."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..._fields.field import Field
 from ..._fields.formulas.formula import Formula, Names
 from ..._support.errors import InputError, shown
 from ..derived import REDUCTIONS, Integral, SpeciesAxes
-from ..domain import SIDES, axis_of
+from ..domain import Layout
+from ..names import in_formulas
 
 _ON_A_SIDE = ("wall", "inflow")
 
@@ -17,6 +18,7 @@ class Quantity(NamedTuple):
     species: int
     kind: str  # "value", "mean", "mixed" (the value of a bath), "gradient", "wall" or "inflow"
     where: str = ""  # the axis of a gradient, or the side of a wall or an inflow
+    axes: tuple[str, ...] = ()  # along which it varies
 
 
 class Observable:
@@ -24,15 +26,17 @@ class Observable:
         self,
         key: str,
         text: object,
-        axes: Sequence[str],
+        layout: Layout,
         species: SpeciesAxes,
         names: Names,
     ) -> None:
         if not isinstance(text, str):
             raise InputError(f"{key} = {shown(text)} must be text, in quotes.")
-        known = {name: each for name, each in _quantities(tuple(species), tuple(axes)).items() if name not in names}
+        self.layout, axes = layout, layout.axes
+        known = {name: each for name, each in _quantities(tuple(species), layout).items() if name not in names}
         known |= {
-            name: Quantity(k, "mixed" if axes and not species[name] else "value") for k, name in enumerate(species)
+            name: Quantity(k, "mixed") if axes and not species[name] else Quantity(k, "value", "", axes)
+            for k, name in enumerate(species)
         }
         self.text = text
         formula = Formula(key, text, [*known, "t", *axes], names, REDUCTIONS)
@@ -49,7 +53,7 @@ class Observable:
             raise InputError(f"{key} = {shown(text)} integrates {walls[0]} over the domain, but that lies on a wall.")
         every = [*self.quantities.values(), *self.integrated.values()]
         self.is_derived = any(each.kind in ("gradient", "inflow") for each in every)  # and so less accurate than u
-        needed = {axis for each in self.quantities.values() for axis in _places(each, axes)}
+        needed = {axis for each in self.quantities.values() for axis in each.axes}
         self.axes = [axis for axis in axes if axis in needed or axis in self._field.variables]
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
@@ -57,28 +61,22 @@ class Observable:
 
 
 @functools.lru_cache(16)
-def _quantities(species: tuple[str, ...], axes: tuple[str, ...]) -> Mapping[str, Quantity]:
+def _quantities(species: tuple[str, ...], layout: Layout) -> Mapping[str, Quantity]:
     found: dict[str, Quantity] = {}
     for number, name in enumerate(species or ["u"]):
         prefix = f"{name}_" if species else ""
-        found |= {name: Quantity(number, "value"), f"{prefix}mean": Quantity(number, "mean")}
-        found |= {f"{name}_{axis}": Quantity(number, "gradient", axis) for axis in axes}
-        found |= {f"{name}_{side}": Quantity(number, "wall", side) for axis in axes for side in SIDES[axis]}
-        found |= {f"{prefix}inflow_{side}": Quantity(number, "inflow", side) for axis in axes for side in SIDES[axis]}
+        for wall, along in layout.walls:
+            found[f"{name}_{in_formulas(wall)}"] = Quantity(number, "wall", wall, along)
+            found[f"{prefix}inflow_{in_formulas(wall)}"] = Quantity(number, "inflow", wall, along)
+        found |= {name: Quantity(number, "value", "", layout.axes), f"{prefix}mean": Quantity(number, "mean")}
+        found |= {f"{name}_{axis}": Quantity(number, "gradient", axis, layout.axes) for axis in layout.axes}
     return found
-
-
-def _places(quantity: Quantity, axes: Sequence[str]) -> Sequence[str]:
-    """The axes along which it varies."""
-    if quantity.kind in _ON_A_SIDE:
-        return [axis for axis in axes if axis != axis_of(quantity.where)]
-    return () if quantity.kind in ("mean", "mixed") else axes
 
 
 def read_observable(
     key: str,
     entry: Mapping[str, Any],
-    axes: Sequence[str],
+    layout: Layout,
     species: SpeciesAxes,
     names: Names,
 ) -> Observable:
@@ -87,4 +85,4 @@ def read_observable(
         raise InputError(
             f'{key}.observe is missing. Say which species is meant, as in observe = "{next(iter(species))}".'
         )
-    return Observable(f"{key}.observe", entry.get("observe", (*species, "u")[0]), axes, species, names)
+    return Observable(f"{key}.observe", entry.get("observe", (*species, "u")[0]), layout, species, names)

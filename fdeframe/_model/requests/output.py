@@ -48,7 +48,7 @@ def read_stop(models: Species, given: object) -> Stop:
     check_names("key under stop", entry, ("reaches", "observe", *model.axes))
     if "reaches" not in entry:
         raise InputError("stop.reaches is missing. Give the value at which the run ends.")
-    observed = read_observable("stop", entry, model.axes, models.axes_by_name, model.names)
+    observed = read_observable("stop", entry, models.layout, models.axes_by_name, model.names)
     needed = observed.axes
     if missing := [axis for axis in needed if axis not in entry]:
         raise InputError(f'stop.{missing[0]} is missing. Give the place, or observe = "mean".')

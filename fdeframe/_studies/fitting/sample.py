@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import attrs
 import numpy as np
 
-from ..._accuracy.finer_meshes import refined
+from ..._accuracy.finer_meshes import finer_everywhere
 from ..._accuracy.plan import Plan
 from ..._bases.problem import Problem
 from ..._cases.case import Case
@@ -15,7 +15,6 @@ from ..._model.requests.settings import DEFAULT_TOLERANCE
 from ..._solving.outcome import Outcome
 from ..._solving.repeated import Reading, Repeated, solved_for
 from ..._solving.solve import solved
-from ..._space.grid import regridded
 from ..._support.arrays import TINY, Array
 from ..._support.errors import FdeError, ToleranceError, collected_warnings
 from ..._support.reuse import Store
@@ -227,7 +226,10 @@ class Sample:
 
     def _readings(self, problem: Problem, parameters: Values) -> list[Reading]:
         return [
-            (first if first.is_fixed else each.formula(problem, parameters), _places(each.where(parameters), problem))
+            (
+                first if first.is_fixed else each.formula(problem, parameters, first.layout),
+                _places(each.where(parameters)),
+            )
             for each, first in zip(self.data, self._formulas, strict=True)
         ]
 
@@ -241,17 +243,16 @@ class Sample:
         return float(np.max(np.abs(one - other) / np.maximum(allowed, self._errors.max())))
 
 
-def _places(columns: Mapping[str, Array], problem: Problem) -> dict[str, Array]:
-    return {name: columns[name] for name in ("t", *problem.domain) if name in columns}
+def _places(columns: Mapping[str, Array]) -> dict[str, Array]:
+    return {name: columns[name] for name in "txyz" if name in columns}
 
 
 def _distance(one: Outcome, other: Outcome) -> float:
     """After t = 0, relative to the other, in the worst species."""
-    moved = regridded(one.u[one.plan.times > 0], one.grids.values(), other.grids.values())
+    moved = one.space.transferred(one.u[one.plan.times > 0], other.space)
     scales = other.runner.matrices(other.plan.meshes).scales(other.u)
     return float(np.max(np.abs(moved - other.u[other.plan.times > 0]) / (scales + TINY), initial=0))
 
 
 def _finer(plan: Plan) -> Plan:
-    runs = [run.halved() for run in plan.runs]
-    return attrs.evolve(plan, meshes=tuple(refined(mesh, plan.scheme) for mesh in plan.meshes), runs=tuple(runs))
+    return attrs.evolve(plan, meshes=finer_everywhere(plan), runs=tuple(run.halved() for run in plan.runs))

@@ -28,7 +28,7 @@ _POINTS = 400  # of a profile, beside its nodes, so that a coarse one is drawn s
 def write_csv(points: Sequence[Point], outcomes: Sequence[Outcome], path: Path) -> None:
     """Each run has the rows of its own CSV file, after its values of the keys. One that failed has one row."""
     first = next((outcome.result for outcome in outcomes if outcome.result), None)
-    columns = ["t", *first._grids, *names_of(first)] if first else []
+    columns = ["t", *first._space.axes, *names_of(first)] if first else []
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(csv_line([*points[0], *columns, "error"]))
         for point, outcome in zip(points, outcomes, strict=True):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import attrs
 
-from ..._bases.coupled import species_names
+from ..._bases.coupled import axes_of, species_names
 from ..._bases.problem import Problem
 from ..._cases.case import Case
 from ..._cases.problem_case import ProblemCase
@@ -105,7 +105,7 @@ def sweep(
     refuse_own_data(case, target)
     picture = None if plot is None else canvas_for(plot)
     points = combinations(vary)
-    variables = ["t", *case.problem.domain, *filter(None, species_names(case.problem) or ["u"])]
+    variables = ["t", *axes_of(case.problem), *filter(None, species_names(case.problem) or ["u"])]
     has_stop = bool(case.settings.get("stop")) or any("stop" in key.split(".")[:2] for key in vary)
     check_names_of_dataset(vary, variables, has_stop, is_saved=target is not None)
     with reusing():
@@ -194,7 +194,7 @@ def _tasks(
             refused[index] = failed(error)
     if not cases:
         raise InputError(refused[0].error)
-    if len({len(each.problem.domain) for each in cases.values()}) > 1:
+    if len({axes_of(each.problem) for each in cases.values()}) > 1:
         raise InputError("The runs have different numbers of dimensions, so they do not fit in one dataset.")
     if len({species_names(each.problem) for each in cases.values()}) > 1:
         raise InputError("The runs have different species, so they do not fit in one dataset.")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ...._bases.coupled import species_axes
+from ...._bases.coupled import layout_of, species_axes
 from ...._bases.problem import curves_of
 from ...._cases.case import Case
 from ...._cases.fit_settings import Source
@@ -147,7 +147,8 @@ def _logarithmic_ends(values: Array, widths: Array, floor: float) -> Array:
 def requested(case: Case, data: Sequence[Observations], given: Mapping[str, Any], observe: Any) -> Observations:
     """The rows that a call of `predict` asks for, checked. What it leaves out is taken from data that agree on it."""
     problem, places = case.problem, {name: _numbers(name, at) for name, at in given.items() if at is not None}
-    for name in places.keys() - {"t", *problem.domain}:
+    ranges = dict(layout_of(problem).ranges)
+    for name in places.keys() - {"t", *ranges}:
         raise InputError(f"predict was given {name}, but the domain has no such axis. Leave {name} out.")
     formula = _observable(case, data, places.keys() - {"t"}, observe)
     measured = [each.where(case.parameters) for each in data]
@@ -155,7 +156,7 @@ def requested(case: Case, data: Sequence[Observations], given: Mapping[str, Any]
         if len(known := np.unique(np.concatenate([each.get(name, []) for each in measured]))) != 1:
             raise InputError(f"predict needs {name} for observe = {shown(formula.text)}. Give it, as in {name}=1.")
         places[name] = known
-    for name, (low, high) in {"t": (0, math.inf), **problem.domain}.items():
+    for name, (low, high) in {"t": (0, math.inf), **ranges}.items():
         if name in places and len(outside := places[name][(places[name] < low) | (places[name] > high)]):
             raise InputError(f"predict: {name} = {outside[0]:g} must be from {low:g} to {high:g}.")
     return unmeasured(data[0], _broadcast({name: places[name] for name in "txyz" if name in places}), formula.text)
@@ -172,7 +173,7 @@ def _observable(case: Case, data: Sequence[Observations], axes_given: set[str], 
         return measured
     names: Names = {**case.parameters, **curves_of(problem)}
     entry = {} if observe is None else {"observe": observe}
-    return read_observable("predict", entry, tuple(problem.domain), species_axes(problem), names)
+    return read_observable("predict", entry, layout_of(problem), species_axes(problem), names)
 
 
 def _numbers(name: str, given: Any) -> Array:

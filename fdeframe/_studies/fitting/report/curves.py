@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._bases.coupled import layout_of
 from ...._cases.observations import Observations
 from ...._datafiles.series import most_varied, split_series
 from ...._results.canvas import axis_scale
@@ -36,7 +37,7 @@ def series_of(fit: AnyFit) -> list[Series]:
     results = np.split(np.column_stack([fit._finding.model, fit.residuals]), np.cumsum(list(map(len, data))))
     for each, own in zip(data, results, strict=False):
         given = {**each.where(fit.case.parameters), "model": own[:, 0], "residual": own[:, 1]}
-        found += _in_a_file(each, given, ("t", *fit.case.problem.domain))
+        found += _in_a_file(each, given, ("t", *layout_of(fit.case.problem).axes))
     return found
 
 
