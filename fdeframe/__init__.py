@@ -5,6 +5,7 @@ import typing as _typing
 
 from ._bases.closure import BoundaryClosure
 from ._bases.coupled import Coupled
+from ._bases.elements import FiniteElements
 from ._bases.fractional_stencil import FractionalStencil
 from ._bases.problem import Problem
 from ._bases.process import Process
@@ -64,6 +65,7 @@ __all__ = [
     "FdeError",
     "FdeWarning",
     "Field",
+    "FiniteElements",
     "Fit",
     "FluxForm",
     "FractionalStencil",

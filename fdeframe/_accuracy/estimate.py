@@ -24,10 +24,11 @@ from .._model.long_jumps.singular_places import RoughPlace, singular_zones
 from .._model.model import Model
 from .._space.mesh import Mesh, diagonalised
 from .._support.arrays import RUN_ROUNDING, TINY, Array, along
+from .._support.errors import warn
 from .derivatives import flux_distance, in_inflows, slope_errors, variations
 from .finer_meshes import SPECTRAL_RATIO, grid_of, piece_of
 from .graded_zones import narrower_places
-from .plan import Attempt, Error, Plan
+from .plan import Attempt, Error, Meshes, Plan
 from .runner import Runner
 from .transfer import interpolation
 
@@ -40,10 +41,11 @@ _SLOWEST_GAIN, _FASTEST_GAIN = 1.03, 3  # from one refinement: a slower term may
 _UNSEEN = 0.1  # of the tolerance: the nodes show only a part of the error of a power of the distance
 _LEVELLING = 0.05  # of u: the most by which it varies at the late times of a run whose steady state is level
 _LASTING = 0.1  # of the mean square of a passing loss, that stays as an error: measured on a viscous shock
+_MOST_NAMED = 6  # singular places in a warning: the walls of a solid
 FINER_MARGIN = 1.5  # the error of a run, over its difference from a finer one: the finer has an error too
 
 
-class _Result(NamedTuple):
+class Result(NamedTuple):
     plan: Plan
     u: Array | None  # unless the run broke down
     fluxes: Array | None = None
@@ -66,7 +68,7 @@ def _lost_between(model: Model, times: Array, u: Array, index: int, nodes: Array
     return np.append(by_gap, 0)
 
 
-def _halved(plan: Plan) -> Plan:
+def halved(plan: Plan) -> Plan:
     return attrs.evolve(plan, runs=tuple(run.check() for run in plan.runs if isinstance(run, AdaptedRun)))
 
 
@@ -143,7 +145,7 @@ class Estimator:
         Then that error in two parts, from a run that has only the fewer cells.
         """
         coarser = companion(plan, fixed_cells=False).meshes
-        both, own = self._run(_halved(plan), coarser), _Result(plan, u, fluxes)
+        both, own = self._run(halved(plan), coarser), Result(plan, u, fluxes)
         yield Attempt(plan, u, [Error(FINER_MARGIN * self._difference(both, own))], flux_time=self._in_flux(both, own))
         thinned = self._run(plan, coarser)
         in_time, in_space = FINER_MARGIN * self._difference(both, thinned), self._difference(thinned, own)
@@ -151,9 +153,9 @@ class Estimator:
 
     def with_time(self, attempt: Attempt, fluxes: Array | None) -> Attempt:
         """With the errors that the steps cause, from a run with each of them halved."""
-        halved, own = self._run(_halved(attempt.plan), attempt.plan.meshes), _Result(attempt.plan, attempt.u, fluxes)
-        in_time = FINER_MARGIN * self._difference(halved, own)
-        return attrs.evolve(attempt, time=in_time, flux_time=self._in_flux(halved, own))
+        shorter, own = self._run(halved(attempt.plan), attempt.plan.meshes), Result(attempt.plan, attempt.u, fluxes)
+        in_time = FINER_MARGIN * self._difference(shorter, own)
+        return attrs.evolve(attempt, time=in_time, flux_time=self._in_flux(shorter, own))
 
     def with_slopes(self, attempt: Attempt) -> Attempt:
         plan = attempt.plan
@@ -167,22 +169,25 @@ class Estimator:
         offset, by_piece = float((self.scales / spans).max()), [each.by_piece for each in slopes]
         return attrs.evolve(attempt, slopes=by_piece, wall_slopes=wall_slopes, offset=offset)
 
-    def _in_flux(self, other: _Result, own: _Result) -> float:
+    def _in_flux(self, other: Result, own: Result) -> float:
         if own.fluxes is None or other.fluxes is None:
             return 0
-        return flux_distance(own.fluxes, other.fluxes, *(self.runner.grids(each.plan.meshes) for each in (own, other)))
+        return self.flux_distance(own.fluxes, other.fluxes, own.plan.meshes, other.plan.meshes)
+
+    def flux_distance(self, one: Array, other: Array, meshes: Meshes, other_meshes: Meshes) -> float:
+        return flux_distance(one, other, self.runner.grids(meshes), self.runner.grids(other_meshes))
 
     def in_space(self, plan: Plan, u: Array, index: int) -> Error:
         """The error that the mesh of one axis causes. The others take the same steps, so time's error cancels."""
 
-        def scaled(factor: float) -> _Result:
+        def scaled(factor: float) -> Result:
             return self._run(plan, (*plan.meshes[:index], plan.meshes[index].scaled(factor), *plan.meshes[index + 1 :]))
 
         ratio = SPECTRAL_RATIO if plan.scheme.is_spectral else 2
         if self.fixed_cells or plan.meshes[index].panels:  # a coarser mesh would lose the nodes that the data need
-            return Error(FINER_MARGIN * self._difference(_Result(plan, u), scaled(ratio)), plan.scheme.space.order)
+            return Error(FINER_MARGIN * self._difference(Result(plan, u), scaled(ratio)), plan.scheme.space.order)
         coarser = scaled(1 / ratio)
-        last = self._difference(coarser, _Result(plan, u))
+        last = self._difference(coarser, Result(plan, u))
         if plan.scheme.is_spectral or math.isinf(last):
             return Error(last)
         return extrapolated(self._difference(scaled(1 / ratio**2), coarser), last)
@@ -194,7 +199,26 @@ class Estimator:
         between = sum(_lost_between(model, plan.times, own, index, nodes) / scale for model, own, scale in species)
         return np.asarray(_by_node(self._lost(plan, u, index), index) + between)
 
-    def holds_in_the_zones(self, attempt: Attempt) -> bool:
+    def worst_place(self, attempt: Attempt) -> str:
+        """Where most of the error in space is made, in words."""
+        index = int(np.argmax([error.size for error in attempt.by_axis]))
+        mesh, indicators = attempt.plan.meshes[index], self.indicators(attempt.plan, attempt.u, index)
+        worst = piece_of(mesh, grid_of(mesh, attempt.plan.scheme).nodes)[indicators.argmax()]
+        return f"for {self.runner.axes[index]} from {mesh.edges[worst]:.6g} to {mesh.edges[worst + 1]:.6g}"
+
+    def warn_of_zones(self, attempt: Attempt) -> None:
+        """Say where a fractional derivative in space has kept the tolerance from holding."""
+        zones = list({str(zone.place): zone for zone in self.zones}.values())
+        if not zones or self._holds_in_the_zones(attempt):
+            return
+        places = [f"{axis} = {at:.6g}" for zone in zones for axis, at in zone.place.items()]
+        others = f" and {len(places) - _MOST_NAMED} more" * (len(places) > _MOST_NAMED)
+        warn(
+            f"Long jumps make u or its slope singular at {', '.join(places[:_MOST_NAMED])}{others}. The tolerance "
+            f"holds beyond {max(zone.reach for zone in zones):.3g} from there, and not nearer."
+        )
+
+    def _holds_in_the_zones(self, attempt: Attempt) -> bool:
         """Whether u has turned out so smooth there that fewer cells would lose no more of it than elsewhere."""
         plan, everywhere = attempt.plan, copy.copy(self)
         everywhere.zones, later = (), attempt.u[plan.times > 0]
@@ -236,15 +260,15 @@ class Estimator:
         is_clear = clear_of([*self.corners, *self.zones], self.runner.position(meshes))[..., None]
         return np.asarray(np.abs(one - other) / self.scales * is_clear)
 
-    def _run(self, plan: Plan, meshes: tuple[Mesh, ...]) -> _Result:
+    def _run(self, plan: Plan, meshes: tuple[Mesh, ...]) -> Result:
         plan = attrs.evolve(plan, meshes=meshes)
         self._prepare(plan)
         try:
-            return _Result(plan, *self.runner.execute(plan, self.budget)[:2])
+            return Result(plan, *self.runner.execute(plan, self.budget)[:2])
         except StepFailure:
-            return _Result(plan, None)
+            return Result(plan, None)
 
-    def _difference(self, coarse: _Result, fine: _Result) -> float:
+    def _difference(self, coarse: Result, fine: Result) -> float:
         """A run that breaks down differs as much as any can."""
         if coarse.u is None or fine.u is None:
             return math.inf

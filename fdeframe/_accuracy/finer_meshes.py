@@ -12,7 +12,7 @@ from .._space.grid import Grid
 from .._space.mesh import Mesh, nodes_of
 from .._support.arrays import ROUNDING, Array
 from .._support.reuse import Same, reused
-from .plan import Plan
+from .plan import Meshes, Plan
 
 SPECTRAL_RATIO = 1.5  # cells go 12, 18, 27 a piece, and then pieces are split
 FEWEST_CELLS, MOST_CELLS = 12, 27
@@ -118,5 +118,5 @@ def piece_of(mesh: Mesh, points: Array) -> Array:
     return np.searchsorted(mesh.edges[1:-1], points)
 
 
-def finer_everywhere(plan: Plan) -> tuple[Mesh, ...]:
+def finer_everywhere(plan: Plan) -> Meshes:
     return tuple(refined(mesh, plan.scheme) for mesh in plan.meshes)

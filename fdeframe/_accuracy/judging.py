@@ -13,10 +13,9 @@ from .._integrate.run import Marched, Run
 from .._registry.registry import name_of
 from .._support.errors import SolveError, warn
 from .._support.memory import TooLarge
-from .derivatives import flux_distance
 from .estimate import Estimator
+from .kinds import refinement_for
 from .plan import Attempt, Plan
-from .refinement import Refinement
 from .stagnation import missed
 
 _REFERENCE_PORTION = 0.5  # of the tolerance
@@ -30,7 +29,7 @@ def with_fixed_steps(estimator: Estimator, plan: Plan, adaptive: Plan, tolerance
     """The plan's own runs, on meshes that bring their whole error within the tolerance."""
     left = tolerance
     while True:
-        reference = Refinement(estimator, left, _REFERENCE_PORTION).converge(adaptive)
+        reference = refinement_for(estimator, left, _REFERENCE_PORTION).converge(adaptive)
         adaptive, plan = reference.plan, attrs.evolve(plan, meshes=reference.plan.meshes)
         plan.check_size(len(plan.times))
         attempt = _judged(estimator, reference, plan, estimator.runner.execute(plan, Budget()))
@@ -43,7 +42,7 @@ def with_fixed_steps(estimator: Estimator, plan: Plan, adaptive: Plan, tolerance
 
 def with_named_scheme(estimator: Estimator, plan: Plan, adaptive: Plan, tolerance: float) -> Attempt:
     """A run with as many steps of the plan's scheme as meet the tolerance, or else the adaptive result."""
-    reference = Refinement(estimator, tolerance, _REFERENCE_PORTION).converge(adaptive)
+    reference = refinement_for(estimator, tolerance, _REFERENCE_PORTION).converge(adaptive)
     plan, times = attrs.evolve(plan, meshes=reference.plan.meshes), plan.later_times
     search = _StepSearch(estimator, plan, reference, tolerance - reference.total)
     try:
@@ -63,8 +62,7 @@ def _judged(estimator: Estimator, reference: Attempt, plan: Plan, marched: March
     judged = attrs.evolve(reference, plan=plan, u=marched.u, gap=marched.gap, time=reference.time + distance)
     if marched.fluxes is None or reference.fluxes is None:
         return judged
-    grids = estimator.runner.grids(plan.meshes)
-    flux_time = reference.flux_time + flux_distance(reference.fluxes, marched.fluxes, grids, grids)
+    flux_time = reference.flux_time + estimator.flux_distance(reference.fluxes, marched.fluxes, *[plan.meshes] * 2)
     return attrs.evolve(judged, fluxes=marched.fluxes, flux_time=flux_time)
 
 

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from .._integrate.run import AdaptedRun, Course, Run
 from .._registry.scheme import Scheme
-from .._space.mesh import Mesh, diagonalised
+from .._space.mesh import diagonalised
 from .._support.arrays import Array
 from .._support.memory import check_memory
+
+Meshes: TypeAlias = tuple[Any, ...]  # a Mesh for each axis of a line or a box, or the one ElementMesh of a shape
 
 _STEEPER = 3  # an error that the steps leave is so much steeper than u itself, at most
 
@@ -24,7 +27,7 @@ _STEP_ARRAYS, _TIME_ARRAYS = 12.0, 16.0  # numbers for each step, and for each o
 @attrs.frozen(eq=False)
 class Plan:
     scheme: Scheme
-    meshes: tuple[Mesh, ...]
+    meshes: Meshes
     times: Array
     width: int  # the numbers at each node
     runs: tuple[Run | AdaptedRun, ...] = ()  # which answer the times after 0, in order; none until steps are chosen
@@ -54,7 +57,7 @@ class Plan:
 
     @property
     def cells_text(self) -> str:
-        return _cells_text([mesh.size for mesh in self.meshes])
+        return _cells_text([mesh.cell_count + 1 for mesh in self.meshes])
 
     def check_size(self, outputs: int) -> None:
         check_size(self.scheme, [mesh.size for mesh in self.meshes], self.width, self.steps, outputs)

@@ -26,7 +26,7 @@ from .estimate import FADED, Estimator
 from .finer_meshes import finer_everywhere, graded_towards, is_graded_towards, refined, refined_at
 from .graded_mesh import regraded
 from .graded_refinement import finer_graded
-from .plan import Attempt, Error, Plan
+from .plan import Attempt, Error, Meshes, Plan
 from .stagnation import StagnationTest
 
 _SPACE_SHARE = 0.8  # of the tolerance: adaptive steps mostly stay far inside the rest
@@ -80,13 +80,17 @@ class Refinement:
         in_time = attempt.flux_time + attempt.from_the_offset
         if is_in_time := in_time > share:
             self._step_tolerance *= max(_AIM * share / in_time, _MOST_TIGHTENING)
-        meshes = list(plan.meshes)
-        if plan.scheme.is_spectral and not (estimator.fixed_cells or estimator.corners):
+        meshes = self._finer_for_derivatives(attempt, share)
+        return attrs.evolve(plan, meshes=meshes) if is_in_time or meshes != plan.meshes else None
+
+    def _finer_for_derivatives(self, attempt: Attempt, share: float) -> Meshes:
+        plan, meshes = attempt.plan, list(attempt.plan.meshes)
+        if plan.scheme.is_spectral and not (self.estimator.fixed_cells or self.estimator.corners):
             for index, slopes in enumerate(attempt.slopes):
                 marked = slopes > min(share, _MARKING_FRACTION * slopes.max() if attempt.from_the_offset > share else 1)
                 marked[[0, -1]] |= attempt.wall_slopes > share
                 meshes[index] = refined(meshes[index], plan.scheme, marked)
-        return attrs.evolve(plan, meshes=tuple(meshes)) if is_in_time or tuple(meshes) != plan.meshes else None
+        return tuple(meshes)
 
     def _met(self, plan: Plan) -> Attempt:
         try:
@@ -117,7 +121,7 @@ class Refinement:
                     self._highest_floor = np.array(_NO_FLOOR)
                     continue
                 self._stagnation.failed(failure)
-                plan = attrs.evolve(plan, meshes=finer_everywhere(plan))
+                plan = attrs.evolve(plan, meshes=self._after_a_failure(plan))
                 continue
             if self._is_enough(attempt):
                 return attempt
@@ -125,6 +129,9 @@ class Refinement:
                 continue
             self._stagnation.fell_short(attempt, self._step_tolerance)
             plan = self._next(attempt)
+
+    def _after_a_failure(self, plan: Plan) -> Meshes:
+        return finer_everywhere(plan)
 
     def _may_fade(self, attempt: Attempt) -> bool:
         """Where u has come and gone before the outputs, its peak sets the scale, and a warning says so."""
@@ -169,14 +176,19 @@ class Refinement:
         """Two runs may share a fault and agree. One that fails a check of its own counts as short of cells."""
         if not self._is_enough(attempt) or not (plan := attempt.plan).meshes:
             return attempt
-        missed = missed_places(Species(self._models), plan.scheme, plan.meshes)
-        if missed.fraction > self.tolerance and not self.estimator.fixed_cells:
-            errors = [Error(missed.fraction * (axis == missed.axis)) for axis in self.estimator.runner.axes]
-            return attrs.evolve(attempt, by_axis=errors, failed_check=f"the data: {missed}")
+        if failed := self._missed_data(attempt):
+            return failed
         if attempt.gap is not None and not attempt.gap <= self.tolerance:
             found = f"its balance, which fails to close by {attempt.gap:.1e} of the amount"
             return attrs.evolve(attempt, by_axis=[Error(attempt.gap)] * len(plan.meshes), failed_check=found)
         return attempt
+
+    def _missed_data(self, attempt: Attempt) -> Attempt | None:
+        missed = missed_places(Species(self._models), attempt.plan.scheme, attempt.plan.meshes)
+        if missed.fraction <= self.tolerance or self.estimator.fixed_cells:
+            return None
+        errors = [Error(missed.fraction * (axis == missed.axis)) for axis in self.estimator.runner.axes]
+        return attrs.evolve(attempt, by_axis=errors, failed_check=f"the data: {missed}")
 
     def _estimated(self, plan: Plan, u: Array, fluxes: Array | None) -> Attempt:
         """The cheapest estimates come first. Each of the others is made only if it could change what is done next."""
@@ -230,7 +242,7 @@ class Refinement:
 
     def _exclude_reached_corners(self, plan: Plan) -> None:
         """Where only the gradient of u is singular, a corner is left out once the mesh has been graded towards it."""
-        meshes = dict(zip(self.estimator.runner.axes, plan.meshes, strict=True))
+        meshes = dict(zip(self.estimator.runner.axes, plan.meshes, strict=False))
         reached = [corner for corner in self._gradient_corners if is_graded_towards(corner, meshes)]
         self._gradient_corners = [corner for corner in self._gradient_corners if corner not in reached]
         self.estimator.corners = [*self.estimator.corners, *reached]
@@ -242,9 +254,11 @@ class Refinement:
             return attempt.plan
         if self.estimator.fixed_cells:
             raise self._stagnation.error("the fixed cells. Leave cells out, or raise them")
+        return attrs.evolve(attempt.plan, meshes=self._finer_meshes(attempt))
+
+    def _finer_meshes(self, attempt: Attempt) -> Meshes:
         share = self._space_share / len(attempt.by_axis)
-        meshes = tuple(self._finer_mesh(attempt, index, share) for index in range(len(attempt.by_axis)))
-        return attrs.evolve(attempt.plan, meshes=meshes)
+        return tuple(self._finer_mesh(attempt, index, share) for index in range(len(attempt.by_axis)))
 
     def _finer_mesh(self, attempt: Attempt, index: int, share: float) -> Mesh:
         mesh, error, scheme = attempt.plan.meshes[index], attempt.by_axis[index], attempt.plan.scheme

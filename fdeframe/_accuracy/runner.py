@@ -2,13 +2,14 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from .._derivatives.terms import on_the_rate
-from .._discretise.matrices.nodal import NodalMatrices
+from .._discretise.matrices.block import BlockMatrices
 from .._discretise.matrices.species import SpeciesMatrices
 from .._discretise.matrices.species_assembly import species_matrices
 from .._discretise.on_axes import ON_AXES, ON_AXES_WITH_FRONTS
@@ -23,12 +24,11 @@ from .._model.normal_form import separable_by_iteration
 from .._registry.scheme import Scheme
 from .._space.box import NO_SPACE, Box
 from .._space.grid import Grid, on_volumes
-from .._space.mesh import Mesh
 from .._space.space import Space
 from .._support.arrays import Array, along, side_by_side
 from .._support.errors import InputError
 from .finer_meshes import grid_of
-from .plan import Plan
+from .plan import Meshes, Plan
 from .transfer import interpolation
 
 _UNCAPPED = np.array(math.inf)  # the floor of the error scale is left to the step controller
@@ -51,26 +51,26 @@ class Runner:
     def system(self, plan: Plan) -> System:
         return self._system
 
-    def matrices(self, meshes: tuple[Mesh, ...]) -> Matrices:
+    def matrices(self, meshes: Meshes) -> Matrices:
         return self._system.matrices
 
-    def initial(self, meshes: tuple[Mesh, ...]) -> Array:
+    def initial(self, meshes: Meshes) -> Array:
         """u(0), without any releases."""
         return self._system.initial
 
-    def space(self, meshes: tuple[Mesh, ...]) -> Space:
+    def space(self, meshes: Meshes) -> Space:
         return NO_SPACE
 
-    def grids(self, meshes: tuple[Mesh, ...]) -> Sequence[Grid]:
+    def grids(self, meshes: Meshes) -> Sequence[Grid]:
         """Of each axis of a line or a box."""
         box = self.space(meshes)
         assert isinstance(box, Box)
         return list(box.grids.values())
 
-    def position(self, meshes: tuple[Mesh, ...]) -> dict[str, Array]:
+    def position(self, meshes: Meshes) -> dict[str, Array]:
         return self.space(meshes).position
 
-    def moved(self, u: Array, source: tuple[Mesh, ...], target: tuple[Mesh, ...]) -> Array:
+    def moved(self, u: Array, source: Meshes, target: Meshes) -> Array:
         """Values with an axis for time, interpolated to the nodes of other meshes."""
         return self.space(source).transferred(u, self.space(target))
 
@@ -109,16 +109,20 @@ class ProblemRunner(Runner):
     """Assembles the matrices of each mesh once. Only the time scheme of a plan may differ from `scheme`."""
 
     models: Species
+    meshes_kept = 8  # with their matrices
 
-    def __init__(self, models: Species, scheme: Scheme, given: tuple[Mesh, ...], may_refine: bool) -> None:
-        self.models, self.axes, self._scheme = models, models.axes, scheme
+    def __init__(self, models: Species, scheme: Scheme, given: Meshes, may_refine: bool) -> None:
+        self.models, self.axes, self._scheme, self._may_refine = models, models.axes, scheme, may_refine
         self._given = given  # the meshes that an array of initial values is on
-        self._matrices = functools.lru_cache(8)(lambda each, meshes: species_matrices(each, scheme, meshes, may_refine))
+        self._matrices = functools.lru_cache(self.meshes_kept)(self._assembled)
         is_solid = len(models.axes) == 3 and scheme.is_spectral and scheme.has_flux_form
         self._iterated = Species(map(separable_by_iteration, models)) if is_solid and may_refine else models
-        self._initials: dict[tuple[Mesh, ...], Array] = {}
+        self._initials: dict[Meshes, Array] = {}
         self.effort, self.least_scales = len(models), _CANCELLED * np.array([model.is_algebraic for model in models])
         self.may_fade = len(models) > 1 or models.is_endless or bool(on_the_rate(models[0].terms))
+
+    def _assembled(self, models: Species, meshes: Meshes) -> BlockMatrices | SpeciesMatrices:
+        return species_matrices(models, self._scheme, meshes, self._may_refine)
 
     def system(self, plan: Plan) -> System:
         models = self._iterated if plan.scheme.method.takes_long_steps else self.models
@@ -129,25 +133,34 @@ class ProblemRunner(Runner):
         spatial = ON_AXES_WITH_FRONTS if plan.scheme.follows_fronts else ON_AXES
         return species_system(models, self._matrices(models, plan.meshes), spatial, initial, rate)
 
-    def matrices(self, meshes: tuple[Mesh, ...]) -> NodalMatrices | SpeciesMatrices:
+    def matrices(self, meshes: Meshes) -> BlockMatrices | SpeciesMatrices:
         return self._matrices(self._iterated, meshes)
 
-    def initial(self, meshes: tuple[Mesh, ...]) -> Array:
+    def initial(self, meshes: Meshes) -> Array:
         if meshes not in self._initials:
             self._initials = {meshes: side_by_side([self._on_nodes(model.initial, meshes) for model in self.models])}
         return self._initials[meshes]
 
-    def space(self, meshes: tuple[Mesh, ...]) -> Space:
+    def space(self, meshes: Meshes) -> Space:
         return self.matrices(meshes).space
 
-    def moved(self, u: Array, source: tuple[Mesh, ...], target: tuple[Mesh, ...]) -> Array:
+    def moved(self, u: Array, source: Meshes, target: Meshes) -> Array:
         if not self._scheme.is_spectral:
             return super().moved(u, source, target)
         for index, meshes in enumerate(zip(source, target, strict=True), 1):
             u = along(interpolation(*meshes, self._scheme), u, index)
         return u
 
-    def _starts(self, by_species: Sequence[Field | Array], meshes: tuple[Mesh, ...]) -> Array:
+    def nearest_feature(self, meshes: Meshes, places: Mapping[str, Any]) -> float:
+        """The shortest way from these places to a wall or a jump, other than one that they lie on."""
+        least = math.inf
+        for axis, mesh in zip(self.axes, meshes, strict=True):
+            features = np.array([mesh.edges[0], *mesh.jumps, mesh.edges[-1]])
+            ways = np.abs(np.subtract.outer(features, places.get(axis, features)))
+            least = min(least, ways[ways > 0].min())
+        return least
+
+    def _starts(self, by_species: Sequence[Field | Array], meshes: Meshes) -> Array:
         """As the system takes them, which may be as averages."""
         return side_by_side(
             [
@@ -158,7 +171,7 @@ class ProblemRunner(Runner):
             ]
         )
 
-    def _on_nodes(self, values: Field | Array, meshes: tuple[Mesh, ...]) -> Array:
+    def _on_nodes(self, values: Field | Array, meshes: Meshes) -> Array:
         if not isinstance(values, np.ndarray):
             return values(**self.position(meshes))
         if values.shape != tuple(mesh.size for mesh in self._given):

@@ -10,7 +10,6 @@ from .._model.model import Model
 from .._support.arrays import RUN_ROUNDING
 from .._support.errors import SolveError, ToleranceError
 from .estimate import Estimator
-from .finer_meshes import grid_of, piece_of
 from .plan import Attempt, Plan
 
 _SAME_MOMENT = 0.01  # of its time: a failure that a finer mesh moves by less is the problem's own
@@ -96,15 +95,8 @@ class StagnationTest:
             limit = f"the reaction. {cause.removesuffix('.')}"
         if dead := [name for model in runner.models for name in _dead_walls(model)]:
             limit += f". The diffusivity is 0 at the {dead[0]} wall, so its value may not act: try flux = 0 there"
-        where = self._worst_piece(attempt) if attempt.space > attempt.time else "time"
+        where = f"space, {self._estimator.worst_place(attempt)}" if attempt.space > attempt.time else "time"
         return missed(self._tolerance, self._best, attempt.plan, where, limit)
-
-    def _worst_piece(self, attempt: Attempt) -> str:
-        index = int(np.argmax([error.size for error in attempt.by_axis]))
-        mesh, axis = attempt.plan.meshes[index], self._estimator.runner.axes[index]
-        indicators = self._estimator.indicators(attempt.plan, attempt.u, index)
-        worst = piece_of(mesh, grid_of(mesh, attempt.plan.scheme).nodes)[indicators.argmax()]
-        return f"space, for {axis} from {mesh.edges[worst]:.6g} to {mesh.edges[worst + 1]:.6g}"
 
 
 def _dead_walls(model: Model) -> list[str]:

@@ -10,6 +10,8 @@ from .._model.baths import with_baths
 from .._model.derived import SpeciesAxes
 from .._model.domain import Layout
 from .._model.model import Species
+from .._model.shape import is_shape, read_shape
+from .._model.shape_walls import check_picked_alike
 from .._support.errors import InputError, shown
 from .problem import IS_CHECKED_WHEN_MADE, Problem, curves_of, model_of
 
@@ -53,7 +55,7 @@ class Coupled(Problem):
         self._species = species
         if IS_CHECKED_WHEN_MADE.get():
             models_of(self)
-        first = max(species.values(), key=lambda each: len(each.domain))
+        first = max(species.values(), key=lambda each: len(axes_of(each)))
         self.domain, self.geometry, self.t_end = first.domain, first.geometry, first.t_end
         self.parameters = {name: value for each in species.values() for name, value in (each.parameters or {}).items()}
         self.curves: dict[str, Curve] = {
@@ -84,14 +86,21 @@ def models_of(problem: Problem) -> Species:
     axes = species_axes(problem)
     first, *others = models = with_baths(Species(model_of(each, name, axes) for name, each in problem.species.items()))
     for model in others:
-        for key, field in zip((*SHARED_KEYS, "t_end"), ("domain", "curvature", "t_end", "is_endless"), strict=True):
+        for key, field in zip(
+            (*SHARED_KEYS, "t_end", "domain"), ("domain", "curvature", "t_end", "is_endless", "shape"), strict=True
+        ):
             if getattr(model, field) != getattr(first, field):
                 raise InputError(f"The species {first.name} and {model.name} must have the same {key}.")
+    check_picked_alike([model.shape_walls for model in models])
     return models
 
 
 def axes_of(problem: Problem) -> tuple[str, ...]:
-    return tuple(problem.domain)
+    return _axes(problem.domain)
+
+
+def _axes(domain: object) -> tuple[str, ...]:
+    return tuple(read_shape(domain).box if is_shape(domain) else domain if isinstance(domain, Mapping) else ())
 
 
 def layout_of(problem: Problem) -> Layout:
@@ -100,7 +109,7 @@ def layout_of(problem: Problem) -> Layout:
 
 def species_axes(problem: Problem) -> SpeciesAxes:
     domains = {name: each.domain for name, each in species_of(problem).items() if name}
-    return {name: list(domain) if isinstance(domain, Mapping) else [] for name, domain in domains.items()}
+    return {name: _axes(domain) for name, domain in domains.items()}
 
 
 def species_names(problem: Problem) -> tuple[str, ...]:

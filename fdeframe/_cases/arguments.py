@@ -23,6 +23,7 @@ from .._support.signatures import keywords
 
 TABLES = ("parameters", "curves", "problem", "species", *KEYS, "fit")
 _NUMERIC_SETTINGS = ("cells", "steps", "tolerance", "nodes", "grading", "memory_gb", "times", "x", "y", "z")
+_DEEPEST = 5  # of nested lists and tables: a coordinate of a corner of a hole
 _NAMED_BY_USERS = ("parameters", "curves")  # tables whose keys are free
 # The keys that a well-mixed species does not inherit.
 _IN_SPACE = ("geometry", "boundary", "interface", "point", "diffusivity", "velocity", "drift", "flux")
@@ -121,10 +122,12 @@ def build_settings(tables: Mapping[str, Any], parameters: Mapping[str, float]) -
 
 def numbers(key: str, value: Any, parameters: Mapping[str, float], depth: int = 0) -> Any:
     """`value`, with each formula in it replaced by its number."""
-    if isinstance(value, list | tuple) and depth < 3:
+    if isinstance(value, list | tuple) and depth < _DEEPEST:
         return [numbers(key, entry, parameters, depth + 1) for entry in value]
-    if isinstance(value, Mapping) and depth < 3:
+    if isinstance(value, Mapping) and depth < _DEEPEST:
         return {name: numbers(f"{key}.{name}", entry, parameters, depth + 1) for name, entry in value.items()}
+    if key == "problem.domain.mesh":
+        return value
     is_infinite = isinstance(value, str) and value.lstrip("+-") in {"inf"} - parameters.keys()
     if is_infinite and key.startswith(("problem.domain", "problem.t_end", "output.times")):
         return float(value)

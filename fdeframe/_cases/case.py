@@ -67,7 +67,12 @@ class Case:
             {**tables.get("curves", {}), **other_curves}, parameters, self.folder, dict(self._readings)
         )
         with checked_when_solved():
-            return _problem(tables, parameters, curves, self.problem.t_end if self._is_open_ended else None), parameters
+            return _problem(
+                _with_mesh_paths(tables, self.folder),
+                parameters,
+                curves,
+                self.problem.t_end if self._is_open_ended else None,
+            ), parameters
 
     def replace(self, overrides: Mapping[str, Any]) -> "Case":
         """Another case, with the values of some dotted keys replaced, as in :func:`load`."""
@@ -115,6 +120,21 @@ def _problem(
     return build_problem(given, parameters, curves)
 
 
+def _with_mesh_paths(tables: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    """The path of a mesh file is from the folder of the case."""
+
+    def located(table: Any) -> Any:
+        domain = table.get("domain") if isinstance(table, Mapping) else None
+        if not (isinstance(domain, Mapping) and isinstance(domain.get("mesh"), str)):
+            return table
+        return {**table, "domain": {**domain, "mesh": str(folder / domain["mesh"])}}
+
+    found = {**tables, "problem": located(tables.get("problem", {}))}
+    if isinstance(species := tables.get("species"), Mapping):
+        found["species"] = {name: located(each) for name, each in species.items()}
+    return found
+
+
 def _build(tables: dict[str, Any], folder: Path, earlier: Readings, name: str = "") -> Case:
     """A curve's file is read once, so that a fit or a sweep keeps to the same numbers, on any machine."""
     check_tables(tables)
@@ -122,13 +142,14 @@ def _build(tables: dict[str, Any], folder: Path, earlier: Readings, name: str = 
     curves = case_curves(tables.get("curves", {}), parameters, folder, readings)
     settings, is_open, end = build_settings(tables, parameters), is_open_ended(tables), None
 
-    problem = _problem(tables, parameters, curves, 1 if is_open else None)
+    located = _with_mesh_paths(tables, folder)
+    problem = _problem(located, parameters, curves, 1 if is_open else None)
     if "fit" in tables:
         fit = read_fit_table(tables["fit"], parameters, problem)
         if is_open and (end := end_of_data(fit, parameters, folder, tables["fit"]["data"], readings)):
             times = settings.get("times", ())
             problem = _problem(
-                tables, parameters, curves, max([end, *filter(is_real, times if is_list(times) else [times])])
+                located, parameters, curves, max([end, *filter(is_real, times if is_list(times) else [times])])
             )
     if end or not is_open:
         set_up(problem, settings)

@@ -30,7 +30,7 @@ def signal_of(profile: Profile) -> Signal:
 @functools.lru_cache(16)
 def _driven_size(model: Model) -> float:
     """Roughly the u that the data which vary in time bring about, on average over the run."""
-    walls = [side for side in model.sides if side.condition.kind != "periodic"]
+    walls = [side for side in model.walls if side.condition.kind != "periodic"]
     responses = {side.condition.value: response_to_a_wall(model, side) for side in walls}
     responses |= dict.fromkeys([model.source, model.reaction], response_to_a_source(model))
     responses |= {point.rate: response_to_a_source(model) / longest_side(model) for point in model.points}

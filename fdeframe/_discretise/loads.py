@@ -1,5 +1,6 @@
 """A problem's data as the system takes them: the start, the sources and the wall data."""
 
+import abc
 import functools
 from collections.abc import Callable
 
@@ -43,14 +44,29 @@ def _spike(model: Model, matrices: NodalMatrices, x: float) -> Array:
     return np.asarray(is_there / (weights[is_there].sum() * area_at(x, model.curvature)))
 
 
-class Loads:
-    """The load b(t) of one species. Each method returns a row for every time.
+class DataLoads(abc.ABC):
+    """The load b(t) of one species."""
+
+    has_been_negative = False  # whether any datum that has been sampled would drive u below 0
+
+    @abc.abstractmethod
+    def parts(self, place: Place, walls: Array) -> tuple[Load | None, Load | None]:
+        """The source and the wall data, for a block with these entries in the state."""
+
+    def _note_sign(self, push: Array) -> None:
+        """Take note of a datum, signed so that a positive value raises u."""
+        if not self.has_been_negative and (least := push.min(initial=0)) < 0:
+            self.has_been_negative = bool(least < -ROUNDING * push.max())
+
+
+class Loads(DataLoads):
+    """On a line or in a box. Each method returns a row for every time.
 
     The memory of L acts on the wall data in the state. So where there is one, an inflow comes in as a source.
     """
 
     def __init__(self, model: Model, matrices: NodalMatrices) -> None:
-        self._model, self._matrices, self.has_been_negative = model, matrices, False
+        self._model, self._matrices = model, matrices
         self._position = matrices.space.position
         self._source: Callable[..., Array] = functools.partial(model.source, **self._position)
         if any(grid.averaging for grid in matrices.grids) and not model.is_immobile:
@@ -64,10 +80,9 @@ class Loads:
         self._is_scaled = bool(model.varying) and not matrices.has_faces
 
     def parts(self, place: Place, walls: Array) -> tuple[Load | None, Load | None]:
-        """The source and the wall data, for a block with these entries in the state."""
         sources = [self._model.source, *(side.condition.value for side in self._inflows)]
-        source = _load(place, self._sources, [*sources, *(rate for rate, _ in self._rates)])
-        on_walls = _load(walls, self._walls, [side.condition.value for side in self._sides], self._is_scaled)
+        source = load_of(place, self._sources, [*sources, *(rate for rate, _ in self._rates)])
+        on_walls = load_of(walls, self._walls, [side.condition.value for side in self._sides], self._is_scaled)
         if len(self._position) != 1 or self._inflows or self._model.tied_sides or self._is_scaled:
             return source, on_walls
         data = [(side.end, side.at, side.condition.value) for side in self._sides]
@@ -111,11 +126,6 @@ class Loads:
         self._note_sign((side.condition.b or side.condition.a) * data)
         return data
 
-    def _note_sign(self, push: Array) -> None:
-        """Take note of a datum, signed so that a positive value raises u."""
-        if not self.has_been_negative and (least := push.min()) < 0:
-            self.has_been_negative = bool(least < -ROUNDING * push.max())
-
     def _nothing(self, side: Side, t: Array) -> Array:
         return np.zeros(np.broadcast(t, *self._places[side.name].values()).shape)
 
@@ -129,6 +139,8 @@ class Loads:
         return times.reshape(-1, *[1] * len(self._position))
 
 
-def _load(entries: Place, values: Callable[[Array], Array], data: list[Field], is_scaled: bool = False) -> Load | None:
+def load_of(
+    entries: Place, values: Callable[[Array], Array], data: list[Field], is_scaled: bool = False
+) -> Load | None:
     varies = is_scaled or any("t" in field.variables for field in data)
     return None if all(field.is_zero for field in data) else Load(entries, values, varies)

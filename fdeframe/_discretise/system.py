@@ -2,16 +2,15 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
 from .._derivatives.terms import variable_orders
 from .._fields.field import place
-from .._integrate.system import Balance, Block, Load, Parabola, System, WallFlux
+from .._integrate.system import Balance, Block, Parabola, System, WallFlux
 from .._integrate.term import Term, Trial
-from .._linalg.matrices import Place
 from .._model.features.along_u import describe_irregularity
 from .._model.features.clamping import clamped_fields, lack, unknowns_of
 from .._model.features.samples import sampled
@@ -22,7 +21,7 @@ from .._support.arrays import Array
 from .._support.lazy import Once
 from .algebraic import consistent_start
 from .features import features_of
-from .loads import with_releases
+from .loads import DataLoads, with_releases
 from .matrices.block import BlockMatrices
 from .matrices.species import SpeciesMatrices
 from .terms.couplings import NonlocalReaction
@@ -31,13 +30,6 @@ from .terms.reaction import SpeciesLaw
 from .terms.storage import ExcessContent, ExcessStorage, UnstoredLeak, variable_order_term
 
 _WELL_BEYOND = 2e-3  # of u: a smaller excursion is as likely the overshoot of a mesh that was made for later times
-
-
-class DataLoads(Protocol):
-    has_been_negative: bool  # whether any datum that has been sampled would drive u below 0
-
-    def parts(self, place: Place, walls: Array) -> tuple[Load | None, Load | None]:
-        """The source and the wall data, for a block with these entries in the state."""
 
 
 TermSource: TypeAlias = Callable[[Member], Iterable[Term]]  # yields the terms of one kind that a species has
@@ -84,8 +76,8 @@ def species_system(
             _wall_flux(each) for each in members if not (each.model.terms.is_caputo or each.model.is_immobile)
         ],
         features=Once(functools.partial(features_of, models, matrices)),
-        is_outside=_outside_test(models, matrices, position),
-        where=functools.partial(_where, names, position),
+        is_outside=_outside_test(models, matrices),
+        where=functools.partial(_where, names, {axis: position[axis] for axis in models.axes}),
         obstacle=functools.partial(_obstacle, models),
     )
     is_algebraic = np.array([model.is_algebraic for model in models])
@@ -146,16 +138,14 @@ def _wall_flux(member: Member) -> WallFlux:
     return WallFlux(member.block, value, is_linear=not any(map(model.varies, model.coefficients)))
 
 
-def _outside_test(
-    models: Species, matrices: BlockMatrices | SpeciesMatrices, position: Mapping[str, Array]
-) -> Callable[[Trial], bool] | None:
+def _outside_test(models: Species, matrices: BlockMatrices | SpeciesMatrices) -> Callable[[Trial], bool] | None:
     watched = [(model, field) for model in models for field in clamped_fields(model) if model.has_unknowns(field)]
 
     def is_outside(trial: Trial) -> bool:
         u = matrices.species_last(trial.u)
         for model, field in watched:
             unknowns = with_derived(model, matrices.space, trial.times, unknowns_of(models, model, u))
-            if lack(model, field, trial.times, position, unknowns, _WELL_BEYOND):
+            if lack(model, field, trial.times, matrices.space, unknowns, _WELL_BEYOND):
                 return True
         return False
 

@@ -37,6 +37,8 @@ def with_baths(models: Species) -> Species:
     spatial = next((model for model in models if model.domain), None)
     if not spatial or all(model.domain for model in models):
         return models
+    if spatial.shape:
+        raise InputError("A well-mixed species is not covered beside a polygon, a circle or a mesh. Use a box.")
     lifted = [model if model.domain else _with_inflows_apart(_lifted(model, spatial), models) for model in models]
     read = {(inflow.species, inflow.side) for model in lifted for inflow, _ in model.inflows}
     found = Species(_with_multipliers(model, read, number) for number, model in enumerate(lifted))

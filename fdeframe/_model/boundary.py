@@ -57,6 +57,10 @@ class Side(NamedTuple):
     def name(self) -> str:
         return SIDES[self.axis][self.end]
 
+    def on(self, at: Mapping[str, Any]) -> dict[str, Any]:
+        """Samples of the variables, moved onto the side."""
+        return {**at, self.axis: self.at}
+
     def along(self, axes: Sequence[str]) -> tuple[str, ...]:
         """Those of the axes that give a place on it."""
         return tuple(axis for axis in axes if axis != self.axis)
@@ -82,8 +86,8 @@ def read_boundary(
     def read(axis: str, side: str, at: float) -> Condition:
         key, is_centre = f"boundary.{side}", curvature_along(axis, curvature) > 0 and at == 0
         if not is_centre and math.isfinite(at):
-            return _condition(key, boundary.get(side, boundary.get("all", {"value": 0})), axes, axis, reader)
-        stated = _condition(key, boundary.get(side, {"derivative": 0}), axes, axis, reader)
+            return read_condition(key, boundary.get(side, boundary.get("all", {"value": 0})), axes, axis, reader)
+        stated = read_condition(key, boundary.get(side, {"derivative": 0}), axes, axis, reader)
         if stated.a or not stated.b or not (stated.value.is_zero and stated.feedback.is_zero):
             what = "the centre (x = 0)" if is_centre else "at infinity, where u keeps the far value of its start"
             raise InputError(f"{key} is {what}, which takes no condition. Leave it out.")
@@ -100,7 +104,7 @@ def read_boundary(
     return tuple(pairs)
 
 
-def _condition(key: str, given: Any, axes: Sequence[str], across: str, reader: DataReader) -> Condition:
+def read_condition(key: str, given: Any, axes: Sequence[str], across: str, reader: DataReader) -> Condition:
     if isinstance(given, str) and given == "periodic":
         return Condition(0, 0, Field(key, 0, ()))
     if not isinstance(given, Mapping) or len(given) != 1:
@@ -116,7 +120,7 @@ def _condition(key: str, given: Any, axes: Sequence[str], across: str, reader: D
     meanings = [*varying, "u"] if b else varying
     only = "t" if len(varying) == 1 else ""
     datum = reader.field(key, data, (*axes, "t"), meanings, "t", only, ["u"], has_species=bool(b), has_baths=not b)
-    if {*datum.variables} <= {*axes, "t"}:
+    if {*datum.variables} <= {*axes, *reader.regions, "t"}:
         return Condition(a, b, datum, is_flux=kind == "flux")
     if not b and "u" in datum.variables:
         raise InputError(f"{key} sets u, so it cannot depend on u. For an exchange with the outside, use flux.")

@@ -1,12 +1,38 @@
 """Refuses the parts of a problem that do not go together."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from .._support.checks import is_list
 from .._support.errors import InputError
 from .derived import Integral
 from .domain import is_unbounded
 from .model import Model
+from .shape_walls import check_covered
+
+_ONLY_ON_AXES = {  # the keys that a shape does not take, with their defaults and what to do in their place
+    "geometry": ("cartesian", "A cylinder in r and z has domain = { x = [0, radius], y = [0, length] }."),
+    "interface": (None, "Mesh a thin layer as a region."),
+    "point": (None, "Give a narrow initial or source."),
+    "manufactured": (False, "Give the source and the wall data."),
+}
+
+
+def check_keys_on_a_shape(given: Mapping[str, Any]) -> None:
+    for key, (default, remedy) in _ONLY_ON_AXES.items():
+        if given[key] and given[key] != default:
+            raise InputError(f"{key} is not covered on a polygon, a circle or a mesh. {remedy}")
+    for key in (key for key in ("initial", "initial_rate") if is_list(given[key])):
+        raise InputError(
+            f"{key} is an array, but the nodes of a shape are not known yet. Give a formula or a solution."
+        )
 
 
 def check_coverage(model: Model) -> None:
+    if model.shape and model.long_jumps:
+        raise InputError("A space_order below 2 is not covered on a polygon, a circle or a mesh. Use a box.")
+    if model.shape and not model.is_immobile:
+        check_covered(model.shape, model.shape_walls)
     interfaces, points, is_open = model.interfaces, model.points, is_unbounded(model.domain)
     if interfaces and model.whole_flux:
         raise InputError("An interface is not covered together with a flux. State it as a thin layer.")
@@ -41,7 +67,7 @@ def _is_anchored(model: Model) -> bool:
     """Whether anything in its equation sees the level of u."""
     integrands = [each.integrand for each in model.derived.values() if isinstance(each, Integral)]
     by_level = [model.rate, *model.feedbacks, *integrands]
-    has_walls = not model.is_immobile and any(side.condition.a for side in model.sides)
+    has_walls = not model.is_immobile and any(side.condition.a for side in model.walls)
     return (
         has_walls
         or bool(model.terms.leak)

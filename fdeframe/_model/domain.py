@@ -10,6 +10,7 @@ from .._support.errors import InputError, check_names, shown
 Domain: TypeAlias = Mapping[str, tuple[float, float]]
 
 SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "z": ("back", "front")}
+SHAPE_KEYS = ("polygon", "circle", "holes", "mesh")
 GEOMETRIES = ("cartesian", "cylindrical", "spherical")
 _FARTHEST = 1e100
 
@@ -19,6 +20,7 @@ class Layout(NamedTuple):
 
     ranges: tuple[tuple[str, tuple[float, float]], ...]  # of each axis
     walls: tuple[tuple[str, tuple[str, ...]], ...]  # each with the axes that give a place on it
+    regions: tuple[str, ...]
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -27,7 +29,7 @@ class Layout(NamedTuple):
 
 def read_domain(given: object) -> dict[str, tuple[float, float]]:
     ranges = table("domain", given, "{ x = [0, 1] }")
-    check_names("axis in domain", ranges, SIDES)
+    check_names("axis in domain", ranges, [*SIDES, *SHAPE_KEYS])
     axes = list(SIDES)[: len(ranges)]
     if set(ranges) != set(axes):
         raise InputError(f"domain = {shown(given)} must have x, or x and y, or x, y and z, or else be empty.")

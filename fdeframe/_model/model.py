@@ -1,7 +1,7 @@
 """A problem in checked and parsed form, which is all that the solver reads."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
@@ -14,6 +14,8 @@ from .derived import Derived, Gradient, Inflow, Integral, SpeciesAxes
 from .domain import Layout
 from .junctions import Interface, Point
 from .long_jumps.law import ORDINARY, LongJumps
+from .shape import Shape
+from .shape_walls import Wall
 from .state import Processes
 
 LONGEST_RUN = 1e150  # the square of a rate in it is still a number
@@ -34,7 +36,7 @@ class Model:
     initial_rate: Field | Array
     source: Field
     reaction: Field
-    boundary: tuple[tuple[Condition, Condition], ...]
+    boundary: tuple[tuple[Condition, Condition], ...]  # by axis, unless the domain is a shape
     interfaces: tuple[Interface, ...]
     points: tuple[Point, ...]
     exact: Field | None
@@ -43,6 +45,8 @@ class Model:
     doubts: tuple[str, ...]  # warnings of what was assumed, for whoever solves it
 
     name: str = ""  # of a species
+    shape: Shape | None = None  # if the domain is one. `domain` is then the box around it.
+    shape_walls: tuple[Wall, ...] = ()
     content: Field | None = None  # if it is stated. The storage is then its slope.
     flux: tuple[Field, ...] = ()  # by axis, if there is any further one
     long_jumps: LongJumps | None = None  # if the derivative in space is fractional
@@ -69,14 +73,25 @@ class Model:
     @functools.cached_property
     def sides(self) -> list[Side]:
         return [
-            Side(axis, index, end, ends[end], self.boundary[index][end])
-            for index, (axis, ends) in enumerate(self.domain.items())
+            Side(axis, index, end, ends[end], pair[end])
+            for index, ((axis, ends), pair) in enumerate(zip(self.domain.items(), self.boundary, strict=False))
             for end in (0, -1)
         ]
 
     @property
-    def walls(self) -> Sequence[Side]:
-        return self.sides
+    def walls(self) -> Sequence[Side | Wall]:
+        return self.shape_walls or self.sides
+
+    def with_conditions(self, change: Callable[[Condition], Condition]) -> "Model":
+        return attrs.evolve(
+            self,
+            boundary=tuple((change(low), change(high)) for low, high in self.boundary),
+            shape_walls=tuple(attrs.evolve(wall, condition=change(wall.condition)) for wall in self.shape_walls),
+        )
+
+    def wall_of(self, field: Field) -> Side | Wall | None:
+        """The wall that has this datum, if any."""
+        return next((wall for wall in self.walls if field in (wall.condition.value, wall.condition.feedback)), None)
 
     @functools.cached_property
     def coefficients(self) -> list[Field]:
@@ -133,11 +148,11 @@ class Model:
 
     @property
     def wall_data(self) -> list[Field]:
-        return [side.value for pair in self.boundary for side in pair]
+        return [wall.condition.value for wall in self.walls]
 
     @functools.cached_property
     def feedbacks(self) -> list[Field]:
-        return [side.feedback for pair in self.boundary for side in pair if not side.feedback.is_zero]
+        return [wall.condition.feedback for wall in self.walls if not wall.condition.feedback.is_zero]
 
     @functools.cached_property
     def tied_sides(self) -> list[Side]:
@@ -213,13 +228,18 @@ class Species(tuple[Model, ...]):
         return self[0].axes
 
     @property
+    def shape(self) -> Shape | None:
+        return self[0].shape
+
+    @property
     def t_end(self) -> float:
         return self[0].t_end
 
     @property
     def layout(self) -> Layout:
-        walls = {wall.name: wall.along(model.axes) for model in self for wall in model.walls}
-        return Layout(tuple(self.domain.items()), tuple(walls.items()))
+        groups = dict.fromkeys(self.shape.triangulation.walls if self.shape else (), ())
+        walls = groups | {wall.name: wall.along(model.axes) for model in self for wall in model.walls}
+        return Layout(tuple(self.domain.items()), tuple(walls.items()), tuple(self.shape.regions if self.shape else ()))
 
     @property
     def axes_by_name(self) -> SpeciesAxes:

@@ -29,9 +29,8 @@ def normal_form(model: Model) -> Model:
     if model.storage.variables or model.storage() != 1:
         scale = _size_of_the_storage(model)
         model = attrs.evolve(model, terms=stored(model.terms, scale), storage_scale=scale)
-    if any(side.is_flux or not side.feedback.is_zero for pair in model.boundary for side in pair):
-        walls = tuple((_wall(low, model), _wall(high, model)) for low, high in model.boundary)
-        model = attrs.evolve(model, boundary=walls)
+    if any(wall.condition.is_flux for wall in model.walls) or model.feedbacks:
+        model = model.with_conditions(functools.partial(_wall, model=model))
     return model
 
 
@@ -60,7 +59,9 @@ def without_idle_walls(models: Species) -> Species:
 def _without_walls(model: Model, walls: tuple[tuple[Condition, Condition], ...], mobile: Model) -> Model:
     has_own_data = _wall_texts(model) and (mobile is model or _wall_texts(model) != _wall_texts(mobile))
     doubt = f"{model.name or 'u'} does not move, so it takes no walls, and the data under its boundary are ignored."
-    return attrs.evolve(model, boundary=walls, interfaces=(), doubts=(*model.doubts, *[doubt] * bool(has_own_data)))
+    return attrs.evolve(
+        model, boundary=walls, shape_walls=(), interfaces=(), doubts=(*model.doubts, *[doubt] * bool(has_own_data))
+    )
 
 
 def _wall_texts(model: Model) -> set[str]:

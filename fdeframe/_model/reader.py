@@ -22,8 +22,14 @@ class DataReader:
     """`own` is the name of this one among the `species`, which have their axes. In its data that name becomes u."""
 
     def __init__(
-        self, names: Names, ranges: Mapping[str, tuple[float, float]], own: str, species: Mapping[str, Sequence[str]]
+        self,
+        names: Names,
+        ranges: Mapping[str, tuple[float, float]],
+        own: str,
+        species: Mapping[str, Sequence[str]],
+        regions: Sequence[str] = (),
     ) -> None:
+        self.regions = regions  # of a shape, which a datum may use wherever it may use the position
         self._names, self._ranges, self._own, self._species = names, ranges, own, list(species)
         self.baths = [name for name, axes in species.items() if not axes]
         self.doubts: list[str] = []
@@ -55,7 +61,7 @@ class DataReader:
         if type(data) in (int, float):
             return constant_field(self.labelled(key), data)
         key, by_name = self.labelled(key), [*by_name, *((*self._species, *self._usable) if has_species else ())]
-        by_name += self.baths if has_baths else []
+        by_name += [*(self.baths if has_baths else ()), *(self.regions if "x" in variables else ())]
         if isinstance(data, Mapping) and "points" in data:  # as a saved case has a curve with no name
             data = read_curve(key, data, self._names)
         if isinstance(data, Curve) and len(variables) > 1 and not lone:

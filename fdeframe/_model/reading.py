@@ -13,7 +13,7 @@ from .._support.arrays import Array
 from .._support.checks import is_list, number
 from .._support.errors import InputError, shown
 from .boundary import read_boundary
-from .coverage import check_coverage
+from .coverage import check_coverage, check_keys_on_a_shape
 from .derivatives import with_terms_read
 from .domain import is_infinite, read_curvature, read_domain
 from .junctions import check_points, read_interfaces, read_points
@@ -22,6 +22,8 @@ from .long_jumps.law import read_long_jumps
 from .model import LONGEST_RUN, Model
 from .names import VARIABLES, check_species, read_curves, read_parameters
 from .reader import DataReader
+from .shape import free_regions, is_shape, read_shape, renamed_regions
+from .shape_walls import read_walls
 from .state import read_processes
 from .storing import read_storage
 from .tensor import check_tensor, split_tensor
@@ -44,15 +46,25 @@ def read_model(
         raise InputError(f"manufactured = {shown(given['manufactured'])} must be true or false.")
     parameters = read_parameters(given["parameters"])
     numbers = {name: value for name, value in own_numbers.items() if name not in VARIABLES} | parameters
-    domain, is_endless = read_domain(given["domain"]), is_infinite(given["t_end"]) and given["t_end"] > 0
+    shape = read_shape(given["domain"]) if is_shape(given["domain"]) else None
+    domain, is_endless = (
+        shape.box if shape else read_domain(given["domain"]),
+        is_infinite(given["t_end"]) and given["t_end"] > 0,
+    )
     t_end = 1 if is_endless else number("t_end", given["t_end"], 0, open_low=True)
     number("t_end", t_end, 1 / LONGEST_RUN, LONGEST_RUN)
+    if shape:
+        check_keys_on_a_shape(given)
     axes, curvature = tuple(domain), read_curvature(given["geometry"], domain)
     names: Names = {**numbers, **read_curves(given["curves"], parameters)}
     if species:
         check_species(list(species), names)
-    reader = DataReader(names, {**domain, "t": (0, t_end)}, name, species)
-    boundary = read_boundary({} if given["boundary"] is None else given["boundary"], domain, curvature, reader)
+    regions = free_regions(shape, [*parameters, *(names.keys() - numbers.keys()), *species]) if shape else []
+    reader = DataReader(names, {**domain, "t": (0, t_end)}, name, species, regions)
+    reader.doubts += renamed_regions(shape) if shape else []
+    walls = {} if given["boundary"] is None else given["boundary"]
+    boundary = () if shape else read_boundary(walls, domain, curvature, reader)
+    shape_walls = read_walls(walls, shape, reader) if shape else ()
     interfaces = read_interfaces(given["interface"], domain, reader)
     points = read_points(given["point"], domain, reader)
     check_points(points, interfaces, dict(zip(domain["x"], boundary[0], strict=True)) if points else {}, curvature)
@@ -83,14 +95,14 @@ def read_model(
             number("diffusivity", field(), 0)
     source, variables = in_space_and_time("source"), ("u", *axes, "t")
     reaction = reader.field("reaction", given["reaction"], variables, variables, lone="u", has_species=True)
-    if not {*source.variables} <= {*axes, "t"}:  # one that depends on a species is a reaction
+    if not {*source.variables} <= {*axes, *regions, "t"}:  # one that depends on a species is a reaction
         source, reaction = ZERO, added(reaction, source)
     model = Model(
         terms=terms,
         domain=domain,
         t_end=t_end,
         curvature=curvature,
-        storage=read_storage(coefficient("storage", given["storage"]), content, axes, terms),
+        storage=read_storage(coefficient("storage", given["storage"]), content, (*axes, *regions), terms),
         diffusivity=diffusivity,
         velocity=by_axis("velocity", given["velocity"]),
         drift=by_axis("drift", given["drift"]),
@@ -107,6 +119,8 @@ def read_model(
         names=names,
         doubts=tuple(reader.doubts),
         name=name,
+        shape=shape,
+        shape_walls=shape_walls,
         is_endless=bool(is_endless),
         content=content,
         flux=() if all(field.is_zero for field in flux) else flux,

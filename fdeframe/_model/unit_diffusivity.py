@@ -17,10 +17,9 @@ def with_unit_diffusivity(model: Model) -> Model:
     if size == 1:
         return model
     return attrs.evolve(
-        model,
+        model.with_conditions(lambda condition: _wall(condition, model, size)),
         terms=changed(model.terms, diffusion=tuple((size * b, order) for b, order in model.terms.diffusion)),
         diffusivity=tuple(constant_field(field.key, float(field()) / size) for field in model.diffusivity),
-        boundary=tuple((_wall(low, model, size), _wall(high, model, size)) for low, high in model.boundary),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._support.arrays import Array
 from .arcs import arc_offsets
 from .simplices import barycentric, lattice, local_edges
-from .triangulation import Triangulation
+from .triangulation import Triangulation, once_for_each
 
 _LOBATTO_POINT = math.sqrt(3 / 7)  # with 0 and the ends, the five points at which a quartic best follows an arc
 _NEWTON_ITERATIONS = 8  # from the straight cell's answer, 5 reach rounding in cells that are nearly folded
@@ -46,6 +46,18 @@ class CellMaps:
             gradients = self._blend_gradients(reference if reference.ndim == 2 else reference[curved])
             result[curved] += self._coefficients[self._row[cells[curved]]].swapaxes(1, 2)[:, None] @ gradients
         return np.asarray(result)
+
+    def volumes(self, cells: Array, reference: Array) -> Array:
+        """The size that each cell would have if its map were everywhere as it is at these points."""
+        return np.asarray(np.abs(np.linalg.det(self.jacobians(cells, reference))) / math.factorial(self._dimension))
+
+    def normals(self, cells: Array, corners: Array, reference: Array) -> tuple[Array, Array]:
+        """At points on the facet opposite a corner of each cell: the outward normal, and the stretching of areas."""
+        jacobians = self.jacobians(cells, reference)
+        outwards = np.vstack([np.ones(self._dimension), -np.eye(self._dimension)])[corners]
+        normals = (outwards[:, None, None] @ np.linalg.inv(jacobians))[..., 0, :]
+        lengths = np.linalg.norm(normals, axis=-1)
+        return normals / lengths[..., None], lengths * np.abs(np.linalg.det(jacobians))
 
     def references(self, cells: Array, places: Array) -> Array:
         """The reference coordinates of points x. Far outside a curved cell they are not accurate."""
@@ -110,3 +122,6 @@ class CellMaps:
         d_product = d_first * second + first * d_second
         product_d_s = first * second * (d_second - d_first)
         return np.concatenate([d_product * s**p + p * s ** max(p - 1, 0) * product_d_s for p in self._powers], axis=-2)
+
+
+maps_of = once_for_each(CellMaps)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array
-from .cell_maps import CellMaps
+from .cell_maps import maps_of
 from .triangulation import Triangulation
 
 
@@ -23,7 +23,7 @@ class CurvedMapping:
         self.mesh = mesh
         self.dim = triangulation.dimension
         self._cells = triangulation.cells
-        self._maps = CellMaps(triangulation)
+        self._maps = maps_of(triangulation)
         self._last_inverse: tuple[Array, Array, Array] | None = None
 
     def F(self, X: Array, tind: Array | None = None) -> Array:

@@ -8,7 +8,7 @@ from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.colors import Normalize, to_rgb
 
 from .._support.arrays import Array
-from .cell_maps import CellMaps
+from .cell_maps import maps_of
 from .simplices import find_rows, local_edges, local_facets
 from .triangulation import Triangulation
 
@@ -52,7 +52,7 @@ def draw_mesh(ax: Axes, triangulation: Triangulation) -> list[tuple[str, Collect
     """Draw the cells of a plane mesh, or the surface of a solid one. The result has the entries for a legend."""
     if triangulation.dimension == 3:
         return _draw_surface(ax, triangulation)
-    maps, cells = CellMaps(triangulation), np.arange(len(triangulation.cells))
+    maps, cells = maps_of(triangulation), np.arange(len(triangulation.cells))
     count = 2 if triangulation.bulges is None else _EDGE_POINTS
     corners = np.vstack([np.zeros(2), np.eye(2)])
     paths = [np.linspace(corners[start], corners[end], count) for start, end in local_facets(2)]

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from .._support.arrays import Array
-from .cell_maps import CellMaps
+from .cell_maps import maps_of
 from .simplices import barycentric
-from .triangulation import COORDINATE_ROUNDING, Triangulation
+from .triangulation import COORDINATE_ROUNDING, Triangulation, once_for_each
 
 _WALL_SLACK = 1e-6  # of the shape's extent: a point of a wall, typed to 7 digits, may lie this far outside
 _BULGE_REACH = 2  # a curved cell strays from the straight one by less than this many times its largest bulge
@@ -20,7 +20,7 @@ class Locator:
     def __init__(self, triangulation: Triangulation) -> None:
         from scipy.spatial import KDTree
 
-        self._maps = CellMaps(triangulation)
+        self._maps = maps_of(triangulation)
         self._slack = _WALL_SLACK * triangulation.extent + COORDINATE_ROUNDING * np.abs(triangulation.points).max()
         corners = triangulation.points[triangulation.cells]
         centres = corners.mean(axis=1)
@@ -78,3 +78,6 @@ class Locator:
         reference = (clamped / clamped.sum(axis=-1, keepdims=True))[..., 1:]
         distances = np.linalg.norm(self._maps.places(cells, reference)[:, 0] - points, axis=-1)
         return reference[:, 0], distances, (weights >= 0).all(axis=(1, 2)) & (distances <= self._slack)
+
+
+locator_of = once_for_each(Locator)

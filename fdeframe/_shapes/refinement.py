@@ -26,7 +26,9 @@ class _Children(NamedTuple):
     weights: Array  # by cell and corner, the barycentric coordinates in the parent: dyadic, and so exact
 
 
-def refined(triangulation: Triangulation, marked: Array | None = None, bisections: int | None = None) -> Triangulation:
+def refined(
+    triangulation: Triangulation, marked: Array | None = None, bisections: Array | int | None = None
+) -> Triangulation:
     """The mesh with the marked cells cut, and as many others as keep it conforming.
 
     `marked` holds indices or a mask; all cells by default. Each is bisected `bisections` times: by default once for
@@ -36,13 +38,33 @@ def refined(triangulation: Triangulation, marked: Array | None = None, bisection
 
 
 def refined_with_parents(
-    triangulation: Triangulation, marked: Array | None = None, bisections: int | None = None
+    triangulation: Triangulation, marked: Array | None = None, bisections: Array | int | None = None
 ) -> tuple[Triangulation, Array]:
     """The mesh that `refined` gives, and for each of its cells the index of the cell that it was cut from."""
     owed = np.zeros(len(triangulation.cells), dtype=int)
     if marked is None or len(marked):
         owed[slice(None) if marked is None else marked] = triangulation.dimension if bisections is None else bisections
-    children = _bisected(triangulation, owed)
+    return _with_children(triangulation, _bisected(triangulation, owed))
+
+
+def split(triangulation: Triangulation, edges: Array, fractions: Array) -> tuple[Triangulation, Array]:
+    """A plane mesh with a vertex at a fraction of each of these edges, from its lower end, and each cell's parent."""
+    points, local = triangulation.points, local_edges(2)
+    children = _uncut(triangulation)._replace(
+        points=np.vstack([points, points[edges[:, 0]] + fractions[:, None] * np.diff(points[edges], axis=1)[:, 0]])
+    )
+    while True:
+        numbers = find_rows(edges, (cells := children.cells)[:, local].reshape(-1, 2)).reshape(-1, 3)
+        if not (due := (numbers >= 0).any(axis=1)).any():
+            return _with_children(triangulation, children)
+        lengths = np.linalg.norm(np.diff(children.points[cells[due][:, local]], axis=2)[:, :, 0], axis=-1)
+        chosen = (lengths * (numbers[due] >= 0)).argmax(axis=1)
+        children = _cut(
+            children, due, local[chosen], len(points) + numbers[due, chosen], fractions[numbers[due, chosen]]
+        )
+
+
+def _with_children(triangulation: Triangulation, children: _Children) -> tuple[Triangulation, Array]:
     points, bulges = _on_curves(triangulation, children)
     regions = {name: np.flatnonzero(np.isin(children.parents, cells)) for name, cells in triangulation.regions.items()}
     walls = _inherited_walls(triangulation, children)
@@ -54,16 +76,14 @@ def refined_with_parents(
 
 def _bisected(triangulation: Triangulation, owed: Array) -> _Children:
     """Bisect each cell that is owed a bisection or has a vertex in the middle of an edge, until none is left."""
-    points, cells = triangulation.points, triangulation.cells.astype(np.int64)
-    edges = local_edges(triangulation.dimension)
-    parents = np.arange(len(cells))
-    weights = np.tile(np.eye(cells.shape[1]), (len(cells), 1, 1))
+    children, edges = _uncut(triangulation), local_edges(triangulation.dimension)
     cut_keys = np.zeros(0, dtype=np.int64)  # of the edges cut so far, in the order of their new vertices
     while True:
+        points, cells = children.points, children.cells
         keys = cells[:, edges[:, 0]] * _KEY_BASE + cells[:, edges[:, 1]]
         due = (owed > 0) | np.isin(keys, cut_keys).any(axis=1)
         if not due.any():
-            return _Children(points, cells, parents, weights)
+            return children
         # Of equal edges argmax takes the one with the least key, so two cells cut the face between them alike.
         chords = points[cells[due][:, edges[:, 1]]] - points[cells[due][:, edges[:, 0]]]
         longest = (chords**2).sum(axis=-1).argmax(axis=1)
@@ -73,20 +93,28 @@ def _bisected(triangulation: Triangulation, owed: Array) -> _Children:
         cut_keys = np.concatenate([cut_keys, fresh])
         order = cut_keys.argsort()
         middles = len(triangulation.points) + order[np.searchsorted(cut_keys, chosen, sorter=order)]
-        halves = [_half(cells[due], weights[due], ends, middles) for ends in (edges[longest], edges[longest, ::-1])]
-        cells = np.concatenate([cells[~due], halves[0][0], halves[1][0]])
-        weights = np.concatenate([weights[~due], halves[0][1], halves[1][1]])
-        parents = np.concatenate([parents[~due], parents[due], parents[due]])
+        children = _cut(children._replace(points=points), due, edges[longest], middles, np.full(len(middles), 0.5))
         owed = np.concatenate([owed[~due], owed[due] - 1, owed[due] - 1])
 
 
-def _half(cells: Array, weights: Array, ends: Array, middles: Array) -> tuple[Array, Array]:
-    """Move the first of the corners `ends` to the middle of both, in place, and return the cells and weights sorted."""
-    rows = np.arange(len(cells))
-    cells[rows, ends[:, 0]] = middles
-    weights[rows, ends[:, 0]] = (weights[rows, ends[:, 0]] + weights[rows, ends[:, 1]]) / 2
-    order = cells.argsort(axis=1)
-    return cells[rows[:, None], order], weights[rows[:, None], order]
+def _uncut(triangulation: Triangulation) -> _Children:
+    cells = triangulation.cells.astype(np.int64)
+    weights = np.tile(np.eye(cells.shape[1]), (len(cells), 1, 1))
+    return _Children(triangulation.points, cells, np.arange(len(cells)), weights)
+
+
+def _cut(children: _Children, due: Array, ends: Array, vertices: Array, fractions: Array) -> _Children:
+    """Each cell that is `due` gives way to two, which meet at a vertex between two of its corners, the `ends`."""
+    rows, parts = np.arange(len(ends)), [(children.cells[~due], children.weights[~due])]
+    start, stop = children.weights[due][rows, ends.T]
+    for corners in ends.T:
+        cells, weights = children.cells[due], children.weights[due]
+        cells[rows, corners], weights[rows, corners] = vertices, start + fractions[:, None] * (stop - start)
+        order = cells.argsort(axis=1)
+        parts.append((cells[rows[:, None], order], weights[rows[:, None], order]))
+    cells, weights = map(np.concatenate, zip(*parts, strict=True))
+    parents = np.concatenate([children.parents[~due], children.parents[due], children.parents[due]])
+    return _Children(children.points, cells, parents, weights)
 
 
 def _inherited_walls(coarse: Triangulation, children: _Children) -> dict[str, Array]:

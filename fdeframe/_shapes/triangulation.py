@@ -1,13 +1,17 @@
 """A conforming mesh of triangles or tetrahedra, with its named walls and regions."""
 
 import functools
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from .._support.arrays import EPSILON, Array
 from .simplices import facets_of, row_labels
+
+_Result = TypeVar("_Result")
 
 MOST_CELLS = 1_000_000  # quadratic elements then have 2 million unknowns, about the most that a direct solver can take
 COORDINATE_ROUNDING = 8 * EPSILON  # relative to a coordinate: what 16 printed digits and a few sums lose
@@ -54,6 +58,11 @@ class Triangulation:
         return float(np.ptp(self.points, axis=0).max())
 
     @functools.cached_property
+    def widths(self) -> Array:
+        """The longest side of the box around each cell."""
+        return np.asarray(np.ptp(self.points[self.cells], axis=1).max(axis=1))
+
+    @functools.cached_property
     def outer_sides(self) -> tuple[Array, Array]:
         """For each outer facet, its cell and the corner of that cell which lies opposite."""
         labels = row_labels(facets_of(self.cells))
@@ -69,3 +78,15 @@ class Triangulation:
     def curved(self) -> Array:
         """For each cell, whether any of its edges is curved."""
         return np.zeros(len(self.cells), bool) if self.bulges is None else np.asarray(self.bulges.any(axis=(1, 2)))
+
+    @functools.cached_property
+    def materials(self) -> Array:
+        """A label for each cell, from 0, which is the same for cells that belong to the same regions."""
+        every = np.arange(len(self.cells))
+        return row_labels(np.column_stack([0 * every, *(np.isin(every, cells) for cells in self.regions.values())]))
+
+
+def once_for_each(function: Callable[[Triangulation], _Result]) -> Callable[[Triangulation], _Result]:
+    """Keeps the result for as long as the triangulation lives. The result must not refer to it."""
+    kept: weakref.WeakKeyDictionary[Triangulation, _Result] = weakref.WeakKeyDictionary()
+    return lambda mesh: kept[mesh] if mesh in kept else kept.setdefault(mesh, function(mesh))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.errors import InputError, warn
-from .cell_maps import CellMaps
+from .cell_maps import maps_of
 from .simplices import facets_of, row_labels
 from .triangulation import COORDINATE_ROUNDING, MOST_CELLS, Triangulation
 
@@ -35,7 +35,7 @@ def check_cells(triangulation: Triangulation, source: str) -> None:
     refuse(_overlapping(triangulation.cells, volumes), "cells that overlap", "Mesh the shape again.")
     if triangulation.bulges is not None:
         remedy = "Use smaller cells at the curved walls, or let the mesher optimise its second-order cells."
-        refuse(CellMaps(triangulation).folded(), "curved cells that fold over", remedy)
+        refuse(maps_of(triangulation).folded(), "curved cells that fold over", remedy)
 
 
 def warn_of_cracks(triangulation: Triangulation, source: str) -> None:

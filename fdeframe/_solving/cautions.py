@@ -102,7 +102,16 @@ def _warn_of_fixed_steps(model: Model, scheme: Scheme, steps: int) -> None:
 
 def warn_of_fixed_grids(setup: Setup, plan: Plan) -> None:
     """With no tolerance, only these checks would show an unstable scheme, or data that the grid passes over."""
-    models, scheme, cells = setup.models, plan.scheme, setup.settings.cells or ()
+    models, scheme = setup.models, plan.scheme
+    if not models.shape:  # whose mesh was checked when it was made
+        _warn_of_fixed_axes(models, plan, setup.settings.cells or ())
+    if sharp := [(model, field) for model in models for field in model.data if may_be_sharp(model, field, "t")]:
+        for profile in filter(None, (profile_of(*pair, "t") for pair in sharp)):
+            warn_of_a_signal(scheme.method, signal_of(profile), profile.survey, plan.runs)
+
+
+def _warn_of_fixed_axes(models: Species, plan: Plan, cells: Sequence[int]) -> None:
+    scheme = plan.scheme
     if any(is_unstable_at_walls(model, scheme, cells) for model in models):
         warn(
             f"space = {name_of(scheme.space)!r} is unstable at the walls for this velocity and spacing, so errors "
@@ -114,9 +123,6 @@ def warn_of_fixed_grids(setup: Setup, plan: Plan) -> None:
                 warn_of_instability(scheme.method, model.terms, run, decay_rates(model, scheme, plan.meshes))
     if (missed := missed_features(models, scheme, plan.meshes)).fraction > _GROSS_MISS:
         warn(f"On this grid {missed}. Take more cells, or give a tolerance in place of them.")
-    if sharp := [(model, field) for model in models for field in model.data if may_be_sharp(model, field, "t")]:
-        for profile in filter(None, (profile_of(*pair, "t") for pair in sharp)):
-            warn_of_a_signal(scheme.method, signal_of(profile), profile.survey, plan.runs)
 
 
 def warn_of_instability(method: Method, terms: Terms, run: Run, eigenvalues: Array) -> None:
@@ -169,7 +175,7 @@ def warn_of_growth(model: Model, initial: Array, u: Array) -> None:
     at = samples(model, "t")
     storage = operator_sizes(model.terms, model.t_end)[0]
     sizes = [model.source.unchecked(**at) / storage, model.reaction.unchecked(u=0.0, **at) / storage]
-    sides = [side for side in model.sides if not side.condition.value.is_zero]
+    sides = [side for side in model.walls if not side.condition.value.is_zero]
     with contextlib.suppress(InputError):  # a side's datum need not exist off its side
         sizes += [side.condition.value(**at) * response_to_a_wall(model, side) for side in sides]
         if np.abs(sizes).max() < largest and not _has_peaks(model):

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from .._bases.closure import BoundaryClosure
+from .._bases.elements import FiniteElements
 from .._bases.runge_kutta import RungeKuttaWeights
 from .._bases.spatial import SpatialOperator, has_flux_form
 from .._bases.temporal import TemporalWeights
@@ -88,7 +89,7 @@ def choose_scheme(models: Species, settings: Settings) -> Scheme:
         settings.space,
         lambda each: _first(_space_objection(each, model, settings) for model in models),
         lambda each: _suits(scheme_with(each), models, settings),
-        is_candidate=lambda each: is_offered(each, models),
+        is_candidate=lambda each: is_offered(each, models) and isinstance(each, FiniteElements) == bool(models.shape),
     )
     return attrs.evolve(scheme_with(space), family=family if isinstance(time, RungeKuttaWeights) else None)
 
@@ -99,7 +100,14 @@ def scheme_for_fronts(models: Species, settings: Settings) -> Scheme | None:
     There is none for a linear problem, or if the user has fixed the grid or named a scheme that does not suit.
     """
     is_linear = not any(is_nonlinear(model) or constant_jacobian(model) is None for model in models)
-    if is_linear or not models.axes or settings.cells or settings.steps or any(each.orders for each in models):
+    if (
+        is_linear
+        or not models.axes
+        or models.shape
+        or settings.cells
+        or settings.steps
+        or any(each.orders for each in models)
+    ):
         return None
     if any(each.long_jumps for each in models):  # whose jumps carry u beyond any front
         return None
@@ -189,6 +197,10 @@ def _ranked(kind: str, classes: tuple[Any, ...]) -> list[Any]:
 
 
 def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -> str | None:
+    if isinstance(space, FiniteElements) != bool(model.shape):
+        return "is for lines and boxes" if model.shape else "is for polygons, circles and meshes"
+    if model.shape:
+        return None
     if objection := long_jump_objection(space, model, settings):
         return objection
     if model.axes and not has_flux_form(space) and (need := _need_of_a_flux_form(model)):
@@ -235,6 +247,8 @@ def _need_of_a_flux_form(model: Model) -> str | None:
 
 def _suits(scheme: Scheme, models: Species, settings: Settings) -> bool:
     """A spectral scheme is best where it may place the nodes. Wide stencils need room, and a gentle velocity."""
+    if models.shape:
+        return True
     if any(model.long_jumps for model in models):
         return suits_long_jumps(scheme.space, models, settings)
     if not settings.cells:

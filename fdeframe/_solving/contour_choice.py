@@ -16,12 +16,14 @@ def contour_family(models: Species, settings: Settings) -> tuple[type[Contour] |
         if objection or settings.steps:
             raise refusal(objection or "it takes no steps, and needs a tolerance in their place")
         return RequiredContour, attrs.evolve(settings, time=None)
-    is_named = any(each is not None for each in (settings.space, settings.time, settings.closure))
+    is_named = any(
+        each is not None for each in (None if models.shape else settings.space, settings.time, settings.closure)
+    )
     return None if objection or is_named or settings.steps else Contour, settings
 
 
 def _objection(model: Model) -> str | None:
-    drains = [side.condition.feedback for side in model.sides if only_drains(model, side.condition)]
+    drains = [side.condition.feedback for side in model.walls if only_drains(model, side.condition)]
     if changing := [field for field in (*model.varying, *model.orders) if field not in drains]:
         return f"it needs constant matrices, and {changing[0].key} depends on {' and '.join(changing[0].variables)}"
     if model.data_end:

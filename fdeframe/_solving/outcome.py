@@ -8,6 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from .._accuracy.kinds import kind_of_space
 from .._accuracy.plan import Attempt, Plan
 from .._accuracy.runner import ProblemRunner
 from .._integrate.budget import Budget
@@ -55,7 +56,7 @@ class Discretised:
         may_refine = (
             bool(setup.settings.tolerance) or plan.scheme.method.takes_long_steps
         ) and not plan.scheme.follows_fronts
-        return cls(setup, ProblemRunner(setup.models, plan.scheme, plan.meshes, may_refine), plan)
+        return cls(setup, kind_of_space(setup.models).runner(setup.models, plan.scheme, plan.meshes, may_refine), plan)
 
     @property
     def space(self) -> Space:

@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._accuracy.elements.first_mesh import first_element_mesh, outline_of
 from .._accuracy.first_meshes import first_mesh, fixed_mesh, mesh_for_fronts
-from .._accuracy.plan import Plan, check_size
+from .._accuracy.plan import Meshes, Plan, check_size
 from .._bases.coupled import models_of
 from .._bases.problem import Problem
 from .._fields.field import has_ends
@@ -63,6 +64,11 @@ class Setup:
 
     def restated(self, stated: Species, reach: float) -> "Setup":
         """For the same problem with other numbers in it. The settings stay, and so do the schemes if they can."""
+        if stated.shape and outline_of(stated) != outline_of(self.stated):
+            raise InputError(
+                "A parameter that is varied moves the shape, a wall's where or a jump of the data, and the mesh cannot "
+                "follow it. Sweep that parameter, or make the jump smooth."
+            )
         if stated.is_endless:
             stated = Species(map(without_memory, stated)) if self.settings.drops_the_memory else stated
             stated = until(stated, self.stated.t_end, self.stated[0].data_end)
@@ -153,7 +159,11 @@ def first_plan(setup: Setup) -> Plan:
     models, settings, scheme = setup.models, setup.settings, setup.scheme
     lay_out = fixed_mesh if settings.cells else first_mesh
     placing = spectral_scheme(scheme) if scheme.follows_fronts else scheme
-    meshes = tuple(lay_out(models, placing, settings, index) for index in range(len(models.axes)))
+    meshes: Meshes = (
+        (first_element_mesh(models, scheme, settings),)
+        if models.shape
+        else tuple(lay_out(models, placing, settings, index) for index in range(len(models.axes)))
+    )
     if scheme.follows_fronts:
         meshes = tuple(mesh_for_fronts(mesh, len(meshes)) for mesh in meshes)
     plan = Plan(scheme, meshes, output_times(models, settings), len(models), reach=models.reach)
@@ -162,6 +172,17 @@ def first_plan(setup: Setup) -> Plan:
 
 def moved_plan(setup: Setup, plan: Plan) -> Plan:
     """Another problem's plan, stretched onto this one's domain and jumps. Steps that do not fit it are left out."""
+    models = setup.models
+    if not models.shape:
+        plan = _stretched(setup, plan)
+    runs = plan.runs
+    if runs and isinstance(run := runs[0], AdaptedRun):
+        moved = run.for_a_trial(lambda: breakpoints_until(survey_along(models, "t"), plan.later_times))
+        runs = (moved,) if moved else ()
+    return attrs.evolve(plan, runs=runs)
+
+
+def _stretched(setup: Setup, plan: Plan) -> Plan:
     models, meshes = setup.models, []
     if not _has_the_right_pieces(setup, plan):
         plan = attrs.evolve(plan, scheme=setup.scheme, meshes=first_plan(setup).meshes)
@@ -170,11 +191,7 @@ def moved_plan(setup: Setup, plan: Plan) -> Plan:
         if len(jumps) != len(mesh.jumps):  # a jump has gone, or another has come: keep the old places
             jumps = np.interp(mesh.jumps, mesh.ends, (start, stop))
         meshes.append(mesh.moved(start, jumps, stop))
-    runs = plan.runs
-    if runs and isinstance(run := runs[0], AdaptedRun):
-        moved = run.for_a_trial(lambda: breakpoints_until(survey_along(models, "t"), plan.later_times))
-        runs = (moved,) if moved else ()
-    return attrs.evolve(plan, meshes=tuple(meshes), runs=runs)
+    return attrs.evolve(plan, meshes=tuple(meshes))
 
 
 def _has_the_right_pieces(setup: Setup, plan: Plan) -> bool:
@@ -200,19 +217,17 @@ def output_times(models: Species, settings: Settings) -> Array:
 
 def _check_data(model: Model, horizon: float) -> None:
     """Curves must cover the domain, the run and u(0), and a diffusivity must not begin below 0."""
-    walls = {field: side for side in model.sides for field in (side.condition.value, side.condition.feedback)}
     for field in model.data:
         may_fail = has_ends(field) or (field in model.diffusivity and field in model.varying)
         if model.has_partners(field) or not may_fail:
             continue
         at: dict[str, Any] = {**samples(model), "t": horizon * np.array([[_JUST_AFTER], [0.37], [1]])}
+        wall = model.wall_of(field)
         if "u" in field.variables:
-            if field in walls or isinstance(model.initial, np.ndarray):
+            if wall or isinstance(model.initial, np.ndarray):
                 continue
             at |= {"u": sampled_start(model), "t": _JUST_AFTER * horizon}
-        if field in walls:
-            at[walls[field].axis] = walls[field].at
-        values = field(**at)
+        values = field(**(at := wall.on(at) if wall else at))
         if field in model.diffusivity:
             not_negative(values, {name: at[name] for name in field.variables})
 

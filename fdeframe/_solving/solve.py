@@ -184,7 +184,7 @@ def _names(models: Species, plan: Plan) -> dict[str, str]:
     return {
         "space": name_of(scheme.space) if models.axes else "none",
         "time": method_name or name_of(scheme.time),
-        "closure": name_of(scheme.wrap if wraps else scheme.closure) if models.axes else "none",
+        "closure": name_of(scheme.wrap if wraps else scheme.closure) if models[0].boundary else "none",
         "start": "corrected" if scheme.method.is_corrected else "plain",
         "history": scheme.method.history_used,
     }

@@ -13,16 +13,16 @@ import numpy as np
 
 from .._derivatives.terms import Terms
 from .._integrate.failure import StepFailure
-from .._model.boundary import Side
 from .._model.model import Species
 from .._model.requests.output import Stop
 from .._results.observing import observed
 from .._space.derived import inflows
+from .._space.space import Space
 from .._support.arrays import Array
 from .._support.errors import InputError, collected_warnings, warn
 from .outcome import Discretised, Trace
 from .setup import Setup, output_times
-from .watch import Watch, nearest_feature
+from .watch import Watch
 
 _MOST_ROUNDS = 20  # after which a doubt that is left is reported
 _WORK = 2.5e10  # that refinement may take: as much as a solve
@@ -115,6 +115,7 @@ class _Search:
     def __init__(self, setup: Setup, stop: Stop, last: float) -> None:
         self._setup, self._stop, self._last = setup, stop, last
         first = Discretised.first(setup)
+        self._walls = self._value_walls(first.space)
         releases = [point.x for model in setup.models for point in model.points]
         u = first.runner.initial(first.plan.meshes)
         if not stop.place or stop.place["x"] in releases:
@@ -128,13 +129,13 @@ class _Search:
         self.side, self.start = np.sign(gap[0]), _Approach(np.zeros(1), np.abs(gap), np.zeros(1))
         if not self.side:
             raise InputError(f"stop: {stop} is {stop.reaches:g} from the start. Choose another value to reach.")
-        self._watch = Watch(first, self._gaps, nearest_feature(first, stop.place), _WORK)
+        self._watch = Watch(first, self._gaps, first.runner.nearest_feature(first.plan.meshes, stop.place), _WORK)
 
     def _just_after_a_jump(self, first: Discretised, u: Array) -> float:
         """Where a wall's value jumps at t = 0, the gradient there starts from infinity. This is the reading's sign."""
         system = first.runner.system(first.plan)
         jump = system.matrices.species_last(system.matrices.nodal(system.start())) - u
-        if not self._sides() or np.abs(jump).max() <= _SLIGHT * np.abs(u + jump).max():
+        if not self._walls or np.abs(jump).max() <= _SLIGHT * np.abs(u + jump).max():
             return 0
         plain = Species(
             attrs.evolve(model, terms=Terms([(1, 1)])) for model in first.setup.models
@@ -193,24 +194,25 @@ class _Search:
                 gaps = np.append(self._watch.at(closer), gaps)[kept]
         return times, gaps
 
-    def _sides(self) -> list[tuple[int, Side]]:
+    def _value_walls(self, space: Space) -> list[tuple[int, str]]:
         """The value walls on which the stop is read, each with its species."""
         models, place = self._setup.models, self._stop.place
         return [
-            (quantity.species, side)
+            (quantity.species, wall.name)
             for quantity in self._stop.observed.quantities.values()
-            for side in models[quantity.species].sides
-            if side.condition.kind == "value" and (place.get(side.axis) == side.at or quantity.where == side.name)
+            for wall in models[quantity.species].walls
+            if wall.condition.kind == "value"
+            and (
+                space.is_on(wall.name, place) or quantity.where == wall.name or (quantity.where and wall.name == "all")
+            )
         ]
 
     def _is_on_a_wall(self) -> bool:
         """Whether the stop is read on a wall that holds a value which the start does not have."""
-        sides = self._sides()
-        u = self._watch.current.at(np.array([0, _AT_ONCE * self._last])) if sides else np.empty(0)
-        return any(
-            np.abs(np.diff(u[side.of_a_stack][..., own], axis=0)).max() > _JUMP * np.abs(u[..., own]).max()
-            for own, side in sides
-        )
+        current = self._watch.current
+        u = current.at(np.array([0, _AT_ONCE * self._last])) if self._walls else np.empty(0)
+        changes = ((own, np.diff(u[current.space.wall_nodes(wall)][..., own], axis=0)) for own, wall in self._walls)
+        return any(np.abs(change).max() > _JUMP * np.abs(u[..., own]).max() for own, change in changes)
 
     def _trace(self, horizon: float) -> tuple[Array, Array]:
         """The trace, as far as the run gets."""

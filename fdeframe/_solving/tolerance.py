@@ -9,6 +9,7 @@ import numpy as np
 from .._accuracy.estimate import FINER_MARGIN, Estimator
 from .._accuracy.fronts import FrontEstimator, FrontRefinement
 from .._accuracy.judging import with_fixed_steps, with_named_scheme
+from .._accuracy.kinds import kind_of_space, refinement_for
 from .._accuracy.plan import Attempt, Error, Plan
 from .._accuracy.refinement import Refinement
 from .._accuracy.runner import ProblemRunner, Runner
@@ -22,7 +23,6 @@ from .._space.grid import regridded
 from .._support.errors import SolveError, warn
 from .choice import Needs, adaptive_scheme, choose_scheme, needs_of
 from .setup import Setup, first_plan
-from .singular_zones import warn_of_zones
 
 _BUDGET = 2.5e10  # some 25 seconds, of which a failure spends two thirds or so before it foresees the rest
 _KNOT_BUDGET = 1e7  # for each point of a curve in time, so that a long log is never refused for its length
@@ -38,7 +38,7 @@ def converged(estimator: Estimator, plan: Plan, settings: Settings, needs: Needs
     assert settings.tolerance
     adaptive = attrs.evolve(plan, scheme=adaptive_scheme(settings, plan.scheme, needs), runs=())
     if adaptive.scheme is plan.scheme:
-        return Refinement(estimator, settings.tolerance).converge(plan)
+        return refinement_for(estimator, settings.tolerance).converge(plan)
     return (with_fixed_steps if settings.steps else with_named_scheme)(estimator, plan, adaptive, settings.tolerance)
 
 
@@ -49,14 +49,14 @@ def meet_tolerance(setup: Setup, runner: ProblemRunner, plan: Plan) -> Attempt:
     if plan.scheme.follows_fronts:
         budget = setup.budget or Budget(_EFFORT_FOR_FRONTS * budget.allowed)
         return _beyond_fronts(FrontEstimator(runner, budget, settings.tolerance, fixed_cells=False), plan)
-    estimator = Estimator(runner, budget, settings.tolerance, fixed_cells=bool(settings.cells))
+    estimator = kind_of_space(models).estimator(runner, budget, settings.tolerance, fixed_cells=bool(settings.cells))
     if plan.scheme.method.adapts and not (settings.steps or settings.cells):
         plan = _after_a_pilot_run(runner, plan, settings.tolerance)
     attempt = converged(estimator, plan, settings, needs_of(models, settings))
     if settings.cells and not models.has_nodal_start:
         attempt = _against_free_cells(setup, estimator, attempt)
     _warn_of_corners(estimator)
-    warn_of_zones(estimator, attempt)
+    estimator.warn_of_zones(attempt)
     return attempt
 
 
@@ -101,10 +101,10 @@ def _after_a_pilot_run(runner: ProblemRunner, plan: Plan, tolerance: float) -> P
     knots = survey_along(runner.models, "t").knots
     if not plan.meshes or np.count_nonzero(knots < plan.times[-1]) < _LONG_LOG:
         return plan
-    estimator = Estimator(runner, Budget(_PILOT_BUDGET), tolerance, fixed_cells=False)
+    estimator = kind_of_space(runner.models).estimator(runner, Budget(_PILOT_BUDGET), tolerance, fixed_cells=False)
     with contextlib.suppress(SolveError):  # the whole run will say what is wrong
         short = attrs.evolve(plan, times=np.interp(_PILOT_TIMES, np.arange(len(knots)), knots))
-        return attrs.evolve(plan, meshes=Refinement(estimator, tolerance).converge(short).plan.meshes)
+        return attrs.evolve(plan, meshes=refinement_for(estimator, tolerance).converge(short).plan.meshes)
     return plan
 
 

@@ -47,7 +47,7 @@ def _check_outputs(outcome: Outcome) -> bool:
         if not (is_reflected and model.has_fixed_matrices and not model.has_partners(field)):
             raise SolveError(message)
         mirrored = {"u": np.abs(unknowns_of(outcome.setup.models, model, u)["u"])}
-        if still := lack(model, field, times, outcome.runner.position(outcome.plan.meshes), mirrored, fraction):
+        if still := lack(model, field, times, outcome.space, mirrored, fraction):
             raise SolveError(still)
         warn(f"{message} These steps have taken it as 2 f(0) - f(-u).")
     return bool(found)
@@ -57,7 +57,6 @@ def _lacks(outcome: Outcome, times: Array, u: Array, fraction: float) -> Iterato
     models = outcome.setup.models
     for model in models:
         for field in clamped_fields(model):
-            position = outcome.runner.position(outcome.plan.meshes)
             unknowns = with_derived(model, outcome.space, times, unknowns_of(models, model, u))
-            if message := lack(model, field, times, position, unknowns, fraction):
+            if message := lack(model, field, times, outcome.space, unknowns, fraction):
                 yield model, field, message

@@ -5,9 +5,8 @@ are compared with those of a run on other meshes and halved steps. Where they di
 those times too, and the run is traced again.
 """
 
-import math
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -100,13 +99,3 @@ class Watch:
         trace = Trace(plan.times, *discretised.runner.execute(plan, counted)[:2])
         self._budget.spent += counted.spent
         return self._read(discretised, trace)
-
-
-def nearest_feature(start: Discretised, places: Mapping[str, Any]) -> float:
-    """The shortest way along any axis from these places to a wall or a jump, other than one that they lie on."""
-    least = math.inf
-    for axis, mesh in zip(start.setup.models.axes, start.plan.meshes, strict=True):
-        features = np.array([mesh.edges[0], *mesh.jumps, mesh.edges[-1]])
-        ways = np.abs(np.subtract.outer(features, places.get(axis, features)))
-        least = min(least, ways[ways > 0].min())
-    return least

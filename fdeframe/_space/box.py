@@ -13,7 +13,7 @@ from .._fields.evaluator import Evaluator
 from .._model.domain import SIDES, axis_of
 from .._model.model import Model
 from .._shapes.files.paraview import box_cells
-from .._support.arrays import Array, Matrix, along
+from .._support.arrays import Array, Matrix, along, face
 from .._support.errors import InputError, check_names
 from .._support.polynomials import Stencils
 from .._support.reuse import Signed, signature_of
@@ -54,6 +54,12 @@ class Box(Space, Signed):
         by_axis[index] = np.eye(1, self.shape[index], -SIDES[axis].index(wall) % self.shape[index])[0]
         weights = functools.reduce(np.multiply.outer, by_axis, np.ones(()))
         return np.asarray(weights / weights.sum())
+
+    def wall_nodes(self, wall: str) -> tuple[slice, ...]:
+        return face(self.axes.index(axis := axis_of(wall)), -SIDES[axis].index(wall))
+
+    def is_on(self, wall: str, place: Mapping[str, float]) -> bool:
+        return place.get(axis := axis_of(wall)) == self.grids[axis].reach[SIDES[axis].index(wall)]
 
     def integral(self, u: Array) -> Array:
         for grid in self.grids.values():

@@ -97,10 +97,15 @@ class _Wall:
         return np.asarray(self._model.whole_flux[self._side.number].unchecked(**at)[wall])
 
     def _value(self, field: Field) -> Array:
-        if not field.variables:
-            return field()
-        values = field.unchecked(u=self.u, **self._at)
-        for shift in (-_SLACK, _SLACK) if np.isnan(values).any() else ():
-            nearby = field.unchecked(u=self.u + shift * np.ptp(self._model.u_range), **self._at)
-            values = np.where(np.isnan(values), nearby, values)
-        return values
+        return clamped(self._model, field, {**self._at, "u": self.u})
+
+
+def clamped(model: Model, field: Field, at: Mapping[str, Array]) -> Array:
+    """The values of a datum on a wall. Where u has just overshot those that it takes, it is moved back."""
+    if not field.variables:
+        return field()
+    values = field.unchecked(**at)
+    for shift in (-_SLACK, _SLACK) if np.isnan(values).any() else ():
+        nearby = field.unchecked(**{**at, "u": at["u"] + shift * np.ptp(model.u_range)})
+        values = np.where(np.isnan(values), nearby, values)
+    return values

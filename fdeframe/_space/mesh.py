@@ -50,6 +50,10 @@ class Mesh:
     def size(self) -> int:
         return sum(self.cells) + len(self.jumps) + 1
 
+    @property
+    def cell_count(self) -> int:
+        return self.size - 1
+
     def pieces(self, operator: SpatialOperator) -> list[Array]:
         """The nodes of each piece."""
         length, pieces = self.ends[1] - self.ends[0], []

@@ -47,6 +47,14 @@ class Space(abc.ABC):
         """Of the nodes in the mean over a wall."""
 
     @abc.abstractmethod
+    def wall_nodes(self, wall: str) -> tuple[Any, ...]:
+        """Picks the nodes of a wall from nodal values, and keeps every dimension."""
+
+    @abc.abstractmethod
+    def is_on(self, wall: str, place: Mapping[str, float]) -> bool:
+        """Whether a place lies on a wall."""
+
+    @abc.abstractmethod
     def integral(self, u: Array) -> Array:
         """Over the domain, at each time."""
 
@@ -74,13 +82,16 @@ class Space(abc.ABC):
 
     def evaluate(self, times: Array, u: Array, given: Mapping[str, Any], slope: str = "") -> Any:
         """u, or its derivative along `slope`, at output times and places. What is not `given` keeps its dimension."""
+        self._check_names(given)
+        if slope and slope not in given:
+            u, slope = self.gradient(u, slope), ""
+        return interpolated(u, *_stencils(self, times, dict(given), slope)) if given else u
+
+    def _check_names(self, given: Mapping[str, Any]) -> None:
         if extra := [name for name in given if name not in ("t", *self.axes)]:
             raise InputError(
                 f"This solution has no coordinate {extra[0]!r}. A time goes by name, as in solution(0.5, t=1)."
             )
-        if slope and slope not in given:
-            u, slope = self.gradient(u, slope), ""
-        return interpolated(u, *_stencils(self, times, dict(given), slope)) if given else u
 
     @abc.abstractmethod
     def as_function(self, u: Array) -> Evaluator:

@@ -84,10 +84,10 @@ class Same:
     """Stands in a key for one object itself, which may be unhashable, or equal to another that acts differently."""
 
     def __init__(self, value: object) -> None:
-        self._value = value
+        self.value = value
 
     def __hash__(self) -> int:
-        return id(self._value)
+        return id(self.value)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Same) and other._value is self._value
+        return isinstance(other, Same) and other.value is self.value

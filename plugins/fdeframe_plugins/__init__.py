@@ -16,6 +16,7 @@ from .problems.subdiffusion import Subdiffusion
 from .problems.variable_order import VariableOrder
 from .space.chebyshev import Chebyshev
 from .space.compact import Compact4, Compact6, Compact8
+from .space.elements import Elements
 from .space.fractional_centred import FractionalCentred, FractionalCompact
 from .space.second_order import SecondOrder
 from .space.shifted_grunwald import ShiftedGrunwald, WeightedGrunwald
@@ -44,6 +45,7 @@ __all__ = [
     "DingLi",
     "DingLiExample",
     "DistributedOrder",
+    "Elements",
     "Extrapolation",
     "FractionalCentred",
     "FractionalCompact",

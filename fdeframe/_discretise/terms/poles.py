@@ -11,19 +11,21 @@ from ..._integrate.safeguards.poles import Poles
 from ..._integrate.term import Damping, Trial
 from ..._model.boundary import Side
 from ..._model.features.along_u import may_have_poles, poles_of
+from ..._model.features.clamping import on_a_wall
+from ..._model.shape_walls import Wall
 from ..._support.arrays import Array
 from .member import Member
 
 
-def with_poles(member: Member, fields: Iterable[Field] = (), sides: Iterable[Side] = ()) -> list[Damping]:
+def with_poles(member: Member, fields: Iterable[Field] = (), walls: Iterable[Side | Wall] = ()) -> list[Damping]:
     """A fraction-to-the-boundary damping of Newton's method, for each field or wall's law that may have a pole."""
-    placed = [*((field, None) for field in fields), *((side.condition.feedback, side) for side in sides)]
-    return [_damping(member, field, side) for field, side in placed if may_have_poles(field)]
+    placed = [*((field, "") for field in fields), *((wall.condition.feedback, wall.name) for wall in walls)]
+    return [_damping(member, field, wall) for field, wall in placed if may_have_poles(field)]
 
 
-def _damping(member: Member, field: Field, side: Side | None) -> Damping:
-    nodes: Any = side.of_a_stack if side else ...
-    position = {**member.position, side.axis: side.at} if side else member.position
+def _damping(member: Member, field: Field, wall: str) -> Damping:
+    nodes: Any = member.matrices.space.wall_nodes(wall) if wall else ...
+    position = on_a_wall(member.matrices.space, wall, member.position) if wall else member.position
     search = functools.partial(poles_of, member.model, field)
     poles = Poles(lambda _, ends, __: (search(np.abs(ends).max()), []), np.ones(1), member.initial)
 

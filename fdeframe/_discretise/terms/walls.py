@@ -69,7 +69,7 @@ class WallFeedback(Term):
 
     def __init__(self, member: Member, sides: list[Side]) -> None:
         self._member, self._walls, self.block = member, [Wall(member, side) for side in sides], member.block
-        self.with_poles = with_poles(member, sides=sides)
+        self.with_poles = with_poles(member, walls=sides)
 
     def value(self, trial: Trial) -> Array:
         return self._member.on_axes.project(self._sources(self._member.arguments(trial), self._member.u(trial)))

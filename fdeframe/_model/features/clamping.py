@@ -5,7 +5,7 @@ equation.
 """
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,19 @@ from ..model import Model, Species
 Named: TypeAlias = Mapping[str, Array]
 
 _PARTIAL = {"sqrt", "log", "ln", "log2", "log10", "log1p", "asin", "acos", "acosh", "atanh"}  # of the operations
+
+
+class Nodes(Protocol):
+    @property
+    def position(self) -> Named: ...
+
+    def wall_nodes(self, wall: str) -> tuple[Any, ...]: ...
+
+
+def on_a_wall(nodes: Nodes, wall: str, values: Named) -> dict[str, Array]:
+    """Those at the nodes of one wall. Each array may have a first dimension for time, or none."""
+    index = nodes.wall_nodes(wall)
+    return {name: each[index[each.ndim == nodes.position["x"].ndim :]] for name, each in values.items()}
 
 
 def clamped_fields(model: Model) -> list[Field]:
@@ -46,12 +59,12 @@ def unknowns_of(models: Species, model: Model, u: Array) -> dict[str, Array]:
 
 
 @quietly
-def lack(model: Model, field: Field, times: Array, position: Named, unknowns: Named, fraction: float) -> str | None:
+def lack(model: Model, field: Field, times: Array, nodes: Nodes, unknowns: Named, fraction: float) -> str | None:
     """What to say, if the field has no value even for unknowns that are moved by this fraction of their sizes."""
     used = [name for name in unknowns if name in ("u", *field.variables)]
-    at = {"t": in_time(times, position), **position, **{name: unknowns[name] for name in used}}
-    for side in (side for side in model.sides if side.condition.feedback is field):
-        at |= {side.axis: np.asarray(side.at), **{name: at[name][side.of_a_stack] for name in used}}
+    at = {**nodes.position, **{name: unknowns[name] for name in used}}
+    at = on_a_wall(nodes, wall.name, at) if (wall := model.wall_of(field)) else at
+    at = {"t": in_time(times, nodes.position), **at}
     is_signed, values = _is_signed(model, field), field.unchecked(**at)
     if not values.size or least(values) >= (0 if is_signed else -np.inf):
         return None

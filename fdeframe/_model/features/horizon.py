@@ -45,8 +45,7 @@ def end_of_the_data(models: Species, tolerance: float) -> float:
 @quietly
 def _settling_time(model: Model, field: Field, tolerance: float) -> float:
     others = {name: np.nan_to_num(each, posinf=1, neginf=-1) for name, each in samples(model, "u").items()}
-    for side in (side for side in model.sides if field in (side.condition.value, side.condition.feedback)):
-        others[side.axis] = np.asarray(side.at)
+    others = wall.on(others) if (wall := model.wall_of(field)) else others
 
     def unsettled(times: Array) -> tuple[Array, int]:
         values = field.unchecked(t=times[:, None], **others)
@@ -142,7 +141,7 @@ def _transport_rates(model: Model) -> Iterator[float]:
     for field, name in itertools.product(model.flux, ("u", *model.partners)):
         yield np.abs(slopes_along(model, field, name)).max() / length ** (1 + (name in model.derived))
     yield from (1 / (each.resistance * length) for each in model.interfaces if each.resistance)
-    for wall in (side.condition for side in model.sides if side.condition.a and side.condition.b):
+    for wall in (side.condition for side in model.walls if side.condition.a and side.condition.b):
         yield abs(wall.a / wall.b) * (1 if wall.is_flux else least) / length
 
 
@@ -150,7 +149,7 @@ def _reaction_rates(model: Model) -> Iterator[float]:
     """With the sources and the inflows, each over the size of u."""
     size, length = np.abs(model.u_range).max(), longest_side(model)
     per_volume = [(model.source, 1.0), *((point.rate, length) for point in model.points)]
-    per_volume += [(side.condition.value, length) for side in model.sides if side.condition.is_flux]
+    per_volume += [(side.condition.value, length) for side in model.walls if side.condition.is_flux]
     for field, volume in per_volume:
         with contextlib.suppress(InputError):  # a wall's datum need not exist off its side
             yield np.abs(sampled(model, field)).max() / (size * volume)

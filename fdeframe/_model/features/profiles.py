@@ -13,6 +13,7 @@ from ..._fields.peaks import peaks
 from ..._fields.survey import Survey, blur
 from ..._support.arrays import Array, spread
 from ..._support.errors import InputError
+from ..boundary import Side
 from ..model import Model, Species
 from .samples import ranges, samples
 
@@ -78,9 +79,11 @@ def profiles(models: Iterable[Model], variable: str) -> list[Profile]:
 def profile_of(model: Model, field: Field, variable: str) -> Profile | None:
     if variable not in field.variables:
         return None
-    sides = (side for side in model.sides if field in (side.condition.value, side.condition.feedback))
-    side = next(((side.axis, side.at) for side in sides), None)
+    wall = model.wall_of(field)
+    side = (wall.axis, wall.at) if isinstance(wall, Side) else None
     try:
+        if model.shape:  # whose own mesh checks the data in space
+            return _in_time(model, field) if variable == "t" else None
         return None if side and side[0] == variable else _profiles(model, field, side)[variable]
     except InputError:
         if not model.has_unknowns(field):  # a function need not take the values of u that are tried
@@ -110,6 +113,22 @@ def has_curved_interface(model: Model) -> bool:
 
 
 @functools.lru_cache(128)
+def _in_time(model: Model, field: Field) -> Profile:
+    """On a shape, at places inside it or on the datum's own wall."""
+    at, wall = samples(model, "u", count=_FUNCTION_SAMPLES), model.wall_of(field)
+    others = {name: values for name, values in (wall.on(at) if wall else at).items() if name in field.variables}
+    return _profile(model, field, "t", others)
+
+
+def _profile(model: Model, field: Field, variable: str, others: Mapping[str, Any]) -> Profile:
+    surveys = [field.survey(variable, ranges(model)[variable], others)]
+    if field.is_function:
+        few = {name: values[::8] if np.ndim(values) else values for name, values in others.items()}
+        surveys.append(field.survey(variable, ranges(model)[variable], few, closely=True))
+    return Profile(model, field, others, Survey.merged(surveys))
+
+
+@functools.lru_cache(128)
 def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dict[str, Profile]:
     """A spot that is small in two variables can slip between the samples, so each aims them for the others."""
     fixed = dict([side] if side else [])
@@ -117,12 +136,8 @@ def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dic
     at = {name: values for name, values in every.items() if name in field.variables and name not in fixed}
 
     def profile(variable: str, points: Mapping[str, Array]) -> Profile:
-        others: dict[str, Any] = {**{name: values for name, values in points.items() if name != variable}, **fixed}
-        surveys = [field.survey(variable, ranges(model)[variable], others)]
-        if field.is_function:
-            few = {name: values if name in fixed else values[::8] for name, values in others.items()}
-            surveys.append(field.survey(variable, ranges(model)[variable], few, closely=True))
-        return Profile(model, field, others, Survey.merged(surveys))
+        others = {name: values for name, values in points.items() if name != variable}
+        return _profile(model, field, variable, {**others, **fixed})
 
     found = {name: profile(name, at) for name in at if name in (*model.axes, "t")}
     if len(found) < 2:
@@ -131,7 +146,7 @@ def _profiles(model: Model, field: Field, side: tuple[str, float] | None) -> dic
     joint = [points for points in peaked if len(points) > 1]  # peaks in several variables at once
     spots, is_crowded = {}, False
     for name, each in found.items():
-        seen = _spots(each.survey)
+        seen = spots_of(each.survey)
         of_parts = [points[name] for points in peaked if points.keys() == {name}]
         is_crowded |= len(of_parts if field.formula else seen) > most
         of_parts = [spread(points, max(most // len(of_parts), 1)) for points in of_parts[:most]]
@@ -174,7 +189,7 @@ def _crests(field: Field, variable: str, survey: Survey) -> list[float]:
     return crests
 
 
-def _spots(survey: Survey) -> Array:
+def spots_of(survey: Survey) -> Array:
     """The middles of the narrowest stretches between breaks, and of the peaks that lie clear of the ends."""
     start, stop = survey.edges[[0, -1]]
     cuts = np.concatenate([[start], survey.breaks, [stop]])

@@ -11,6 +11,7 @@ from ..._support.arrays import Array, quietly
 from ..._support.errors import InputError
 from ..boundary import Side
 from ..model import Model
+from ..shape_walls import Wall
 
 _COUNT = 33
 _STRIDES = {"x": 0.6180339887, "y": 0.4142135624, "z": 0.7320508076, "t": 0.2360679775, "u": 0.6457513111}
@@ -21,7 +22,8 @@ _SLIVER = 1e-6  # of a u that the data hold at one value: the range that it is g
 
 
 def ranges(model: Model) -> dict[str, tuple[float, float]]:
-    return {**model.domain, "t": (0, model.data_end or model.t_end), "u": model.u_range, **model.partners}
+    regions = dict.fromkeys(model.shape.regions if model.shape else (), (0.0, 1.0))
+    return {**model.domain, **regions, "t": (0, model.data_end or model.t_end), "u": model.u_range, **model.partners}
 
 
 def samples(model: Model, *extra: str, count: int = _COUNT) -> dict[str, Array]:
@@ -29,7 +31,8 @@ def samples(model: Model, *extra: str, count: int = _COUNT) -> dict[str, Array]:
     ends = ranges(model)
     strides = {name: _STRIDES[name] for name in (*model.axes, *extra)}
     strides |= {name: _PARTNER_STRIDE**power for power, name in enumerate(model.partners, 1)}
-    return {name: np.interp(_fractions(stride, count), (0, 1), ends[name]) for name, stride in strides.items()}
+    found = {name: np.interp(_fractions(stride, count), (0, 1), ends[name]) for name, stride in strides.items()}
+    return found | model.shape.samples(count) if model.shape else found
 
 
 @functools.lru_cache(64)
@@ -68,10 +71,10 @@ def sampled_start(model: Model) -> Array:
 def range_of_data(model: Model) -> tuple[float, float]:
     """From the least to the largest u that the start and the walls give."""
     values = [sampled_start(model)]
-    for side in model.sides:
+    for side in model.walls:
         if side.condition.kind == "value":
             with contextlib.suppress(InputError):  # it is reported where it is used
-                values.append(side.condition.value(**{**samples(model, "t"), side.axis: side.at}) / side.condition.a)
+                values.append(side.condition.value(**side.on(samples(model, "t"))) / side.condition.a)
     low, high = float(np.min(values)), float(np.max(values))
     return low, high if high > low else low + (_SLIVER * abs(low) or 1)
 
@@ -125,7 +128,7 @@ def response_to_a_source(model: Model) -> float:
     return float(1 / (storage + diffusion * diffusivity / longest_side(model) ** 2))
 
 
-def response_to_a_wall(model: Model, side: Side) -> float:
+def response_to_a_wall(model: Model, side: Side | Wall) -> float:
     """Roughly the u that a datum of 1 on this wall brings about."""
     condition, length = side.condition, longest_side(model)
     resistance = length / response_to_a_source(model) if condition.is_flux else abs(condition.b) / length

@@ -39,7 +39,7 @@ class Observable:
             for k, name in enumerate(species)
         }
         self.text = text
-        formula = Formula(key, text, [*known, "t", *axes], names, REDUCTIONS)
+        formula = Formula(key, text, [*known, "t", *axes, *layout.regions], names, REDUCTIONS)
         self._field = Field(key, formula, ())
         self.is_fixed = not (formula.constants or formula.curves or formula.reduced)  # whatever the parameters are
         self.integrals = {
@@ -51,6 +51,10 @@ class Observable:
         self.integrated = {name: known[name] for name in inner if name in known}
         if walls := [name for name, each in self.integrated.items() if each.kind in _ON_A_SIDE]:
             raise InputError(f"{key} = {shown(text)} integrates {walls[0]} over the domain, but that lies on a wall.")
+        if regions := [name for name in layout.regions if name in self._field.variables]:
+            raise InputError(
+                f"{key} = {shown(text)} may use the region {regions[0]} only in mean(...) or integral(...)."
+            )
         every = [*self.quantities.values(), *self.integrated.values()]
         self.is_derived = any(each.kind in ("gradient", "inflow") for each in every)  # and so less accurate than u
         needed = {axis for each in self.quantities.values() for axis in each.axes}

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._fields.field import place
 from ..._fields.formulas.formula import constant
 from ..._support.arrays import Array
 from ..._support.checks import is_list, table
@@ -39,7 +40,9 @@ def read_probes(models: Species, given: Mapping[str, Any]) -> dict[str, Array]:
         raise InputError(f"Probes need from 1 to {MOST_PROBES} places, with a coordinate for each, but {lengths}.")
     places = {axis: [_inside(model, axis, axis, at) for at in each] for axis, each in listed.items()}
     whole = [places.get(axis) or [sum(ends) / 2] for axis, ends in model.domain.items()]
-    return dict(zip(model.axes, map(np.array, np.broadcast_arrays(*whole)), strict=True))
+    return in_the_shape(
+        model, "The probe", dict(zip(model.axes, map(np.array, np.broadcast_arrays(*whole)), strict=True))
+    )
 
 
 def read_stop(models: Species, given: object) -> Stop:
@@ -56,8 +59,17 @@ def read_stop(models: Species, given: object) -> Stop:
         raise InputError(f"stop.{unused[0]} would be ignored, since stop.observe has no place. Leave it out.")
     if is_unbounded(model.domain) and any(each.kind == "mean" for each in observed.quantities.values()):
         raise InputError("stop.observe uses the mean, which on an infinite domain is the far value. Observe u.")
-    place = {axis: _inside(model, f"stop.{axis}", axis, entry[axis]) for axis in needed}
-    return Stop(observed, place, constant("stop.reaches", entry["reaches"], model.names))
+    where = {axis: _inside(model, f"stop.{axis}", axis, entry[axis]) for axis in needed}
+    in_the_shape(model, "The stop", {axis: np.array([at]) for axis, at in where.items()})
+    return Stop(observed, where, constant("stop.reaches", entry["reaches"], model.names))
+
+
+def in_the_shape(model: Model, what: str, places: dict[str, Array]) -> dict[str, Array]:
+    """The places, unless the domain is a shape and some lie outside it."""
+    if model.shape and places.keys() >= {*model.axes} and (is_outside := ~model.shape.holds(places)).any():
+        where = place({axis: places[axis] for axis in model.axes}, is_outside)
+        raise InputError(f"{what}{where} is outside the shape. Move it inside.")
+    return places
 
 
 def _inside(model: Model, key: str, axis: str, given: object) -> float:

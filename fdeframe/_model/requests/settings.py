@@ -13,6 +13,7 @@ from ..._support.checks import count, is_list, number
 from ..._support.errors import InputError, check_names, shown
 from ..domain import is_infinite, is_unbounded
 from ..model import Species
+from ..shape import Shape
 from .output import Stop, read_probes, read_stop
 
 KEYS = {
@@ -72,6 +73,8 @@ def read_settings(models: Species, arguments: Mapping[str, Any]) -> Settings:
         raise InputError(f"{idle[0]} is given, but domain = {{}} has no space. Leave {idle[0]} out.")
     arrays = [key for key in ("times", "nodes", *models.axes) if hasattr(given.get(key), "__array__")]
     given.update({key: np.asarray(given[key]) for key in arrays})
+    if models.shape:
+        _fit_to_a_shape(models.shape, given)
     is_steady = models.is_endless and _take_infinity(given)
     for key, choices in _CHOICES.items():
         check_names(key, [given.setdefault(key, choices[0])], choices)
@@ -121,6 +124,18 @@ def read_settings(models: Species, arguments: Mapping[str, Any]) -> Settings:
     )
 
 
+def _fit_to_a_shape(shape: Shape, given: dict[str, Any]) -> None:
+    """With steps and no tolerance, the cells of a mesh are fixed as they are given."""
+    for key in given.keys() & {"nodes", "spacing"}:
+        raise InputError(f"{key} is for lines and boxes. For a mesh of your own, give domain.mesh.")
+    if "cells" in given and not shape.outline:
+        raise InputError("cells is given, but a mesh has its own. To use it as it is, give steps and no tolerance.")
+    if is_list(given.get("cells")):
+        raise InputError(f"cells = {shown(given['cells'])} must be one number: the cells across the shape.")
+    if "steps" in given and "tolerance" not in given and not shape.outline:
+        given["cells"] = max(len(shape.triangulation.cells), 2)
+
+
 def _take_infinity(given: dict[str, Any]) -> bool:
     """Whether inf is among the times of an endless run. It is taken out, with what a steady state has no use for."""
     times = given.pop("times", math.inf)
@@ -157,8 +172,8 @@ def _cells(models: Species, given: Any, nodes: tuple[Array, ...] | None) -> tupl
     """The cells of each axis, which nodes or an array of initial values also fix."""
     claims = {}
     if given is not None:
-        listed = given if is_list(given) else [given] * len(models.axes)
-        if len(listed) != len(models.axes):
+        listed = given if is_list(given) else [given] * (1 if models.shape else len(models.axes))
+        if len(listed) != len(models.axes) and not models.shape:
             raise InputError(f"cells = {shown(given)} must have one entry for each axis: {len(models.axes)}.")
         claims["cells"] = tuple(count("cells", entry, 2) for entry in listed)
     if nodes:

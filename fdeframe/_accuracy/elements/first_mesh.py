@@ -1,0 +1,110 @@
+"""The mesh of a shape that the user has fixed, or from which refinement begins."""
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..._bases.elements import HIGHEST_DEGREE, FiniteElements
+from ..._fields.field import Field
+from ..._fields.formulas.formula import Formula
+from ..._model.features.corners import REACH
+from ..._model.model import Species
+from ..._model.requests.settings import Settings
+from ..._model.shape_walls import covering, facet_middles, with_picked_walls
+from ..._registry.scheme import Scheme
+from ..._shapes.cell_maps import maps_of
+from ..._shapes.cutting import cut_along, with_walls_cut
+from ..._shapes.mesher import triangulate
+from ..._shapes.refinement import refined
+from ..._shapes.simplices import row_labels
+from ..._shapes.singular_places import singular_ridges
+from ..._shapes.triangulation import Triangulation
+from ..._support.arrays import Array, quietly
+from ..._support.checks import number
+from ..._support.reuse import signature_of
+from .data_check import warn_of_missed_data, with_data_resolved
+from .mesh import ElementMesh
+
+_PRECISION, _TIGHTEST = 0.03, 1e-12  # of the tolerance and of the extent: how closely edges follow a curve
+_ON_A_FIXED_MESH = 1e-5  # the tolerance that stands in there
+_ARC_ERROR, _ARC_ORDER = 1e-7, 6  # of the quartic on a sixteenth of a circle, over its radius
+_SAMPLES_A_REACH = 4  # along a singular edge of a solid
+
+
+def first_element_mesh(models: Species, scheme: Scheme, settings: Settings) -> ElementMesh:
+    """A mesh file that is fixed is used as it is given. Any other mesh is made to follow the jumps of the data."""
+    shape, space, tolerance = models.shape, scheme.space, None if settings.cells else settings.tolerance
+    assert shape and isinstance(space, FiniteElements)
+    mesh, is_as_given = shape.triangulation, bool(settings.cells and not shape.outline)
+    if shape.outline and settings.cells:
+        mesh = triangulate(shape.outline, shape.outline.extent / settings.cells[0])
+    degree = int(number("The degree", space.degree_for(mesh.dimension, len(mesh.cells), tolerance), 1, HIGHEST_DEGREE))
+    on_walls = [field for model in models for field in (*model.wall_data, *model.feedbacks)]
+    inside = _switches((field for model in models for field in model.data if field not in on_walls), models.axes)
+    precision = max(_PRECISION * (tolerance or _ON_A_FIXED_MESH), _TIGHTEST)
+    if tolerance and shape.outline and mesh.bulges is not None:
+        for _ in range(math.ceil(math.log2(_ARC_ERROR / precision) / _ARC_ORDER)):
+            mesh = refined(mesh, mesh.curved)
+    if tolerance:
+        mesh = with_data_resolved(models, mesh, degree, None)
+    for count, switch in enumerate(() if is_as_given else inside):
+        materials = functools.partial(_materials, inside[:count])
+        mesh = cut_along(mesh, functools.partial(_value, switch), materials, precision * mesh.extent)
+    for switch in () if is_as_given else _switches(on_walls, models.axes):
+        mesh = with_walls_cut(mesh, functools.partial(_value, switch))
+    mesh = with_picked_walls(mesh, [wall for model in models for wall in model.shape_walls], may_cut=not is_as_given)
+    if tolerance:
+        mesh = with_data_resolved(models, mesh, degree, tolerance)
+    else:
+        warn_of_missed_data(models, mesh, degree)
+    return ElementMesh(mesh, degree, _singular_places(models, mesh, _switches(on_walls, models.axes)))
+
+
+def outline_of(models: Species) -> object:
+    """All that the edges of the first mesh follow."""
+    assert models.shape
+    picks = [wall.where for model in models for wall in model.shape_walls if wall.where and wall.where.formula]
+    switches = _switches((field for model in models for field in model.data), models.axes)
+    return (
+        models.shape.outline or len(models.shape.triangulation.cells),
+        signature_of(picks),
+        [each.signature for each in switches],
+    )
+
+
+def _switches(fields: Iterable[Field], axes: Sequence[str]) -> list[Formula]:
+    """The step functions of the position alone at which these data change branch, each once."""
+    every = (each for field in fields if field.formula for each in field.formula.switches)
+    return list({each.signature: each for each in every if each.variables and {*each.variables} <= {*axes}}.values())
+
+
+@quietly
+def _value(switch: Formula, points: Array) -> Array:
+    return np.nan_to_num(np.asarray(switch(dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False))), dtype=float))
+
+
+def _materials(switches: Sequence[Formula], mesh: Triangulation) -> Array:
+    """A label for each cell, by its regions and by the branches of the data at its centre."""
+    centres = maps_of(mesh).places(np.arange(len(mesh.cells)), np.full((1, mesh.dimension), 1 / (mesh.dimension + 1)))
+    return row_labels(np.column_stack([mesh.materials, *(_value(each, centres[:, 0]) for each in switches)]))
+
+
+def _singular_places(models: Species, mesh: Triangulation, on_walls: Sequence[Formula]) -> Array:
+    """Points, which in a solid lie closely along its singular edges. Only a jump in L makes an interface."""
+    middles = np.column_stack([facet_middles(mesh)[axis] for axis in models.axes])
+    owners = [covering(model.shape_walls, mesh) for model in models]
+    conditions = row_labels(np.column_stack([*owners, *(_value(each, middles) for each in on_walls)]))
+    in_the_flux = [field for model in models for field in (*model.diffusivity, *model.drift, *model.flux)]
+    materials = _materials(_switches(in_the_flux, models.axes), mesh)
+    ends = mesh.points[singular_ridges(mesh, materials, conditions)]
+    lengths = np.linalg.norm(ends[:, -1] - ends[:, 0], axis=1) / reach_of(mesh)
+    counts = np.ceil(_SAMPLES_A_REACH * lengths).astype(int) + 1
+    along = [np.linspace(each[0], each[-1], count) for each, count in zip(ends, counts, strict=True)]
+    return np.concatenate([np.empty((0, mesh.dimension)), *along])
+
+
+def reach_of(mesh: Triangulation) -> float:
+    """The radius of the zone around a singular place in which a tolerance need not hold."""
+    return float(REACH * np.ptp(mesh.points, axis=0).min())

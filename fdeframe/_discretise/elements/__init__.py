@@ -1,0 +1,1 @@
+"""A problem on a shape, by the Galerkin method with Lagrange elements."""

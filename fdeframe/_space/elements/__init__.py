@@ -1,0 +1,1 @@
+"""The space of Lagrange elements on triangles or tetrahedra."""
