@@ -145,7 +145,8 @@ class FrontRefinement(Refinement):
 
     def _finer(self, attempt: Attempt, index: int, factor: float) -> Mesh:
         """With more cells in the pieces that fronts have passed through, and in those that are rough at the outputs."""
-        plan, mesh = attempt.plan, attempt.plan.meshes[index]
+        plan = attempt.plan
+        mesh: Mesh = plan.meshes[index]
         marked = (
             self._roughness(plan, attempt.u, index, np.maximum)[plan.times > 0].max(axis=0) > _ROUGH * self.tolerance
         )

@@ -261,7 +261,8 @@ class Refinement:
         return tuple(self._finer_mesh(attempt, index, share) for index in range(len(attempt.by_axis)))
 
     def _finer_mesh(self, attempt: Attempt, index: int, share: float) -> Mesh:
-        mesh, error, scheme = attempt.plan.meshes[index], attempt.by_axis[index], attempt.plan.scheme
+        mesh: Mesh = attempt.plan.meshes[index]
+        error, scheme = attempt.by_axis[index], attempt.plan.scheme
         if error.size <= share:
             return mesh
         if not scheme.is_spectral:

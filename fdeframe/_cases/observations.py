@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._bases.coupled import layout_of, species_axes
+from .._bases.coupled import layout_of, models_of, species_axes
 from .._bases.problem import Problem, curves_of
 from .._datafiles.columns import read_columns
 from .._datafiles.labels import warn_of_twins
@@ -58,6 +58,8 @@ class Observations:
             if name in given:
                 span = "from 0 to t_end" if name == "t" else f"in domain.{name}"
                 self._check(name, given, (given[name] >= low) & (given[name] <= high), f"{span}, [{low:g}, {high:g}]")
+        if (shape := models_of(problem).shape) and given.keys() >= {*shape.box}:
+            self._check("x", given, shape.holds(given), "that of a place inside the shape")
         for name, power in (("weight", 1), ("sigma", -2)):
             if name in given:
                 is_sound = (given[name] > 1e-100) & (given[name] < 1e100) | (given[name] == 0) & (power > 0)

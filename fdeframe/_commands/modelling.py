@@ -12,10 +12,12 @@ import fdeframe
 
 from .._bases.coupled import axes_of
 from .._integrate.families import method_class
+from .._model.shape import is_shape
 from .._registry.registry import registered
 from .._results.canvas import PICTURES, check_plot
 from .._results.solution import Solution
 from .._results.storage import SOLUTION_SUFFIXES, check_export
+from .._space.elements.space import ElementSpace
 from .._studies.subject import refuse_own_data
 from .._support.arrays import Array, spread
 from .._support.errors import InputError
@@ -47,7 +49,9 @@ def run(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a plot: .png, .pdf, .svg, or an animated .gif.")
     ] = None,
-    kind: Annotated[str | None, typer.Option(help="The plot: profiles, series, space-time, map or slices.")] = None,
+    kind: Annotated[
+        str | None, typer.Option(help="The plot: profiles, series, space-time, map, slices or mesh.")
+    ] = None,
     plugins: Plugins = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -60,7 +64,7 @@ def run(
         check_export(out, bool(case.problem.domain))
     if kind and not plot:
         raise InputError("--kind chooses the plot, so it needs --plot FILE.")
-    check_plot(kind, len(axes_of(case.problem)), plot)
+    check_plot(kind, len(axes_of(case.problem)), is_shape(case.problem.domain), plot)
     start = time.perf_counter()
     solution = case.solve()
     summary = _summary(solution, time.perf_counter() - start)
@@ -80,6 +84,7 @@ def _summary(solution: Solution, seconds: float) -> dict[str, Any]:
         "problem": "coupled" if solution.species else case["problem"]["type"],
         **solution.scheme,
         "cells": solution.cells[0] if len(solution.cells) == 1 else solution.cells,
+        **({"degree": solution._space.degree} if isinstance(solution._space, ElementSpace) else {}),
         "steps": solution.steps,
         "max_error": solution.max_error,
         "error_estimate": solution.error_estimate,
@@ -110,18 +115,21 @@ def _report(summary: dict[str, Any]) -> str:
     cells = " x ".join(map(str, np.atleast_1d(summary["cells"])))
     weights = registered("time").get(summary["time"])  # of which the contour has none
     start = f", {summary['start']} start" if weights and not method_class(weights).adapts else ""
+    degree = f" of degree {summary['degree']}" if "degree" in summary else ""
     counted = "steps" if weights else "points on the contour"
     lines = [
         f"{summary['problem']}: "
         + f"{summary['space']} in space, " * bool(cells)
         + f"{summary['time']} in time{start}",
-        f"{cells} cells, " * bool(cells) + f"{summary['steps']} {counted}, {summary['seconds']:.2f} s",
+        f"{cells} cells{degree}, " * bool(cells) + f"{summary['steps']} {counted}, {summary['seconds']:.2f} s",
     ]
     if summary["error_estimate"] is not None:
         lines.append(
             f"estimated error {summary['error_estimate']:.1e}, relative to the largest "
             + ("value of each species" if "species" in summary else "|u|")
         )
+    elif "degree" in summary:
+        lines.append("the mesh is fixed, so there is no estimate of the error in space")
     if summary["max_error"] is not None:
         lines.append(f"max error {summary['max_error']:.4e}, against the exact solution")
     if "stopped" in summary:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 
-from .._support.arrays import Array, Entries, joined, largest
+from .._support.arrays import Array, Entries, Matrix, joined, largest
 from .._support.memory import OutOfMemory
 from .solver import Solve, row_scales, singular
 
@@ -97,7 +97,7 @@ class Pattern:
 
 def factorise_dense(matrix: Array, is_checked: bool) -> Solve:
     """Factor a dense matrix. If it `is_checked`, a trial solve tells whether it is singular to working precision."""
-    return _checked(_dense(matrix), matrix.sum(axis=1)) if is_checked else _dense(matrix)
+    return checked(_dense(matrix), matrix.sum(axis=1)) if is_checked else _dense(matrix)
 
 
 def factorise(matrix: Entries, size: int, is_checked: bool) -> Solve:
@@ -110,7 +110,7 @@ def factorise(matrix: Entries, size: int, is_checked: bool) -> Solve:
     if not is_checked:
         return _sparse(matrix, size)
     np.add.at(sums, matrix.rows, matrix.values)
-    return _checked(_sparse(matrix, size), sums)
+    return checked(_sparse(matrix, size), sums)
 
 
 def narrowing_order(pattern: Entries, size: int) -> Array:
@@ -140,7 +140,7 @@ def balancing(coupling: Array) -> Array:
     return lapack.dgebal(matrix.clip(max=1e300), scale=1)[3]  # type: ignore[no-any-return]
 
 
-def _checked(solve: Solve, row_sums: Array) -> Solve:
+def checked(solve: Solve, row_sums: Array) -> Solve:
     if not largest(solve(row_sums) - 1) < _WORST_ERROR:
         raise singular()
     return solve
@@ -172,12 +172,18 @@ def _is_band(matrix: Entries, size: int) -> bool:
 
 
 def _lu(matrix: Entries, size: int) -> Any:
-    from scipy.sparse.linalg import splu
-
     rows, columns, values = matrix
     scaled = scipy.sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(size, size))
+    return superlu(scaled, "MMD_AT_PLUS_A")
+
+
+def superlu(matrix: Matrix, ordering: str, **options: Any) -> Any:
+    """The factors of a matrix whose rows are equilibrated."""
+    from scipy.sparse.linalg import splu
+
+    size = matrix.shape[0]
     try:
-        return splu(scaled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        return splu(matrix, permc_spec=ordering, diag_pivot_thresh=0.01, **options)
     except (RuntimeError, MemoryError, SystemError) as error:  # SuperLU reports a failed allocation in each way
         if "singular" in str(error):
             raise singular() from None

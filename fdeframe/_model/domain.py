@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from .._shapes.scikit_fem import is_skfem
 from .._support.checks import is_list, is_real, number, table
 from .._support.errors import InputError, check_names, shown
 
@@ -28,6 +29,8 @@ class Layout(NamedTuple):
 
 
 def read_domain(given: object) -> dict[str, tuple[float, float]]:
+    if is_skfem(given):
+        raise InputError('domain is a mesh, which goes in a table. Write domain={"mesh": mesh}.')
     ranges = table("domain", given, "{ x = [0, 1] }")
     check_names("axis in domain", ranges, [*SIDES, *SHAPE_KEYS])
     axes = list(SIDES)[: len(ranges)]

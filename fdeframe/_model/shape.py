@@ -71,12 +71,10 @@ class Shape:
 
 
 def is_shape(given: object) -> bool:
-    return is_skfem(given) or (isinstance(given, Mapping) and any(key in given for key in SHAPE_KEYS))
+    return isinstance(given, Mapping) and any(key in given for key in SHAPE_KEYS)
 
 
 def read_shape(given: Any) -> Shape:
-    if is_skfem(given):
-        given = {"mesh": given}
     if "mesh" not in given:
         return _of_an_outline(read_outline(given))
     check_names("key of a domain that has a mesh", given, ["mesh"])

@@ -24,13 +24,15 @@ PICTURES = (".png", ".pdf", ".svg")
 MOST_LABELS = 12  # in a legend, which is then half as tall as a picture
 _WIDEST_LABEL = 60  # characters in a line of a legend. A longer one would leave no room for the axes.
 _SCREEN_DPI, _PRINT_DPI = 130, 300  # of a PNG file, and of the maps within a PDF or an SVG file
-_FEWEST_DIMENSIONS = {"profiles": 1, "series": 0, "space-time": 1, "map": 2, "slices": 3}
+_FEWEST_DIMENSIONS = {"profiles": 1, "series": 0, "space-time": 1, "map": 2, "slices": 3, "mesh": 2}
 
 
-def check_plot(kind: str | None, dimensions: int, path: PathLike | None) -> str:
+def check_plot(kind: str | None, dimensions: int, is_shape: bool, path: PathLike | None) -> str:
     """The kind of plot for a solution, which can be checked before it is solved."""
     kind = kind or ("series", "profiles", "map", "slices")[dimensions]
     check_names("kind of plot", [kind], _FEWEST_DIMENSIONS)
+    if kind == "mesh" and (not is_shape or str(path).lower().endswith(".gif")):
+        raise InputError("A plot of kind 'mesh' is a still picture of a polygon, a circle or a mesh file.")
     if dimensions < _FEWEST_DIMENSIONS[kind]:
         other = "space-time" if dimensions else "series"
         raise InputError(f"A plot of kind {kind!r} needs more dimensions than this problem has. Try {other!r}.")

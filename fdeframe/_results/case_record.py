@@ -1,5 +1,6 @@
 """Describes a problem and its settings in the shape of a case file, for a saved result."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -57,6 +58,8 @@ def _of_species(problem: Coupled) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, Curve):
         return as_table(value)
     if isinstance(value, Mapping):

@@ -30,7 +30,9 @@ class Contents(Restartable):
     """The output times, increasing."""
 
     u: Array
-    """The values: time first, then each axis, with the boundary nodes, and last any species."""
+    """The values: time first, then each axis, with the boundary nodes, and last any species.
+
+    A shape has one axis for all its nodes, whose places are in :attr:`x`, :attr:`y` and :attr:`z`."""
 
     steps: int
     """The steps that were asked for, or the most that a run needed to meet the tolerance, or a contour's points."""
@@ -107,7 +109,7 @@ class Contents(Restartable):
 
     @property
     def cells(self) -> tuple[int, ...]:
-        """The cells of each axis."""
+        """The cells of each axis, or the one count of a shape."""
         return self._space.cells
 
     @property
@@ -129,6 +131,10 @@ class Contents(Restartable):
         """
         return self._space.evaluate(self.t, self.u, _given(t=t, x=x, y=y, z=z))
 
+    def _sampled(self, **at: Any) -> Array:
+        """As a call, but NaN at the places of a picture that lie outside a shape."""
+        return self._space.sampled(self.t, self.u, at)
+
     def gradient(self, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None, axis: str = "x") -> Any:
         """The derivative of u along an `axis`, with the arguments that a call takes.
 
@@ -141,8 +147,9 @@ class Contents(Restartable):
     def inflow(self, side: str, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None) -> Any:
         """What comes in through a unit area of a `side`, as a ``flux`` wall defines it, memory included.
 
-        In a box it takes a place along the side, as a call does. At t = 0 it is NaN where the equation has a
-        Riemann-Liouville term, unless the wall states it. It is refused along an axis with long jumps.
+        In a box it takes a place along the side, as a call does. So does the wall of a shape, which
+        with no place gives its mean. At t = 0 it is NaN where the equation has a Riemann-Liouville term, unless
+        the wall states it. It is refused along an axis with long jumps.
         """
         values = self._space.inflow(self.t, self._inflows, side, _given(t=t, x=x, y=y, z=z))
         self._warn_unless_held("inflows", self.inflow_error)

@@ -49,7 +49,10 @@ class Solution(Contents):
         return Table(list(columns), [".6g"] * len(columns), rows).html(repr(self)[1:-1], notes)
 
     def to_xarray(self) -> "xarray.DataArray":
-        """u with the axes ``t``, ``x``, ``y`` and ``z``, and any ``species``. The case is among its attributes."""
+        """u with the axes ``t``, ``x``, ``y`` and ``z``, and any ``species``. The case is among its attributes.
+
+        A shape has the axis ``node`` in place of those of space, along which they are coordinates.
+        """
         dataset = to_dataset(self)
         if not self.species:
             return dataset["u"].assign_attrs(dataset.attrs)
@@ -77,7 +80,7 @@ class Solution(Contents):
             A ``.png``, ``.pdf`` or ``.svg`` file. A ``.gif`` file gets an animation, which plays in a notebook.
         kind
             ``"profiles"`` (the default in 1D), ``"series"`` (with no space), ``"space-time"``, ``"map"`` (the default
-            in 2D) or ``"slices"`` (the default in 3D).
+            in 2D), ``"slices"`` (the default in 3D), or the ``"mesh"`` of a shape.
         ax
             Matplotlib axes to draw on, one for each panel. They keep their labels, scales, limits and ticks.
         **at

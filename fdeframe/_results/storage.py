@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from .._model.domain import SIDES
 from .._shapes.files import paraview
 from .._space.box import Box
-from .._space.grid import Grid
 from .._support.arrays import Array
 from .._support.errors import InputError
 from .._support.files import PathLike, as_path, check_writable, replacing
 from .._support.version import __version__
 from .contents import Contents, Probes, with_species_last
+from .stored_spaces import inflow_dimensions, read_space, stored
 
 if TYPE_CHECKING:
     import xarray
@@ -22,8 +21,7 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result", bound=Contents)
 
 FORMAT = 2  # every earlier one is a part of it
-OWN_AXES_FORMAT = 3  # of a sweep whose runs have their own axes, which format 2 cannot hold
-_NEWEST_FORMAT = OWN_AXES_FORMAT
+NEWEST_FORMAT = 3  # for what that cannot hold: a fit, a shape, or a sweep whose runs have their own axes
 SUFFIXES = (".nc", ".csv")
 SOLUTION_SUFFIXES = (*SUFFIXES, *paraview.SUFFIXES)  # a sweep has no form for ParaView
 _SCHEME = ("space", "time", "closure", "start", "history")
@@ -44,28 +42,29 @@ def names_of(solution: Contents) -> tuple[str, ...]:
 def to_dataset(solution: Contents) -> "xarray.Dataset":
     import xarray
 
-    grids = solution._grids
-    layout = {
-        axis: {"cuts": grid.cuts.tolist(), "width": grid.width, "curvature": grid.curvature, "open": grid.open_ends}
-        for axis, grid in grids.items()
-    }
-    volumes = {f"{axis}_volumes": (axis, grid.volumes) for axis, grid in grids.items() if grid.volumes is not None}
-    along = {side: ("t", *(other for other in grids if other != axis)) for axis in grids for side in SIDES[axis]}
+    space, along = stored(solution._space), inflow_dimensions(solution._space)
     last = ("species",) if solution.species else ()
-    inflows = {f"inflow_{side}": ((*along[side], *last), values) for side, values in solution._inflows.items()}
+    inflows = {f"inflow_{side}": (("t", *along[side], *last), values) for side, values in solution._inflows.items()}
     named = zip(names_of(solution), np.moveaxis(with_species_last(solution), -1, 0), strict=True)
-    values = {name: (("t", *grids), u) for name, u in named}
+    values = {name: (("t", *solution._space.dimensions), u) for name, u in named}
     errors = {"species_max_error": (last, np.array(solution._max_errors, dtype=float))} if last else {}
     return xarray.Dataset(
-        {**values, **volumes, **inflows, **errors, **_probe_variables(solution._probes, last), **_fronts(solution)},
+        {
+            **values,
+            **space.variables,
+            **inflows,
+            **errors,
+            **_probe_variables(solution._probes, last),
+            **_fronts(solution),
+        },
         coords={
             "t": solution.t,
-            **{axis: grid.nodes for axis, grid in grids.items()},
+            **space.coordinates,
             **{name: list(solution.species) for name in last},
         },
         attrs={
-            **stamp(solution.case),
-            "layout": json.dumps(layout),
+            **stamp(solution.case, FORMAT if isinstance(solution._space, Box) else NEWEST_FORMAT),
+            **space.attributes,
             "steps": solution.steps,
             "stopped": int(solution.stopped),
             **solution.scheme,
@@ -86,7 +85,7 @@ def _fronts(solution: Contents) -> dict[str, Any]:
     if not solution.fronts:
         return {}
     times, places = solution.t.repeat([len(each) for each in solution.fronts]), np.concatenate(solution.fronts)
-    columns = zip(("t", *solution._grids), (times, *places.T), strict=True)
+    columns = zip(("t", *solution._space.axes), (times, *places.T), strict=True)
     return {f"front_{name}": ("front", values) for name, values in columns}
 
 
@@ -157,9 +156,9 @@ def read_netcdf(path: PathLike) -> "xarray.Dataset":
     found = dataset.attrs.get("fdeframe_format")
     if found is None:
         raise InputError(f"{path} was not written by fdeframe: it has no format number.")
-    if found not in range(1, _NEWEST_FORMAT + 1):
+    if found not in range(1, NEWEST_FORMAT + 1):
         raise InputError(
-            f"{path} has format {found}, and this version reads up to format {_NEWEST_FORMAT}. Upgrade fdeframe."
+            f"{path} has format {found}, and this version reads up to format {NEWEST_FORMAT}. Upgrade fdeframe."
         )
     return dataset
 
@@ -175,38 +174,31 @@ def read(path: PathLike, kind: type[_Result]) -> _Result:
 
 def from_dataset(dataset: "xarray.Dataset", path: PathLike, kind: type[_Result]) -> _Result:
     """The solution in a dataset that was read from `path`."""
-    stored = dataset.attrs
+    noted = dataset.attrs
     try:
-        grids = {
-            axis: Grid(
-                dataset[axis].to_numpy(),
-                np.array(layout["cuts"], dtype=float),
-                layout["width"],
-                layout["curvature"],
-                dataset[f"{axis}_volumes"].to_numpy() if f"{axis}_volumes" in dataset else None,
-                tuple(layout.get("open", (False, False))),
-            )
-            for axis, layout in json.loads(stored["layout"]).items()
-        }
-        sides = [side for axis in grids for side in SIDES[axis]]
-        errors: dict[str, Any] = {name: float(stored[name]) if name in stored else None for name in _ERRORS}
+        space = read_space(dataset)
+        errors: dict[str, Any] = {name: float(noted[name]) if name in noted else None for name in _ERRORS}
         species = tuple(map(str, dataset["species"].to_numpy())) if "species" in dataset.coords else ()
-        values = [dataset[name].transpose("t", *grids).to_numpy() for name in species or ["u"]]
+        values = [dataset[name].transpose("t", *space.dimensions).to_numpy() for name in species or ["u"]]
         own_errors = dataset["species_max_error"].to_numpy().tolist() if species else []
         return kind(
             t=dataset["t"].to_numpy(),
             u=np.stack(values, -1) if species else values[0],
             species=species,
             max_errors=tuple(None if np.isnan(error) else error for error in own_errors),
-            space=Box(grids.values(), grids),
-            steps=int(stored["steps"]),
-            scheme={name: stored[name] for name in _SCHEME},
+            space=space,
+            steps=int(noted["steps"]),
+            scheme={name: noted[name] for name in _SCHEME},
             **errors,
-            fronts=_read_fronts(dataset, grids) if "front_t" in dataset else (),
-            case=json.loads(stored["case"]),
-            stopped=bool(stored.get("stopped", 0)),
-            inflows={side: dataset[f"inflow_{side}"].to_numpy() for side in sides if f"inflow_{side}" in dataset},
-            probes=_read_probes(dataset, grids) if "probe_u" in dataset else None,
+            fronts=_read_fronts(dataset, space.axes) if "front_t" in dataset else (),
+            case=json.loads(noted["case"]),
+            stopped=bool(noted.get("stopped", 0)),
+            inflows={
+                side: dataset[f"inflow_{side}"].to_numpy()
+                for side in inflow_dimensions(space)
+                if f"inflow_{side}" in dataset
+            },
+            probes=_read_probes(dataset, space.axes) if "probe_u" in dataset else None,
         )
     except (KeyError, ValueError) as error:
         raise InputError(f"{path} does not hold a single solution. Open it with xarray.open_dataset.") from error

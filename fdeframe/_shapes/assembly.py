@@ -44,14 +44,15 @@ def bilinear_form(coefficients: Mapping[tuple[int, int], Array]) -> Any:
         if last.get("u") is not u:
             sums = [sum(each * part(u, j) for (i, j), each in coefficients.items() if i == test) for test in tests]
             last.update(u=u, sums=sums)
-        return functools.reduce(np.add, (each * part(v, test) for test, each in zip(tests, last["sums"], strict=True)))
+        products = (each * part(v, test) for test, each in zip(tests, last["sums"], strict=True))
+        return np.asarray(functools.reduce(np.add, products))
 
     return library("skfem").BilinearForm(form)
 
 
 @functools.cache
 def quadrature_rule(dimension: int, degree: int) -> tuple[Array, Array]:
-    """Reference points, with a row for each, and positive weights. It is exact for the mass matrix of a straight cell."""
+    """Reference points, with a row for each, and positive weights. It is exact for the mass of a straight cell."""
     rules, order = library("skfem.quadrature"), max(2 * degree, _LEAST_ORDER)
     if dimension == 2 or order < _KEAST:
         points, weights = rules.get_quadrature_tri(order) if dimension == 2 else rules.get_quadrature_tet(_KEAST)

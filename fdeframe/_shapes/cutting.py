@@ -1,7 +1,8 @@
 """Cuts a plane mesh so that its edges follow a curve across which data jump.
 
 Vertices near the curve move onto it, the edges that still cross it are split, and the new edges along it are bent. See
-Borgers, "A triangulation algorithm for fast elliptic solvers based on domain imbedding", SIAM J. Numer. Anal. 27 (1990).
+Borgers, "A triangulation algorithm for fast elliptic solvers based on domain imbedding", SIAM J. Numer. Anal. 27,
+1990.
 """
 
 from collections.abc import Callable
@@ -97,7 +98,7 @@ def _bisection(values: Callable[[Array], Array], start: float, stop: float, coun
     for _ in range(_HALVINGS if count else 0):
         is_before = values(middle := (low + high) / 2) == first
         low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-    return (low + high) / 2
+    return np.asarray((low + high) / 2)
 
 
 def _snapped(mesh: Triangulation, step: Step, materials: Array) -> tuple[Triangulation, Array]:
@@ -142,7 +143,7 @@ def _bent(mesh: Triangulation, step: Step, precision: float) -> tuple[Triangulat
         mesh = attrs.evolve(mesh, bulges=bulges.reshape(-1, 3, 2), circular=mesh.circular or mesh.bulges is None)
     is_off = np.zeros(len(mesh.cells), bool)
     for fraction in (0.03, 0.3, 0.7, 0.97):
-        points, margin = _along(mesh, *np.divmod(pairs[:, 0], 3), fraction), precision * across / lengths
+        points, margin = _along(mesh, pairs[:, 0] // 3, pairs[:, 0] % 3, fraction), precision * across / lengths
         is_off[pairs[step(points - margin) == step(points + margin)] // 3] = True
     return mesh, is_off
 

@@ -55,7 +55,7 @@ def split(triangulation: Triangulation, edges: Array, fractions: Array) -> tuple
     )
     while True:
         numbers = find_rows(edges, (cells := children.cells)[:, local].reshape(-1, 2)).reshape(-1, 3)
-        if not (due := (numbers >= 0).any(axis=1)).any():
+        if not (due := np.asarray((numbers >= 0).any(axis=1))).any():
             return _with_children(triangulation, children)
         lengths = np.linalg.norm(np.diff(children.points[cells[due][:, local]], axis=2)[:, :, 0], axis=-1)
         chosen = (lengths * (numbers[due] >= 0)).argmax(axis=1)

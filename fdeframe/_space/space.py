@@ -87,6 +87,10 @@ class Space(abc.ABC):
             u, slope = self.gradient(u, slope), ""
         return interpolated(u, *_stencils(self, times, dict(given), slope)) if given else u
 
+    def sampled(self, times: Array, u: Array, given: Mapping[str, Any]) -> Array:
+        """As `evaluate`, for a picture: it is NaN at a place within the `bounds` that the domain does not hold."""
+        return np.asarray(self.evaluate(times, u, given))
+
     def _check_names(self, given: Mapping[str, Any]) -> None:
         if extra := [name for name in given if name not in ("t", *self.axes)]:
             raise InputError(

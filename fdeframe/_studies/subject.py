@@ -6,6 +6,7 @@ from typing import Any
 
 from .._bases.problem import Problem
 from .._cases.case import Case
+from .._model.shape import is_shape
 from .._support.errors import InputError, shown
 
 
@@ -16,11 +17,19 @@ def as_case(given: object) -> Case:
 
 
 def refuse_own_data(case: Case, path: Path | None) -> None:
-    """A result must not replace a file of readings that the case names."""
+    """A result must not replace a file of readings or a mesh that the case names."""
     entries = [*case.tables.get("fit", {}).get("data", ()), *case.tables.get("curves", {}).values()]
     files = [case.folder / each["file"] for each in entries if isinstance(each, Mapping) and each.get("file")]
+    files += [Path(mesh)] if isinstance(mesh := case.problem.domain.get("mesh"), str) else []
     if path and path.exists() and any(file.exists() and file.samefile(path) for file in files):
         raise InputError(f"{path} holds the case's own data, which would be lost. Give the output another name.")
+
+
+def refuse_shapes(problem: Problem, study: str) -> None:
+    if is_shape(problem.domain):
+        raise InputError(
+            f"{study} is for lines and boxes. On a shape, solve to a tolerance, which estimates the error."
+        )
 
 
 def without_probes(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class _Datum(NamedTuple):
     @quietly
     def at(self, mesh: Triangulation, cells: Array, reference: Array) -> Array:
         values = self.field.unchecked(**position_of(mesh, cells, reference), **self.others)
-        return np.nan_to_num(np.atleast_2d(values), posinf=0, neginf=0)
+        return np.atleast_2d(np.nan_to_num(values, posinf=0, neginf=0))
 
     def in_cells(self, mesh: Triangulation, degree: int) -> tuple[Array, Array]:
         """Its values by row, cell and quadrature point, and its integral over each cell."""

@@ -5,7 +5,6 @@ Where the error is made shows in what u loses when it is interpolated at one deg
 Element Analysis, chapter 4, on extrapolation in the degree.
 """
 
-
 import attrs
 import numpy as np
 
@@ -93,7 +92,7 @@ class ElementEstimator(Estimator):
         return float(np.nan_to_num(np.abs(other - one).max(axis=(0, 1)) / sizes).max())
 
     def with_slopes(self, attempt: Attempt) -> Attempt:
-        """Gradients and inflows are compared clear of every singular place, and so are the mean inflows of the walls."""
+        """Gradients and inflows are compared clear of every singular place, and the mean inflow of each wall too."""
         (mesh,), other, is_later = attempt.plan.meshes, self._other, attempt.plan.times > 0
         if not (other and other.u is not None and is_later.any()):
             return attempt

@@ -82,7 +82,8 @@ def _switches(fields: Iterable[Field], axes: Sequence[str]) -> list[Formula]:
 
 @quietly
 def _value(switch: Formula, points: Array) -> Array:
-    return np.nan_to_num(np.asarray(switch(dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False))), dtype=float))
+    values = switch(dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)))
+    return np.asarray(np.nan_to_num(values), dtype=float)
 
 
 def _materials(switches: Sequence[Formula], mesh: Triangulation) -> Array:

@@ -8,16 +8,21 @@ import math
 import attrs
 import numpy as np
 
-from ..._shapes.refinement import refined
+from ..._shapes.refinement import refined, split
+from ..._shapes.simplices import local_edges
 from ..._shapes.triangulation import Triangulation
-from ..._support.arrays import Array
+from ..._support.arrays import TINY, Array
 from ..plan import Attempt, Meshes, Plan
 from ..refinement import Refinement
 from .estimate import LEAST_SHARE, ElementEstimator
+from .zones import Zones
 
 _AIM = 0.5  # of the error allowed, for a cell that is refined: another miss costs a whole attempt
 _MOST_HALVINGS = 2  # of a cell at once, since a large error says little of how it will fall
-_MOST_LEVELS, _ALL_LEVELS = 8, 120  # of grading at once: towards one corner, and towards all of them together
+_RING = 0.25  # of the cells at a corner: the size of those that the next ring leaves, which is near the best ratio
+_MOST_LEVELS, _ALL_LEVELS = 6, 60  # rings at once: around one corner, and around all of them together
+_CORNER_MARGIN = 6  # the error at a corner over its indicator, since a higher degree gains little there
+_PEAKED = 5  # times the errors around it: one at a corner that is as large comes from the corner alone
 _CORNER_ORDER = 2 / 3  # at which the error at a corner falls with the size of its cells, as a rule
 _SMALLEST = 1e-11  # of the largest coordinate: a smaller cell would be lost in rounding
 _MOST_DISTRUST = 4  # of the indicators, where a corner may be the true cause of an error that they do not explain
@@ -36,22 +41,27 @@ class ElementRefinement(Refinement):
         """The first mesh has been refined until it missed none."""
 
     def _finer_meshes(self, attempt: Attempt) -> Meshes:
+        """Errors are in units of the share of the tolerance that space may take."""
         (mesh,), share = attempt.plan.meshes, self._space_share
         zones, losses = self.estimator.zones_of(mesh), LEAST_SHARE * self.estimator.losses(attempt.plan, attempt.u)
         excess, whole = (
             each[mesh.space.nodes.of_cells].max(axis=1) / share for each in (losses * zones.clear(mesh.space), losses)
         )
-        at_corners = zones.largest(mesh.triangulation, whole)
-        if not math.isfinite(missed := attempt.space / share):  # a run of lower degree has broken down
-            missed = max(excess.max(), 2**mesh.degree)
-        unexplained = missed / max(excess.max(), np.finfo(float).tiny)
+        missed = attempt.space / share if math.isfinite(attempt.space) else max(excess.max(), 2**mesh.degree)
+        at_corners = _CORNER_MARGIN * zones.largest(mesh.triangulation, whole)
         is_rough = at_corners > min(1, excess.max())
-        levels = np.where(zones.is_left_out, 0, np.log2(np.maximum(at_corners, 1)) / _CORNER_ORDER)
-        if unexplained > 1:
-            levels = np.maximum(levels, is_rough * (math.log2(missed) + 1))
-            excess = excess * (min(unexplained, _MOST_DISTRUST) if is_rough.any() else unexplained)
-        finer = self._graded(self._bisected(mesh.triangulation, excess, mesh.degree), levels, attempt)
-        return (attrs.evolve(mesh, triangulation=finer),)
+        needed = np.where(zones.is_left_out, 1, np.maximum(at_corners, 1)) ** (1 / _CORNER_ORDER)
+        if (unexplained := missed / max(excess.max(), TINY)) > 1:
+            needed = np.maximum(needed, is_rough * missed / _AIM)
+            excess *= min(unexplained, _MOST_DISTRUST) if is_rough.any() else unexplained
+        if mesh.triangulation.dimension == 3:
+            cells, places = zones.touching(mesh.triangulation)
+            excess[cells[needed[places] > 1]] = np.maximum(excess[cells[needed[places] > 1]], 2 ** (mesh.degree - 1))
+            return (attrs.evolve(mesh, triangulation=_bisected(mesh.triangulation, excess, mesh.degree)),)
+        cells, places = zones.touching(mesh.triangulation)
+        excess[cells[_stands_out(mesh.triangulation, cells, whole) & (needed[places] > 1)]] = 0
+        graded, parents = _graded(mesh.triangulation, zones, needed)
+        return (attrs.evolve(mesh, triangulation=_bisected(graded, excess[parents], mesh.degree)),)
 
     def _finer_for_derivatives(self, attempt: Attempt, share: float) -> Meshes:
         (mesh,) = attempt.plan.meshes
@@ -61,30 +71,46 @@ class ElementRefinement(Refinement):
         on_walls = mesh.space.surface.nodes
         slopes[on_walls] *= max(attempt.wall_slopes / (slopes[on_walls].max() or 1), 1)
         excess = slopes[mesh.space.nodes.of_cells].max(axis=1) / share
-        finer = self._bisected(mesh.triangulation, excess, max(mesh.degree - 1, 1))
+        finer = _bisected(mesh.triangulation, excess, max(mesh.degree - 1, 1))
         return (mesh if finer is mesh.triangulation else attrs.evolve(mesh, triangulation=finer),)
 
     def _after_a_failure(self, plan: Plan) -> Meshes:
         (mesh,) = plan.meshes
         return (attrs.evolve(mesh, triangulation=refined(mesh.triangulation)),)
 
-    def _bisected(self, mesh: Triangulation, excess: Array, order: int) -> Triangulation:
-        """So often that an error which falls at this order should come within the aim."""
-        if not (marked := excess > _AIM).any():
-            return mesh
-        halvings = np.minimum(np.log2(excess[marked] / _AIM) / order, _MOST_HALVINGS)
-        return refined(
-            mesh, marked & _may_shrink(mesh), np.ceil(mesh.dimension * halvings).astype(int)[_may_shrink(mesh)[marked]]
-        )
 
-    def _graded(self, mesh: Triangulation, levels: Array, attempt: Attempt) -> Triangulation:
-        """With the cells at each singular place halved so many times. Along an edge of a solid, once is all."""
-        most = min(_MOST_LEVELS, _ALL_LEVELS // max(np.count_nonzero(levels), 1)) if mesh.dimension == 2 else 0
-        zones = self.estimator.zones_of(attempt.plan.meshes[0])
-        for level in range(math.ceil(min(levels.max(initial=0), max(most, 1)))):
-            cells, places = zones.touching(mesh)
-            mesh = refined(mesh, cells[(levels[places] > level) & _may_shrink(mesh)[cells]], 2)
+def _bisected(mesh: Triangulation, excess: Array, order: int) -> Triangulation:
+    """So often that an error which falls at this order should come within the aim."""
+    if not (marked := (excess > _AIM) & _may_shrink(mesh)).any():
         return mesh
+    halvings = np.minimum(np.log2(excess[marked] / _AIM) / order, _MOST_HALVINGS)
+    return refined(mesh, marked, np.ceil(mesh.dimension * halvings).astype(int))
+
+
+def _stands_out(mesh: Triangulation, cells: Array, errors: Array) -> Array:
+    """Whether each of these cells has an error far above that of all the other cells around it."""
+    others, around = errors.copy(), np.zeros(len(mesh.points))
+    others[cells] = 0
+    np.maximum.at(around, mesh.cells, others[:, None])
+    return np.asarray(errors[cells] > _PEAKED * around[mesh.cells[cells]].max(axis=1))
+
+
+def _graded(mesh: Triangulation, zones: Zones, needed: Array) -> tuple[Triangulation, Array]:
+    """With rings of cells around each corner, until its own have shrunk by the factor `needed`. Also their parents."""
+    most = np.clip(_ALL_LEVELS // max(int(np.count_nonzero(needed > 1)), 1), 1, _MOST_LEVELS)
+    parents = np.arange(len(mesh.cells))
+    for level in range(most):
+        cells, places = zones.touching(mesh)
+        is_due = (needed[places] * _RING**level > 1) & _may_shrink(mesh)[cells]
+        if not is_due.any():
+            break
+        is_corner = (mesh.points[mesh.cells[cells[is_due]]] == zones.places[places[is_due], None]).all(axis=2)
+        edges = np.unique(mesh.cells[cells[is_due]][:, local_edges(2)].reshape(-1, 2), axis=0)
+        ends = np.isin(edges, mesh.cells[cells[is_due]][is_corner])
+        fractions = np.where(ends.all(axis=1), 1 / 2, np.where(ends[:, 0], _RING, 1 - _RING))
+        mesh, newer = split(mesh, edges[ends.any(axis=1)], fractions[ends.any(axis=1)])
+        parents = parents[newer]
+    return mesh, parents
 
 
 def _may_shrink(mesh: Triangulation) -> Array:

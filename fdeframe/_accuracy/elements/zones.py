@@ -44,7 +44,7 @@ class Zones:
         mesh = space.triangulation
         errors = self.largest(mesh, excess[space.nodes.of_cells].max(axis=1))
         sizes = self.largest(mesh, mesh.widths)
-        depth = min(_DEEPEST, _LEVELS / max(np.count_nonzero(errors > 1), 1))
+        depth = min(_DEEPEST, _LEVELS / max(int((errors > 1).sum()), 1))
         smallest = self.reach * (_IN_A_SOLID if mesh.dimension == 3 else 2**-depth)
         is_beyond_reach = errors * (1 if at_once else np.minimum(smallest / (sizes + smallest), 1) ** _POWER) > 1
         self.is_left_out |= is_beyond_reach.any() if mesh.dimension == 3 else is_beyond_reach
@@ -56,7 +56,7 @@ class Zones:
         where = ", ".join(f"{axis} = {at:.6g}" for axis, at in zip("xyz", worst, strict=False))
         if len(worst) == 3:
             return f"along the edge through {where}, and perhaps along others that point inwards or part two conditions"
-        others = np.count_nonzero(_distances(places, points[excess > 1]) < self.reach) - 1
+        others = int((_distances(places, points[excess > 1]) < self.reach).sum()) - 1
         return f"at the corner {where}" + f", and at {others} more" * (others > 0)
 
 

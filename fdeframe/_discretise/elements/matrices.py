@@ -8,6 +8,9 @@ import scipy.sparse
 
 from ..._derivatives.terms import operator_sizes
 from ..._fields.field import Field
+from ..._linalg.shifted import ShiftedSolver
+from ..._linalg.subspace import SubspaceSolver
+from ..._linalg.unstructured import UnstructuredSolver
 from ..._model.model import Model
 from ..._model.normal_form import fixed_part, greatest_over_fixed, positive_storage
 from ..._space.elements.space import ElementSpace
@@ -17,6 +20,7 @@ from ..matrices.block import BlockMatrices
 from .quadrature import Coefficients, quadrature_of
 from .weak_form import WeakForm
 
+_SUBSPACE_ENTRY, _SUBSPACE_OPERATION = 40, 0.03  # nanoseconds of a shift, for each entry and operation of the factors
 _HARMLESS_ROUNDING = 1e-10  # of u: the most that the rounding of K may move the amount in a closed part
 
 
@@ -87,7 +91,14 @@ class GalerkinMatrices(OnElements):
         is_free = self.balance_weights @ self._tests  # at the nodes. The fluxes of all their rows cancel exactly.
         self.gain = is_free @ sources - (1 - is_free) @ fluxes @ self._extend
         self.fill, self.factoring = sparse_work(space)
-        self.transforming = self._project.nnz
+        self.transforming, self.unstructured = self._project.nnz, UnstructuredSolver(self.size)
+
+    def _stacked(self, jacobian: Array | None, rounding: float) -> ShiftedSolver | None:
+        if self.is_deflated:  # whose equations are not those of a Galerkin method
+            return None
+        rest = self.wall_rows if jacobian is None else self.wall_rows - self.of_nodes(jacobian[0, 0])
+        solver = SubspaceSolver(self._pencil(jacobian), [self.mass, -self.stiffness, rest], self.walls, rounding)
+        return ShiftedSolver(solver, _SUBSPACE_ENTRY * self.fill + _SUBSPACE_OPERATION * self.factoring)
 
     def _lay_out(self, model: Model) -> None:
         unknowns, surface, count = self.space.nodes.unknowns, self.space.surface, self.space.nodes.unknowns[-1] + 1

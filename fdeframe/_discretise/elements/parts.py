@@ -21,7 +21,7 @@ _ALONG_A_WALL = 1e-9  # of the speed: a smaller component across a wall is the r
 
 
 class ElementLoads(DataLoads):
-    """A flux wall's datum is a source. Those of the other walls are in the state, where the memory of L acts on them."""
+    """A flux wall's datum is a source. Those of the other walls are in the state, under the memory of L."""
 
     def __init__(self, member: Member) -> None:
         self._member, self._model = member, member.model

@@ -69,7 +69,7 @@ class _AtQuadraturePoints(Term):
     def _feedback(self, laws: list[tuple[Array, Coefficient]], arguments: Arguments, u: Array) -> Array:
         values = np.zeros(u.shape)
         for points, law in laws:
-            values[:, points] = law(arguments.mapped(lambda each, points=points: each[:, points]), u[:, points])
+            values[:, points] = law(arguments.mapped(functools.partial(np.take, indices=points, axis=1)), u[:, points])
         return values
 
     def _jacobian(self, densities: Callable[[AtPoints], list[Array]], at: AtPoints, less: Matrix = None) -> Jacobian:
@@ -105,11 +105,10 @@ class Transport(_AtQuadraturePoints):
         super().__init__(member, [*fields, *(wall.condition.feedback for wall in robin)], own)
         self.kernel, self._own, self._laws = model.terms.diffusion, own, self._wall_laws(is_flux=False)
         self._form = WeakForm(model, self._matrices.space, self._quadrature)
-        position, is_varying = self._quadrature.position, lambda field: model.varies(field) or field in model.whole_flux
-        self._varying = {field: Coefficient(model, field, position) for field in fields if is_varying(field)}
-        self._fixed = {
-            field: field(**position) if field.variables else field() for field in fields if not is_varying(field)
-        }
+        position = self._quadrature.position
+        fixed = [field for field in fields if not (model.varies(field) or field in model.whole_flux)]
+        self._fixed = {field: field(**position) if field.variables else field() for field in fixed}
+        self._varying = {field: Coefficient(model, field, position) for field in fields if field not in fixed}
         self.with_poles = with_poles(member, dict.fromkeys(model.coefficients), robin)
 
     def value(self, trial: Trial) -> Array:

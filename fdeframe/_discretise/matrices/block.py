@@ -10,6 +10,7 @@ import scipy.sparse
 from ..._linalg.direct import SparsePencil, factorise_dense
 from ..._linalg.matrices import Matrices
 from ..._linalg.solver import Pencil
+from ..._linalg.unstructured import UnstructuredSolver
 from ..._space.space import Space
 from ..._support.arrays import Array, Entries, Matrix, assemble, dense, entries, scaled_rows, weighted_sum
 
@@ -19,6 +20,7 @@ class BlockMatrices(Matrices):
 
     space: Space
     storage: Array | float  # in M, at the nodes
+    unstructured: UnstructuredSolver | None = None  # for a mesh whose unknowns have no order that makes a band
     uniform_decay: float | None = None  # of a species that does not move, if that is all of its K
 
     def _hold(self, mass: Matrix, stiffness: Matrix) -> None:
@@ -68,6 +70,8 @@ class BlockMatrices(Matrices):
         is_checked = self.needs_a_trial_solve
         if not isinstance(self.mass, np.ndarray):
             signed = [*self._entries, *(entries(each).times(-1) for each in others), entries(rest)]
+            if self.unstructured:
+                return self.unstructured.pencil(signed, is_checked)
             return SparsePencil(signed, self.size, is_checked)
         stack = np.array([self.mass, -self.stiffness, *(-dense(each) for each in others), dense(rest)])
         stack = stack.reshape(len(stack), -1)

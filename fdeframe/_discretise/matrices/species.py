@@ -12,6 +12,7 @@ from ..._linalg.matrices import Matrices
 from ..._linalg.shifted import ShiftedSolver, stacked
 from ..._linalg.solver import Pencil
 from ..._linalg.structure import Structure
+from ..._linalg.unstructured import UnstructuredSolver
 from ..._model.normal_form import NEGLIGIBLE_STORAGE
 from ..._support.arrays import Array, Entries, Matrix, assemble, entries, joined, scaled_rows
 from .block import BlockMatrices
@@ -34,6 +35,7 @@ class SpeciesMatrices(Matrices):
         self.factoring, self.transforming = self.fill**2 / self.size / 4, sum(part.transforming for part in parts)
         self.is_refined, self.solves = any(part.is_refined for part in parts), max(part.solves for part in parts)
         self.is_deflated = any(part.is_deflated for part in parts)
+        self._unstructured = UnstructuredSolver(self.size) if any(part.unstructured for part in parts) else None
         self._structures: dict[int, Structure] = {}
         self._axis = -1 - len(self.space.shape)  # of the species, in nodal values
         self._shape = (-1, *[1] * len(self.space.shape))  # of a number for each
@@ -95,6 +97,8 @@ class SpeciesMatrices(Matrices):
     def _pencil(self, jacobian: Array | None, others: Sequence[Matrix]) -> Pencil:
         rest = joined([(self.walls, self.walls, np.ones(len(self.walls))), *self._reacting(jacobian)])
         listed = [*self._matrices, *(entries(each).times(-1) for each in others), rest]
+        if self._unstructured:
+            return self._unstructured.pencil(listed, self.needs_a_trial_solve, self._units(jacobian))
         return SparsePencil(listed, self.size, self.needs_a_trial_solve, self._interleaving, self._units(jacobian))
 
     def _stacked(self, jacobian: Array | None, rounding: float) -> ShiftedSolver | None:

@@ -87,8 +87,12 @@ class ElementSpace(Space):
             raise InputError(f"{where} is outside the shape.")
         return {0: self.nodes.stencil(cells, reference[:, None], self.axes.index(slope) if slope else None)}
 
-    def holds(self, points: Mapping[str, Array]) -> Array:
-        return np.asarray(locator_of(self.triangulation).locate(self._rows(points))[0] >= 0)
+    def sampled(self, times: Array, u: Array, given: Mapping[str, Any]) -> Array:
+        shape, points = broadcast_points(given)
+        is_inside = locator_of(self.triangulation).locate(self._rows(points))[0] >= 0
+        moved = {axis: np.where(is_inside, points[axis], self.position[axis][0]) for axis in self.axes}
+        values = self.evaluate(times, u, {name: each.reshape(shape) for name, each in (points | moved).items()})
+        return np.where(is_inside.reshape(*shape, *[1] * (u.ndim - 2)), values, np.nan)
 
     def _rows(self, points: Mapping[str, Any]) -> Array:
         if missing := [axis for axis in self.axes if axis not in points]:

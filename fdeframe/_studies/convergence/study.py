@@ -15,7 +15,7 @@ from ..._solving.setup import output_times, set_up
 from ..._support.checks import count, is_list, number
 from ..._support.errors import InputError, check_names, shown
 from ..._support.progress import progress_bar
-from ..subject import as_case, unpack
+from ..subject import as_case, refuse_shapes, unpack
 from ..variations import check_relevance_to_the_problem, combinations, read_vary, refuse_ignored_keys
 from .result import Convergence, Level
 from .series import Refinement, Series, is_tied
@@ -156,6 +156,7 @@ def _shared_times(problem: Problem, refinement: Refinement, grids: Sequence[Mapp
 
 
 def _base_settings(problem: Problem, direction: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    refuse_shapes(problem, "converge")
     base = {key: value for key, value in settings.items() if value is not None and key != "tolerance"}
     base.setdefault("steps", _OTHER_STEPS if direction == "space" else _FIRST)
     if not problem.domain and direction != "time":

@@ -20,7 +20,7 @@ from ..._solving.setup import first_plan, set_up
 from ..._solving.solve import solved
 from ..._support.errors import InputError
 from ..._support.threads import one_thread
-from ..subject import unpack
+from ..subject import refuse_shapes, unpack
 from .result import Stability
 
 _MANY_MODES = 5000
@@ -50,6 +50,7 @@ def stability(subject: Problem | Case, **settings: Unpack[Keywords]) -> Stabilit
     True
     """
     problem, given = unpack(subject, settings)
+    refuse_shapes(problem, "stability")
     setup = set_up(problem, given)
     if len(setup.models) > 1 or setup.models[0].is_immobile:
         raise InputError("stability examines the spatial operator of one unknown that moves. Give it such a problem.")

@@ -106,7 +106,10 @@ class Fingerprints:
 
     def of_case(self, case: Case, classes: Iterable[type]) -> str:
         """With what it has read from files."""
-        return self.of({**case.tables, "curves": curves_of(case.problem), "t_end": case.problem.t_end}, classes)
+        read = {"curves": curves_of(case.problem), "t_end": case.problem.t_end}
+        if isinstance(mesh := case.problem.domain.get("mesh"), str):
+            read["mesh"] = hashlib.sha256(Path(mesh).read_bytes()).hexdigest()
+        return self.of({**case.tables, **read}, classes)
 
     def of(self, tables: Mapping[str, Any], classes: Iterable[type]) -> str:
         def plain(value: object) -> object:

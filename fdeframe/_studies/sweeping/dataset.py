@@ -10,7 +10,8 @@ import xarray
 
 from ..._results.contents import with_species_last
 from ..._results.solution import Solution
-from ..._results.storage import OWN_AXES_FORMAT, names_of, stamp
+from ..._results.storage import NEWEST_FORMAT, names_of, stamp
+from ..._space.elements.space import ElementSpace
 from ..._support.arrays import Array, along
 from ..._support.errors import InputError, warn
 from ..._support.memory import TooLarge, check_memory
@@ -49,7 +50,8 @@ def gather(vary: _Vary, outcomes: Sequence[Outcome], case: Mapping[str, Any], ax
     """u is NaN for a failed run, and at times and places that a run does not have."""
     runs = [outcome.result for outcome in outcomes]
     solutions = [each for each in runs if each]
-    space = list(solutions[0]._grids) if solutions else ["x"]
+    space = solutions[0]._space.axes if solutions else ("x",)
+    by_node = bool(solutions) and isinstance(solutions[0]._space, ElementSpace)
     names = names_of(solutions[0]) if solutions else tuple(case.get("species", ["u"]))
     shape = [len(values) for values in vary.values()]
 
@@ -60,20 +62,34 @@ def gather(vary: _Vary, outcomes: Sequence[Outcome], case: Mapping[str, Any], ax
         return by_run(np.array([getattr(each, name, None) for each in runs], dtype=float))
 
     coordinates: dict[str, Any]
-    if shared := axes == "shared" and _shared_axes(solutions, space, len(runs) * len(names)):
+    if by_node and axes == "shared" and (finest := _finest_of_one_shape(solutions)):
+        dimensions, attributes, times = (
+            ["t", "node"],
+            stamp(case, NEWEST_FORMAT),
+            distinct([each.t for each in solutions]),
+        )
+        coordinates = {"t": times, **{axis: ("node", getattr(finest, axis)) for axis in space}}
+        u = np.full((len(runs), len(times), len(finest.x), len(names)), np.nan)
+        for row, run in zip(u, runs, strict=True):
+            if run:
+                row[np.searchsorted(times, run.t, "right") - 1] = _on_shared_nodes(run, finest)
+    elif shared := axes == "shared" and not by_node and _shared_axes(solutions, space, len(runs) * len(names)):
         dimensions, coordinates, attributes = list(shared), dict(shared), stamp(case)
         u = np.full((len(runs), *map(len, shared.values()), len(names)), np.nan)
         for row, run in zip(u, runs, strict=True):
             if run:
                 _place(run, shared, row)
     else:
-        indices = {axis: _free_name(f"{axis}_index", [*vary, *names]) for axis in ("t", *space)}
-        dimensions, attributes = list(indices.values()), stamp(case, OWN_AXES_FORMAT)
+        indices = {
+            axis: _free_name("node" if by_node and axis != "t" else f"{axis}_index", [*vary, *names])
+            for axis in ("t", *space)
+        }
+        dimensions, attributes = list(dict.fromkeys(indices.values())), stamp(case, NEWEST_FORMAT)
         coordinates = {
             axis: by_run(_padded([run and getattr(run, axis) for run in runs], [1]), index)
             for axis, index in indices.items()
         }
-        u = _padded([run and with_species_last(run) for run in runs], [*[1] * len(indices), len(names)])
+        u = _padded([run and with_species_last(run) for run in runs], [*[1] * len(dimensions), len(names)])
     stops = [run.t[-1] if run and run.stopped else np.nan for run in runs]
     return xarray.Dataset(
         {
@@ -92,16 +108,33 @@ def gather(vary: _Vary, outcomes: Sequence[Outcome], case: Mapping[str, Any], ax
 def _shared_axes(solutions: Sequence[Solution], space: Sequence[str], fields: int) -> dict[str, Array] | None:
     """The times and the nodes for so many `fields`, one for each run and species, or None if they would not fit."""
     shared = {"t": distinct([each.t for each in solutions]), **{axis: shared_nodes(solutions, axis) for axis in space}}
-    size = 8 * fields * math.prod(map(len, shared.values()))
+    return shared if _fits(8 * fields * math.prod(map(len, shared.values())), solutions) else None
+
+
+def _fits(size: float, solutions: Sequence[Solution]) -> bool:
+    """Whether a dataset of so many bytes on shared axes does. It warns if not, or if that is wasteful."""
     about = f"On shared axes the dataset takes {size / 1e9:.3g} GB"
     try:
         check_memory(_COPIES * size, None, "the sweep's dataset")
     except TooLarge:
         warn(f'{about}, too much for the memory. So each run has its own, by index, as with axes="own" or --axes own.')
-        return None
+        return False
     if size > max(_LARGE, _WASTEFUL * sum(each.u.nbytes for each in solutions)):
         warn(f'{about}, since the runs differ in their times or nodes. axes="own", or --axes own, takes far less.')
-    return shared
+    return True
+
+
+def _finest_of_one_shape(solutions: Sequence[Solution]) -> Solution | None:
+    """The run with the most nodes, if all have the same domain and their values there fit in the memory."""
+    finest = max(solutions, key=lambda each: len(each.x))
+    if any(each.case["problem"]["domain"] != finest.case["problem"]["domain"] for each in solutions):
+        return None
+    times = len(distinct([each.t for each in solutions]))
+    return finest if _fits(len(solutions) * times * finest.u[0].nbytes, solutions) else None
+
+
+def _on_shared_nodes(solution: Solution, finest: Solution) -> Array:
+    return solution._space.transferred(with_species_last(solution), finest._space)
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:

@@ -112,18 +112,18 @@ def _label(point: Point, keys: Sequence[str]) -> str:
 
 def _curves(solution: Solution, ends_differ: bool) -> Iterator[tuple[str, str, Any, Any]]:
     """The title, the variable across, its values, and u."""
-    from ..._results.solution_plots import worth_seeing
+    from ..._results.solution_plots import middles, worth_seeing
 
     if (probes := solution._probes) and probes.t[0] < np.inf:
         for index in range(probes.u.shape[1]):
             title = ", ".join(f"{axis} = {places[index]:g}" for axis, places in probes.places.items())
             yield title, "t", probes.t, probes.u[:, index]
-    elif not solution._grids:
+    elif not solution.cells:
         yield "", "t", solution.t, solution.u
     else:
-        middles = {axis: grid.nodes[[0, -1]].mean() for axis, grid in list(solution._grids.items())[1:]}
+        others = {axis: at for axis, at in middles(solution).items() if axis != "x"}
         nodes = worth_seeing(solution)
         x = np.union1d(np.interp(np.linspace(0, len(nodes) - 1, _POINTS), np.arange(len(nodes)), nodes), nodes)
         when = "at the end of each run" if ends_differ else f"t = {solution.t[-1]:g}"
-        title = ", ".join([when, *(f"{axis} = {at:g}" for axis, at in middles.items())])
-        yield title, "x", x, solution(x=x, t=solution.t[-1], **middles)
+        title = ", ".join([when, *(f"{axis} = {at:g}" for axis, at in others.items())])
+        yield title, "x", x, solution._sampled(x=x, t=solution.t[-1], **others)

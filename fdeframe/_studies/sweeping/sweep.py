@@ -13,6 +13,7 @@ from ..._bases.coupled import axes_of, species_names
 from ..._bases.problem import Problem
 from ..._cases.case import Case
 from ..._cases.problem_case import ProblemCase
+from ..._model.shape import is_shape
 from ..._results.case_record import describe
 from ..._results.own_axes import OwnAxes
 from ..._results.solution import Solution
@@ -105,7 +106,12 @@ def sweep(
     refuse_own_data(case, target)
     picture = None if plot is None else canvas_for(plot)
     points = combinations(vary)
-    variables = ["t", *axes_of(case.problem), *filter(None, species_names(case.problem) or ["u"])]
+    variables = [
+        "t",
+        *axes_of(case.problem),
+        *["node"] * is_shape(case.problem.domain),
+        *filter(None, species_names(case.problem) or ["u"]),
+    ]
     has_stop = bool(case.settings.get("stop")) or any("stop" in key.split(".")[:2] for key in vary)
     check_names_of_dataset(vary, variables, has_stop, is_saved=target is not None)
     with reusing():
@@ -194,7 +200,7 @@ def _tasks(
             refused[index] = failed(error)
     if not cases:
         raise InputError(refused[0].error)
-    if len({axes_of(each.problem) for each in cases.values()}) > 1:
+    if len({(axes_of(each.problem), is_shape(each.problem.domain)) for each in cases.values()}) > 1:
         raise InputError("The runs have different numbers of dimensions, so they do not fit in one dataset.")
     if len({species_names(each.problem) for each in cases.values()}) > 1:
         raise InputError("The runs have different species, so they do not fit in one dataset.")

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..._bases.closure import BoundaryClosure, WallKind
+from ..._bases.elements import FiniteElements
 from ..._bases.fractional_stencil import FractionalStencil
 from ..._bases.spatial import SpatialOperator
 from ..._bases.stencil import StencilOperator
 from ..._registry.registry import name_of, registered, resolve
 from ..._solving.consistency import stencil_fault
+from .elements import element_trials
 from .fractional import fractional_trials
 from .report import Finding, Trial, order_finding
 from .specimens import CELLS, FLAT, GENERAL, KINKED, SPACE_FLOOR, WAVE, Shape, space_error, stability_finding
@@ -21,6 +23,9 @@ from .specimens import CELLS, FLAT, GENERAL, KINKED, SPACE_FLOOR, WAVE, Shape, s
 def space_trials(space: SpatialOperator, closure: BoundaryClosure | None = None) -> Iterator[Trial]:
     if isinstance(space, FractionalStencil):  # which takes no ghost values
         yield from fractional_trials(space)
+        return
+    if isinstance(space, FiniteElements):
+        yield from element_trials(space)
         return
     yield "contract", lambda: _space_contract(space)
     yield ("consistency", lambda: _moments(space) if isinstance(space, StencilOperator) else _consistency(space))

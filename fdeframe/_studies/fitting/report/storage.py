@@ -16,7 +16,7 @@ from ...._cases.case import Case, _build
 from ...._cases.fit_settings import read_fit_table
 from ...._cases.observations import Observations
 from ...._fields.curve import Curve, as_table
-from ...._results.storage import OWN_AXES_FORMAT, read_netcdf, stamp, write_netcdf
+from ...._results.storage import NEWEST_FORMAT, read_netcdf, stamp, write_netcdf
 from ...._support.arrays import Array
 from ...._support.errors import InputError, shown
 from ...._support.files import PathLike
@@ -71,7 +71,7 @@ def write(stored: Stored, tables: Mapping[str, Table], path: Path) -> None:
             name = f"{kind}_{heading}".replace("[", "_").replace("]", "").encode("ascii", "backslashreplace").decode()
             variables[name.replace("\\", "")] = (kind, _column(cells))
     case = json.loads(json.dumps(next(iter(stored.records.values())).study.case.tables, default=_as_json))
-    write_netcdf(xarray.Dataset(variables, attrs=stamp(case, OWN_AXES_FORMAT)), path)
+    write_netcdf(xarray.Dataset(variables, attrs=stamp(case, NEWEST_FORMAT)), path)
 
 
 def _column(cells: tuple[Any, ...]) -> Array:
