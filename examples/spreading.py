@@ -17,6 +17,6 @@ for alpha in (1, 0.7, 0.4):
     profile.plot(x, solution(x=x, t=1), label=rf"$\alpha$ = {alpha}")
     growth.loglog(times, variances[alpha])
 profile.set(xlim=(-6, 6), xlabel="x", ylabel="u at t = 1")
-growth.set(xlabel="t", ylabel="mean squared distance")
+growth.set(xlabel="t", ylabel="mean squared displacement")
 profile.legend()
 figure.savefig("spreading.png", dpi=110)

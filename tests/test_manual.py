@@ -1,7 +1,8 @@
 """Runs the README, the manual, the docstrings' examples and the example files.
 
 On each page, `python` and `bash` blocks run in order, and a `toml` block that begins with its name is saved.
-`sh` blocks install things, call make, take long or need a cluster: other tests and CI cover what they show.
+A comment after a `print` gives a number that it must show, and `# warns:` gives words of a warning that must come.
+`sh` blocks install things, call make, take long, need a cluster or repeat a test: other tests and CI cover them.
 """
 
 import doctest
@@ -9,6 +10,8 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +23,8 @@ import fdeframe_plugins
 from references import EXAMPLES
 
 ROOT = EXAMPLES.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 BLOCKS = {
     page: re.findall(r"^```(python|bash|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S) for page in PAGES
 }
@@ -39,7 +43,12 @@ def test_every_block_of_a_page_runs(page, cli, clone, capsys):
         if language == "toml":
             Path(text.split()[1]).write_text(text)
         elif language == "python":
-            exec(text, names)
+            expected = re.findall(r"  # warns: (.*)$", text, re.M)
+            with warnings.catch_warnings(record=True) as caught:
+                for words in expected:
+                    warnings.filterwarnings("always", f".*{re.escape(words)}", fdeframe.FdeWarning)
+                exec(text, names)
+            assert all(any(words in str(each.message) for each in caught) for words in expected)
             printed = capsys.readouterr().out
             assert all(claim in printed for claim in re.findall(r"print\(.*\)  # ([\d.]+)$", text, re.M))
         for line in text.splitlines() if language == "bash" else ():
@@ -54,6 +63,51 @@ def test_every_block_of_a_page_runs(page, cli, clone, capsys):
 def test_every_example_case_is_run_by_a_page_or_a_test():
     text = "".join(path.read_text("utf-8") for path in [*PAGES, *ROOT.glob("tests/**/test_*.py")])
     assert not [path.name for path in EXAMPLES.rglob("*.toml") if path.name not in text]
+
+
+def test_no_example_is_printed_twice():
+    printed = [path for page in PAGES for path in re.findall(r"include} (\.\./examples/\S+)", page.read_text("utf-8"))]
+    assert printed and len(printed) == len(set(printed))
+
+
+def test_the_guide_and_the_readme_lead_to_every_page():
+    names = {page.stem for page in PAGES} - {"README", "index"}
+    assert names <= set((DOCS / "index.md").read_text("utf-8").splitlines())
+    assert names <= set(re.findall(r"\(docs/([\w-]+)\.md\)", (ROOT / "README.md").read_text("utf-8")))
+
+
+def test_the_tutorial_lists_every_extra():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["optional-dependencies"]
+    first_cells = "".join(re.findall(r"^\|[^|]*", (DOCS / "tutorial.md").read_text("utf-8"), re.M))
+    assert set(re.findall(r"`(\w+)`", first_cells)) == set(extras)
+
+
+@pytest.mark.parametrize(
+    ("term", "page", "key"),
+    [
+        ("Dirichlet", "boundaries.md", "value"),
+        ("Neumann", "boundaries.md", "derivative"),
+        ("Robin", "boundaries.md", "robin"),
+        ("Caputo", "models.md", "alpha"),
+        ("Riesz", "long-jumps.md", "space_order"),
+        ("advection", "media.md", "velocity"),
+        ("dispersion", "media.md", "diffusivity"),
+        ("retardation", "media.md", "storage"),
+        ("mobile-immobile", "models.md", "capacity"),
+        ("Stefan", "fronts.md", "diffusivity"),
+        ("Richards", "fronts.md", "content"),
+    ],
+)
+def test_a_textbook_term_heads_the_section_that_gives_its_key(term, page, key):
+    """Sphinx's search ranks a word in a heading above one in the text, so that page comes first."""
+    found = [
+        (path.name, section)
+        for path in DOCS.glob("*.md")
+        for section in re.split(r"^#+ ", re.sub(r"(?ms)^```.*?^```", "", path.read_text("utf-8")), flags=re.M)
+        if term.lower() in section.partition("\n")[0].lower()
+    ]
+    assert {name for name, _ in found} == {page}
+    assert any(f"`{key}`" in section for _, section in found)
 
 
 def test_the_slowest_mode_of_the_l_shaped_plate_fades_at_its_published_rate(cli):
@@ -87,6 +141,7 @@ def test_the_samples_share_the_order_that_they_were_drawn_with(cli):
 
 def test_the_pattern_forms_and_is_animated(cli, clone):
     overrides = ["grid.cells=32", "parameters.k=200", "grid.steps=40", "output.times=[0, 0.03]"]
+    overrides.append("species.a.initial=1 + 0.1 * sin(2*pi*x + 3*cos(2*pi*y))")  # far quicker to search for peaks
     cli("run", "examples/pattern.toml", *(f"--set={each}" for each in overrides), "--plot=p.gif", "--out=p.nc")
     before, after = np.ptp(fdeframe.Solution.load("p.nc")["a"].u, axis=(1, 2))
     assert after > 5 * before
@@ -110,7 +165,7 @@ def test_the_synthetic_data_come_from_their_script(script, data, capsys):
 def test_a_public_name_is_documented_and_its_examples_hold(package, name, clone):
     public = getattr(package, name)
     assert public.__doc__
-    assert package is fdeframe_plugins or re.search(rf":: {name}\b", (ROOT / "docs" / "api.md").read_text())
+    assert package is fdeframe_plugins or re.search(rf":: {name}\b", (DOCS / "api.md").read_text())
     names = {"np": np, "fdeframe": fdeframe, "fdeframe_plugins": fdeframe_plugins, "__name__": "__main__"}
     test = doctest.DocTestParser().get_doctest(public.__doc__, names, name, None, None)
     assert not doctest.DocTestRunner().run(test).failed

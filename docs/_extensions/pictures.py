@@ -1,4 +1,4 @@
-"""Draws the manual's pictures by the commands that it shows, in a scratch copy of the examples."""
+"""Draws the manual's pictures by the commands and the code that it shows, in a scratch copy of the examples."""
 
 import concurrent.futures
 import re
@@ -11,25 +11,29 @@ from pathlib import Path
 
 DOCS = Path(__file__).parents[1]
 GENERATED = DOCS / "_generated"
+QUIET = ["-W", "ignore"]  # some pages show a warning on purpose, and tests/test_manual.py fails on any other
 
 
 def commands():
     """Python's arguments, for each picture that a page shows."""
-    found = {"figure-4.png": "-m fdeframe reproduce --figures ."}
+    found = {"figure-4.png": ["-m", "fdeframe", "reproduce", "--figures", "."]}
     for page in sorted(DOCS.glob("*.md")):
         text = page.read_text("utf-8")
         plots = re.findall(r"^(fdeframe .* --plot (\S+).*)$", text, re.MULTILINE)
-        found |= {name: f"-m {command}" for command, name in plots if f"_generated/{name}" in text}
+        found |= {name: ["-m", *shlex.split(command)] for command, name in plots if f"_generated/{name}" in text}
         scripts = re.findall(r"^python (examples/(\w+)\.py)$", text, re.MULTILINE)
-        found |= {f"{name}.png": script for script, name in scripts}
+        found |= {f"{name}.png": [script] for script, name in scripts}
+        code = "".join(re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
+        saved = [name for name in re.findall(r"_generated/([\w.-]+)", text) if f'"{name}"' in code]
+        found |= {name: [*QUIET, "-c", code] for name in saved[-1:]}  # one run draws all the pictures of a page
     return found
 
 
-def draw(name, command):
+def draw(name, arguments):
     """What the command prints is kept beside its picture."""
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(DOCS.parent / "examples", Path(scratch) / "examples")
-        printed = subprocess.check_output([sys.executable, *shlex.split(command)], cwd=scratch)
+        printed = subprocess.check_output([sys.executable, *arguments], cwd=scratch)
         (GENERATED / name).with_suffix(".txt").write_bytes(printed)
         for picture in Path(scratch).glob(f"*{Path(name).suffix}"):
             shutil.copy(picture, GENERATED)
@@ -37,7 +41,7 @@ def draw(name, command):
 
 def draw_missing(app):
     GENERATED.mkdir(exist_ok=True)
-    missing = {name: command for name, command in commands().items() if not (GENERATED / name).exists()}
+    missing = {name: arguments for name, arguments in commands().items() if not (GENERATED / name).exists()}
     with concurrent.futures.ThreadPoolExecutor(2) as pool:
         list(pool.map(draw, missing, missing.values()) if app.config.draw_pictures else ())
 
