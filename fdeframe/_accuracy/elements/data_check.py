@@ -21,7 +21,7 @@ from ..._shapes.cell_maps import maps_of
 from ..._shapes.locator import locator_of
 from ..._shapes.refinement import refined
 from ..._shapes.triangulation import Triangulation
-from ..._support.arrays import Array, quietly, spread
+from ..._support.arrays import Array, quietly
 from ..._support.errors import InputError, ToleranceError, warn
 
 _LATTICE = {2: 120, 3: 24}  # points along each axis, by dimension
@@ -110,7 +110,7 @@ def _data(models: Species) -> Iterator[_Datum]:
 def _others(models: Species, model: Model, field: Field) -> dict[str, Array]:
     times = np.ones(1)
     if "t" in field.variables:
-        times = np.append(_TIMES * ranges(model)["t"][1], spread(spots_of(survey_along(models, "t")), len(_TIMES)))
+        times = np.append(_TIMES * ranges(model)["t"][1], spots_of(survey_along(models, "t"))[: len(_TIMES)])
     unknowns = samples(model, "u", count=len(times))
     return {name: unknowns[name][:, None] for name in ("u", *model.partners)} | {"t": times[:, None]}
 
