@@ -16,16 +16,22 @@ from .shifted import Factored
 from .solver import Pencil, Singular, Solve
 
 _FARTHEST = 30  # the factor by which the ratio of two weights may differ from that of the preconditioner
-_MOST_ITERATIONS = 40  # for one matrix, after which it is factored itself
-_MOST_BYTES, _MOST_VECTORS = 4e8, 400  # of the subspace, after which it starts afresh
+_CREDIT = 5  # factorisations: once the iterations have cost that much more than factoring would, they are given up
+_MOST_BYTES, _MOST_VECTORS = 4e8, 200  # of the subspace, after which it starts afresh
 _NEW = 1e-10  # of a vector: if less of it lies outside the subspace, that is rounding
 _TIGHTEST = 2e-13  # relative: the least residual that rounding leaves within reach
 
 
 class SubspaceSolver:
-    """For ``w_1 A_1 + ... + w_n A_n + B``, whose rows for the `walls` are those of the identity."""
+    """For ``w_1 A_1 + ... + w_n A_n + B``, whose rows for the `walls` are those of the identity.
 
-    def __init__(self, pencil: Pencil, matrices: Sequence[Matrix], walls: Array, precision: float) -> None:
+    A factorisation costs as much as `worth` iterations.
+    """
+
+    def __init__(
+        self, pencil: Pencil, matrices: Sequence[Matrix], walls: Array, precision: float, worth: float
+    ) -> None:
+        self._worth, self._credit = worth, _CREDIT * worth
         self._pencil, self._matrices, self._walls = pencil, matrices, walls
         size, self._precision = matrices[0].shape[0], max(precision / _FARTHEST, _TIGHTEST)
         self._basis = np.empty((min(_MOST_VECTORS, int(_MOST_BYTES / 8 / size)), size))  # orthonormal rows
@@ -37,10 +43,11 @@ class SubspaceSolver:
 
     def _solved(self, weights: Array, right: Array) -> Array:
         """For a row of weights, and a row for each right-hand side."""
+        self._credit += self._worth * (self._credit > 0)
         with contextlib.suppress(Singular, np.linalg.LinAlgError):
-            if (found := self._iterated(np.append(weights, 1), right)) is not None:
+            if self._credit > 0 and (found := self._iterated(np.append(weights, 1), right)) is not None:
                 return found
-        self._preconditioner = None
+        self._preconditioner, self._credit = None, 0
         return self._pencil(*weights)(right)
 
     def _iterated(self, weights: Array, right: Array) -> Array | None:
@@ -50,7 +57,8 @@ class SubspaceSolver:
         precondition, start = self._preconditioned(np.abs(weights[:-1])), np.zeros(right.shape, complex)
         start[:, self._walls] = right[:, self._walls]
         load = residual(start)
-        for _ in range(_MOST_ITERATIONS):
+        while self._credit > 0:
+            self._credit -= len(right)
             basis, own = self._basis[: self._count], self._projected[:, : self._count, : self._count]
             x = start + _times(basis.T, np.linalg.solve(np.tensordot(weights, own, 1), _times(basis, load).T).T)
             left = residual(x)
@@ -77,17 +85,19 @@ class SubspaceSolver:
         """By Gram and Schmidt's process, done twice. False if none of them is new."""
         if self._count + len(vectors) > len(self._basis):
             self._count = 0
-        first = self._count
-        for vector in vectors[: len(self._basis)]:
-            vector[self._walls], basis, length = 0, self._basis[: self._count], np.linalg.norm(vector)
-            for _ in range(2):
-                vector = vector - (basis @ vector) @ basis
-            if np.linalg.norm(vector) > _NEW * length:
-                self._basis[self._count], self._count = vector / np.linalg.norm(vector), self._count + 1
-        basis, new = self._basis[: self._count], slice(first, self._count)
-        for projected, matrix in zip(self._projected, self._matrices, strict=True):
-            projected[: self._count, new] = basis @ (matrix @ basis[new].T)
-            projected[new, : self._count] = (basis @ (matrix.T @ basis[new].T)).T
+        first, vectors = self._count, vectors[: len(self._basis)]
+        vectors[:, self._walls] = 0
+        vectors /= np.linalg.norm(vectors, axis=1, keepdims=True) + TINY
+        for _ in range(2):
+            vectors -= (vectors @ self._basis[:first].T) @ self._basis[:first]
+            columns, sizes, _ = np.linalg.svd(vectors.T, full_matrices=False)
+            vectors = columns.T[sizes > _NEW]
+        self._count, new = first + len(vectors), slice(first, first + len(vectors))
+        self._basis[new] = vectors
+        images = np.hstack([each @ vectors.T for matrix in self._matrices for each in (matrix, matrix.T)])
+        products = (self._basis[: self._count] @ images).reshape(self._count, len(self._matrices), 2, len(vectors))
+        self._projected[:, : self._count, new] = products[:, :, 0].transpose(1, 0, 2)
+        self._projected[:, new, : self._count] = products[:, :, 1].transpose(1, 2, 0)
         return self._count > first
 
 

@@ -1,7 +1,8 @@
 """The places of a mesh at which the gradient of u may be singular.
 
-Those are re-entrant corners, the places where one wall condition gives way to another, and the corners and the ends of
-interfaces. In a solid they are edges. See Grisvard, Elliptic Problems in Nonsmooth Domains, chapter 4.
+Those are corners, the places where one wall condition gives way to another, and the ends of interfaces. In a solid they
+are edges, and those that point outwards are too weakly singular to count.
+See Grisvard, Elliptic Problems in Nonsmooth Domains, chapter 4.
 """
 
 import numpy as np
@@ -33,7 +34,11 @@ def singular_ridges(triangulation: Triangulation, materials: Array, conditions: 
     other = order[counts.cumsum() - 1]
     is_kinked = np.linalg.norm(normals[one] - normals[other], axis=1) > _KINK
     is_reentrant = (normals[one] * (centres[other // dimension] - centres[one // dimension])).sum(axis=1) > 0
-    is_singular = (counts != 2) | (kinds[one] != kinds[other]) | (is_kinked & (is_reentrant | (kinds[one] < 0)))
+    is_singular = (
+        (counts != 2)
+        | (kinds[one] != kinds[other])
+        | (is_kinked & (is_reentrant | (kinds[one] < 0) | (dimension == 2)))
+    )
     return np.asarray(ridges[one[is_singular]])
 
 

@@ -8,6 +8,7 @@ import math
 import attrs
 import numpy as np
 
+from ..._bases.elements import FiniteElements
 from ..._shapes.refinement import refined, split
 from ..._shapes.simplices import local_edges
 from ..._shapes.triangulation import Triangulation
@@ -19,6 +20,7 @@ from .zones import Zones
 
 _AIM = 0.5  # of the error allowed, for a cell that is refined: another miss costs a whole attempt
 _MOST_HALVINGS = 2  # of a cell at once, since a large error says little of how it will fall
+_WIDESPREAD, _TWO_DEGREES = 0.25, 8  # of the cells, for whose errors the degree is raised; and an error that takes two
 _RING = 0.25  # of the cells at a corner: the size of those that the next ring leaves, which is near the best ratio
 _MOST_LEVELS, _ALL_LEVELS = 6, 60  # rings at once: around one corner, and around all of them together
 _CORNER_MARGIN = 6  # the error at a corner over its indicator, since a higher degree gains little there
@@ -54,6 +56,8 @@ class ElementRefinement(Refinement):
         if (unexplained := missed / max(excess.max(), TINY)) > 1:
             needed = np.maximum(needed, is_rough * missed / _AIM)
             excess *= min(unexplained, _MOST_DISTRUST) if is_rough.any() else unexplained
+        if np.mean(excess > _AIM) > _WIDESPREAD and mesh.degree < (highest := self._highest_degree(attempt.plan)):
+            return (attrs.evolve(mesh, degree=min(mesh.degree + 1 + int(missed > _TWO_DEGREES), highest)),)
         if mesh.triangulation.dimension == 3:
             cells, places = zones.touching(mesh.triangulation)
             excess[cells[needed[places] > 1]] = np.maximum(excess[cells[needed[places] > 1]], 2 ** (mesh.degree - 1))
@@ -62,6 +66,11 @@ class ElementRefinement(Refinement):
         excess[cells[_stands_out(mesh.triangulation, cells, whole) & (needed[places] > 1)]] = 0
         graded, parents = _graded(mesh.triangulation, zones, needed)
         return (attrs.evolve(mesh, triangulation=_bisected(graded, excess[parents], mesh.degree)),)
+
+    def _highest_degree(self, plan: Plan) -> int:
+        """That which the scheme would take on a coarse mesh."""
+        assert isinstance(plan.scheme.space, FiniteElements)
+        return plan.scheme.space.degree_for(len(self.estimator.runner.axes), 1, self.tolerance)
 
     def _finer_for_derivatives(self, attempt: Attempt, share: float) -> Meshes:
         (mesh,) = attempt.plan.meshes

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from ..._derivatives.terms import operator_sizes
 from ..._fields.field import Field
-from ..._linalg.shifted import ShiftedSolver
+from ..._linalg.shifted import ShiftedSolver, one_by_one
 from ..._linalg.subspace import SubspaceSolver
 from ..._linalg.unstructured import UnstructuredSolver
 from ..._model.model import Model
@@ -20,7 +20,10 @@ from ..matrices.block import BlockMatrices
 from .quadrature import Coefficients, quadrature_of
 from .weak_form import WeakForm
 
-_SUBSPACE_ENTRY, _SUBSPACE_OPERATION = 40, 0.03  # nanoseconds of a shift, for each entry and operation of the factors
+# Nanoseconds for each entry of the factors, or each operation: of a complex factorisation, and of an iteration.
+_DIRECT_ENTRY, _DIRECT_OPERATION, _ITERATION_ENTRY = 50, 1.2, 3
+_PRODUCTS = 9  # times the entries of M, that an iteration passes over beside those of the factors
+_ITERATIONS = 2.5  # in a subspace, for each point of a contour, as a rule
 _HARMLESS_ROUNDING = 1e-10  # of u: the most that the rounding of K may move the amount in a closed part
 
 
@@ -90,15 +93,19 @@ class GalerkinMatrices(OnElements):
         self._hold(self._store @ self._extend, self._tests @ sources + self._flux_tests @ fluxes @ self._extend)
         is_free = self.balance_weights @ self._tests  # at the nodes. The fluxes of all their rows cancel exactly.
         self.gain = is_free @ sources - (1 - is_free) @ fluxes @ self._extend
-        self.fill, self.factoring = sparse_work(space)
+        self.fill, self.factoring = _sparse_work(space, self.size - len(self.walls) + 1)
         self.transforming, self.unstructured = self._project.nnz, UnstructuredSolver(self.size)
 
     def _stacked(self, jacobian: Array | None, rounding: float) -> ShiftedSolver | None:
-        if self.is_deflated:  # whose equations are not those of a Galerkin method
-            return None
+        """In a subspace where that pays, unless a balance has taken the place of an equation of Galerkin's method."""
+        direct = _DIRECT_ENTRY * self.fill + _DIRECT_OPERATION * self.factoring
+        iteration = _ITERATION_ENTRY * (self.fill + _PRODUCTS * np.size(self.mass))
+        if self.is_deflated or direct < _ITERATIONS * iteration:
+            return one_by_one(self.pencil(jacobian), direct)
         rest = self.wall_rows if jacobian is None else self.wall_rows - self.of_nodes(jacobian[0, 0])
-        solver = SubspaceSolver(self._pencil(jacobian), [self.mass, -self.stiffness, rest], self.walls, rounding)
-        return ShiftedSolver(solver, _SUBSPACE_ENTRY * self.fill + _SUBSPACE_OPERATION * self.factoring)
+        matrices = [self.mass, -self.stiffness, rest]
+        solver = SubspaceSolver(self.pencil(jacobian), matrices, self.walls, rounding, direct / iteration)
+        return ShiftedSolver(solver, _ITERATIONS * iteration, direct)
 
     def _lay_out(self, model: Model) -> None:
         unknowns, surface, count = self.space.nodes.unknowns, self.space.surface, self.space.nodes.unknowns[-1] + 1
@@ -171,10 +178,10 @@ class GalerkinMatrices(OnElements):
         )
 
 
-def sparse_work(space: ElementSpace) -> tuple[float, float]:
+def _sparse_work(space: ElementSpace, size: int) -> tuple[float, float]:
     """The entries of the sparse factors and the operations that make them, from the growth of nested dissection."""
-    size, within_a_cell = space.nodes.count, len(space.nodes.element.nodes)
-    per_row = within_a_cell + (4 * math.log2(size) if len(space.axes) == 2 else 24 * size ** (1 / 3))
+    within_a_cell = len(space.nodes.element.nodes)
+    per_row = within_a_cell + (4 * math.log2(size) if len(space.axes) == 2 else 22 * size ** (1 / 3))
     fill = size * min(size, per_row)
     return fill, fill**2 / size / 4
 
