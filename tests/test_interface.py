@@ -11,7 +11,7 @@ from fdeframe._commands.main import app
 
 CORE = """
     BoundaryClosure Case Convergence ConvolutionWeights Curve Discretisation FdeError FdeWarning Field Fit FluxForm
-    Coupled FractionalStencil InputError IvpSolution
+    Coupled FiniteElements FractionalStencil InputError IvpSolution
     Line Problem Process RungeKuttaWeights Solution SolveError SpatialOperator Stability StencilOperator TemporalWeights
     Terms ToleranceError Verification __version__ converge differentiation_matrix fit in_range load load_plugin
     manufactured_source register registered solve solve_ivp stability sweep verify
@@ -20,11 +20,11 @@ PLUGINS = """
     L1 Alikhanov Bdf1 Bdf2 Bdf3 Bdf4 Bdf5 Cable Chebyshev Compact4 Compact6 Compact8 DiffusionWave DingLi DingLiExample
     DistributedOrder Extrapolation Memory MobileImmobile ModifiedSubdiffusion Mohebbi MultiTerm Periodic Reflection
     Radau5 Radau9 Radau13 SecondOrder Subdiffusion VariableOrder Zero grunwald_weights
-    FractionalCentred FractionalCompact ShiftedGrunwald WeightedGrunwald
+    Elements FractionalCentred FractionalCompact ShiftedGrunwald WeightedGrunwald
 """
 NAMES = {
     "space": "chebyshev compact-4 compact-6 compact-8 second-order "
-    "fractional-centred fractional-compact shifted-grunwald weighted-grunwald",
+    "elements fractional-centred fractional-compact shifted-grunwald weighted-grunwald",
     "time": "alikhanov bdf1 bdf2 bdf3 bdf4 bdf5 ding-li l1 mohebbi radau5 radau9 radau13 second-order",
     "closure": "extrapolation periodic reflection zero",
 }

@@ -19,10 +19,12 @@ from .._registry.scheme import Scheme
 from .._space.balance import node_lengths
 from .._space.mesh import Mesh
 from .._support.arrays import TINY, Array, quietly
+from .._support.errors import InputError
 from .._support.polynomials import gauss
 
 _GAUSS_POINTS = 4  # on a panel, where a polynomial of degree 8 fits
 _CHANGE = 0.2  # of a diffusivity over a panel, for which that rule integrates its inverse to 1e-10
+_SCREENING_POINTS, _WITHIN_A_CELL = 256, 0.5  # of a datum; and the part of its range by which it may change in a cell
 _SCREENING_PANELS = 16  # on which the bounds of a formula show whether it needs a survey
 
 
@@ -54,7 +56,9 @@ def missed_features(models: Species, scheme: Scheme, meshes: tuple[Mesh, ...]) -
     """For all the data that may have a sharp feature, on a fixed grid."""
     found = [Missed()]
     for axis, mesh in zip(models.axes, meshes, strict=True):
-        suspects = [(model, field) for model in models for field in model.data if may_be_sharp(model, field, axis)]
+        suspects = [
+            (model, field) for model in models for field in model.data if may_be_sharp(model, field, axis, mesh.size)
+        ]
         for profile in filter(None, (profile_of(model, field, axis) for model, field in suspects)):
             found.append(_missed(profile, scheme, axis, mesh))
     return max(found)
@@ -79,19 +83,30 @@ def _lie_within_pieces(places: Array, mesh: Mesh) -> bool:
     return len(with_places(places, edges, np.ptp(edges))) > len(edges)
 
 
-def may_be_sharp(model: Model, field: Field, axis: str) -> bool:
-    """A function shows nothing short of a survey, which would cost more than a small solve."""
+@quietly
+def may_be_sharp(model: Model, field: Field, axis: str, count: int) -> bool:
+    """Whether a datum may change much within one of so many cells or steps. A survey costs more than a small solve."""
     formula = field.formula
-    if not formula or axis not in field.variables:
+    if axis not in field.variables or not (formula or field.is_function):
         return False
-    if formula.switches or any(True for _ in formula.knots(axis)):
+    if formula and (formula.switches or any(True for _ in formula.knots(axis))):
         return True
-    if not formula.nonlinear_parts:
+    if formula and not formula.nonlinear_parts:
         return False
     start, stop = ranges(model)[axis]
     points = start + (stop - start) / _SCREENING_PANELS * (np.arange(_SCREENING_PANELS)[:, None] + PLACES)
     others = {name: values for name, values in samples(model, "t", "u", count=3).items() if name != axis}
-    return bool(may_hide(formula.nonlinear_parts, axis, points, others).any())
+    if formula and may_hide(formula.nonlinear_parts, axis, points, others).any():
+        return True
+    wall, places = model.wall_of(field), np.linspace(start, stop, _SCREENING_POINTS + 1)[1:, None]
+    try:
+        at = {**samples(model, "t", "u", count=3), axis: places}
+        values = np.nan_to_num(field.unchecked(**(wall.on(at) if wall else at)))
+    except InputError:  # a function need not take the values that are tried
+        return False
+    return bool(
+        np.abs(np.diff(values, axis=0)).max(initial=0) * _SCREENING_POINTS > _WITHIN_A_CELL * count * np.ptp(values)
+    )
 
 
 @quietly

@@ -10,16 +10,17 @@ import numpy as np
 
 from .._fields.field import Field, place
 from .._shapes.cutting import with_walls_cut
-from .._shapes.simplices import find_rows
+from .._shapes.simplices import barycentric, find_rows, lattice, local_facets
 from .._shapes.triangulation import Triangulation
 from .._support.arrays import Array, spread
 from .._support.checks import table
-from .._support.errors import InputError, check_names
+from .._support.errors import InputError, check_names, warn
 from .boundary import Condition, read_condition
 from .reader import DataReader
 from .shape import Shape, position_of
 
 _SAMPLES = 129  # places on a wall, at which its data are surveyed
+_DIVISIONS, _INSIDE = 6, 0.01  # of a facet, for the points at which a where must agree; and their way from its rim
 
 
 @attrs.frozen(eq=False)
@@ -76,8 +77,15 @@ def _read_wall(name: str, given: Any, shape: Shape, reader: DataReader) -> Wall:
 
 def facet_middles(mesh: Triangulation) -> dict[str, Array]:
     """The position of the middle of each outer facet."""
-    cells, corners = mesh.outer_sides
-    return position_of(mesh, cells, (1 - np.eye(mesh.dimension + 1)[corners, 1:]) / mesh.dimension)
+    return on_facets(mesh, np.arange(len(mesh.outer_facets)), np.zeros((1, mesh.dimension - 1)), inwards=1)
+
+
+def on_facets(mesh: Triangulation, facets: Array, reference: Array, inwards: float) -> dict[str, Array]:
+    """The position of these points on each of some outer facets, once moved this part of the way to its middle."""
+    cells, corners = (each[facets] for each in mesh.outer_sides)
+    weights = (1 - inwards) * barycentric(reference) + inwards / mesh.dimension
+    in_cells = weights @ np.eye(mesh.dimension + 1)[local_facets(mesh.dimension)[corners]][..., 1:]
+    return position_of(mesh, cells.repeat(len(reference)), in_cells.reshape(-1, mesh.dimension))
 
 
 def with_picked_walls(mesh: Triangulation, walls: Iterable[Wall], may_cut: bool) -> Triangulation:
@@ -88,8 +96,10 @@ def with_picked_walls(mesh: Triangulation, walls: Iterable[Wall], may_cut: bool)
     picked = {wall.name: wall.where for wall in walls if wall.where}
     if not picked:
         return mesh
-    for where in (each for each in picked.values() if may_cut and {*each.variables} <= {*"xyz"}):
-        mesh = with_walls_cut(mesh, functools.partial(_holds, where))
+    for where in picked.values() if may_cut else ():
+        parts = [Field(where.key, each, ()) for each in where.formula.switches] if where.formula else []
+        for part in (each for each in (*parts, where) if {*each.variables} <= {*"xyz"}):
+            mesh = with_walls_cut(mesh, functools.partial(_holds, part))
     middles = facet_middles(mesh)
     groups = {name: mesh.outer_facets[where(**middles) != 0] for name, where in picked.items()}
     for name in (name for name, facets in groups.items() if not len(facets)):
@@ -99,6 +109,21 @@ def with_picked_walls(mesh: Triangulation, walls: Iterable[Wall], may_cut: bool)
 
 def _holds(where: Field, points: Array) -> Array:
     return np.asarray(where(**dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False))) != 0)
+
+
+def warn_of_cut_facets(mesh: Triangulation, walls: Iterable[Wall]) -> None:
+    """Where a wall that is picked by place ends within a facet."""
+    facets = np.arange(len(mesh.outer_facets))
+    for where in {wall.name: wall.where for wall in walls if wall.where}.values():
+        holds = (
+            where(**on_facets(mesh, facets, lattice(mesh.dimension - 1, _DIVISIONS), _INSIDE)).reshape(len(facets), -1)
+            != 0
+        )
+        if count := np.count_nonzero(holds.any(axis=1) != holds.all(axis=1)):
+            warn(
+                f"{where.key} ends inside {count} facets, each of which goes with its middle. So the wall is only "
+                "near to the one that is stated. Give the mesh a group for it."
+            )
 
 
 def covering(walls: Sequence[Wall], mesh: Triangulation) -> Array:

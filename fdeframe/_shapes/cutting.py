@@ -22,6 +22,9 @@ Step: TypeAlias = Callable[
 ]  # points, on the last axis -> a value that jumps at the curve, and only there
 
 _AT_A_VERTEX = 2.0**-20  # of an edge: a crossing nearer to its end is at that vertex
+_AT_A_CORNER = 1e-5  # of the extent: a wall that ends nearer to a vertex ends there, as x < 1e-6 is meant to
+_WALL_SAMPLES, _LEAST_SAMPLES = 8000, 33  # points on all the outer edges together, and on each
+_SHORTEST = 1e-4  # of the extent: an edge that is not refined for crossing twice
 _HALVINGS = 44  # of an edge, in the search for a crossing. The sums of such fractions are still exact.
 _SNAPPING = 0.3  # of an edge: a vertex this near to a crossing moves there, so that no sliver is cut off
 _LEAST_AREA = 0.2  # of a cell, that such moves must leave
@@ -32,11 +35,18 @@ _INSIDE = 0.999 * lattice(2, 6) + 0.001 / 3  # reference points at which a cell 
 
 def with_walls_cut(mesh: Triangulation, step: Step) -> Triangulation:
     """With a vertex wherever the curve meets a wall. A solid mesh is left as it is."""
-    if mesh.dimension == 3:
-        return mesh
-    cells, corners = mesh.outer_sides
-    crossed, fractions = _crossings(mesh, cells, 2 - corners, step)
-    return split(mesh, mesh.outer_facets[crossed], fractions)[0] if len(crossed) else mesh
+    while mesh.dimension == 2:
+        cells, corners = mesh.outer_sides
+        if (is_crowded := _crosses_twice(mesh, cells, 2 - corners, step)).any():
+            mesh = refined(mesh, cells[is_crowded])
+            continue
+        crossed, fractions = _crossings(mesh, cells, 2 - corners, step)
+        lengths = np.linalg.norm(np.diff(mesh.points[mesh.outer_facets[crossed]], axis=1)[:, 0], axis=1)
+        is_clear = (ways := np.minimum(fractions, 1 - fractions)) * lengths > _AT_A_CORNER * mesh.extent
+        if not (is_thin := is_clear & (ways < _SNAPPING / 2)).any():
+            return split(mesh, mesh.outer_facets[crossed[is_clear]], fractions[is_clear])[0] if is_clear.any() else mesh
+        mesh = refined(mesh, cells[crossed[is_thin]])
+    return mesh
 
 
 def cut_along(
@@ -89,6 +99,16 @@ def _crossings(mesh: Triangulation, cells: Array, sides: Array, step: Step) -> t
     fractions = _bisection(lambda at: step(_along(mesh, cells[crossed], sides[crossed], at)), *ends, len(crossed))
     is_clear = (fractions > 2 * _AT_A_VERTEX) & (fractions < 1 - 2 * _AT_A_VERTEX)
     return crossed[is_clear], np.round(fractions[is_clear] * 2.0**_HALVINGS) / 2.0**_HALVINGS
+
+
+def _crosses_twice(mesh: Triangulation, cells: Array, sides: Array, step: Step) -> Array:
+    """Whether each of the edges does, as far as many points along it show."""
+    count = max(_WALL_SAMPLES // len(cells), _LEAST_SAMPLES)
+    fractions = np.tile(np.linspace(_AT_A_VERTEX, 1 - _AT_A_VERTEX, count), len(cells))
+    values = step(_along(mesh, cells.repeat(count), sides.repeat(count), fractions)).reshape(len(cells), count)
+    changes = (values[:, 1:] != values[:, :-1]).sum(axis=1)
+    is_along = changes > count // 4  # rounding, where the curve runs along the edge
+    return np.asarray((changes > 1) & ~is_along & (mesh.widths[cells] > _SHORTEST * mesh.extent))
 
 
 def _bisection(values: Callable[[Array], Array], start: float, stop: float, count: int) -> Array:

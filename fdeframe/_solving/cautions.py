@@ -105,7 +105,9 @@ def warn_of_fixed_grids(setup: Setup, plan: Plan) -> None:
     models, scheme = setup.models, plan.scheme
     if not models.shape:  # whose mesh was checked when it was made
         _warn_of_fixed_axes(models, plan, setup.settings.cells or ())
-    if sharp := [(model, field) for model in models for field in model.data if may_be_sharp(model, field, "t")]:
+    if sharp := [
+        (model, field) for model in models for field in model.data if may_be_sharp(model, field, "t", plan.steps)
+    ]:
         for profile in filter(None, (profile_of(*pair, "t") for pair in sharp)):
             warn_of_a_signal(scheme.method, signal_of(profile), profile.survey, plan.runs)
 

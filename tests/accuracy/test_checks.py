@@ -57,6 +57,12 @@ def test_a_fixed_grid_that_passes_over_a_bed_warns():
         fdeframe.solve(tight_bed({"x": (0, 1)}, 3001, 1111, 1e-4), space="chebyshev", cells=16, steps=10, time="bdf2")
 
 
+@pytest.mark.parametrize("source", ["exp(-((x - 0.55) / 0.004)^2)", lambda x: np.exp(-(((x - 0.55) / 0.004) ** 2))])
+def test_a_fixed_grid_that_passes_over_a_smooth_peak_warns(source):
+    with pytest.warns(fdeframe.FdeWarning, match="nodes miss .* of the integral of source"):
+        fdeframe.solve(Subdiffusion(alpha=0.5, domain={"x": (0, 1)}, t_end=1, source=source), cells=10, steps=10)
+
+
 @pytest.mark.parametrize("grid", [{"tolerance": 1e-5}, {"cells": 64, "steps": 100, "space": "second-order"}])
 def test_a_disc_with_an_inward_drift_keeps_its_amount(grid):
     solution = fdeframe.solve(disc(20, 1000), times=[1000], **grid)

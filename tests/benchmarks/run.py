@@ -16,6 +16,7 @@ import release
 import stepping
 import trust
 
+import shapes
 import studies
 
 BENCHMARKS = {
@@ -53,6 +54,7 @@ BENCHMARKS = {
     "toeplitz": long_jumps.large_stencil,
     "plume": long_jumps.plume_fit,
     "long-jumps": long_jumps.true_errors,
+    "mesh": shapes.over_scikit_fem,
     "checks": checks.cost_of_the_checks,
     "thin-box": checks.thin_box,
     "trust": trust.random_problems,

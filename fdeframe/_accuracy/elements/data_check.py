@@ -5,6 +5,7 @@ lattice and at its peaks, and a cell is refined until its own quadrature points 
 """
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -16,20 +17,27 @@ from ..._model.features.profiles import spots_of, survey_along
 from ..._model.features.samples import ranges, samples
 from ..._model.model import Model, Species
 from ..._model.shape import position_of
+from ..._model.shape_walls import covering, on_facets
 from ..._shapes.assembly import quadrature_rule
 from ..._shapes.cell_maps import maps_of
+from ..._shapes.cutting import with_walls_cut
 from ..._shapes.locator import locator_of
 from ..._shapes.refinement import refined
+from ..._shapes.simplices import lattice
 from ..._shapes.triangulation import Triangulation
-from ..._support.arrays import Array, quietly
+from ..._support.arrays import TINY, Array, quietly
 from ..._support.errors import InputError, ToleranceError, warn
+from ..._support.reuse import reused
 
 _LATTICE = {2: 120, 3: 24}  # points along each axis, by dimension
 _OFFSET = 0.4142135624  # of their spacing, which keeps them off the edges of a mesh
 _MOST_SPOTS = 24  # along one axis
 _TIMES = np.array([0.0618, 0.382, 0.618, 1])  # of the run
 _UNSEEN = 0.5  # of the range of a datum in a cell: a sample that lies so far beyond it has been missed
-_NOTABLE = 1e-3  # of the datum's largest size, or of its own size for a diffusivity: a smaller miss is none
+_NOTABLE = 1e-3  # of the datum's largest size: a smaller miss is none
+_WALL_SAMPLES = 4000  # on one wall
+_OFF_THE_RIM = 1e-9  # of a facet, since a datum may jump at its ends
+_KEPT = 16  # searches for narrow features
 _MOST_CELLS = {2: 20_000, 3: 10_000}  # that are added for the data, by dimension
 _MOST_ROUNDS = 30  # each halves the cells that it marks
 
@@ -61,7 +69,9 @@ def with_data_resolved(models: Species, mesh: Triangulation, degree: int, tolera
             values, integrals = datum.in_cells(mesh, degree)
             missed = _missed_cells(datum, mesh, values)
             if len(missed) and len(mesh.cells) > most:
-                raise ToleranceError(f"{_miss(datum, mesh, missed)} Give a mesh file that follows it, or widen it.")
+                raise ToleranceError(
+                    f"{_miss(datum.field, mesh, missed)} Give a mesh file that follows it, or widen it."
+                )
             if tolerance and len(mesh.cells) < most / 4:
                 errors = np.abs(integrals - datum.in_cells(mesh, degree + 1)[1])
                 is_rough = (errors > tolerance * np.abs(integrals).sum(axis=1).max()).any(axis=0)
@@ -72,29 +82,83 @@ def with_data_resolved(models: Species, mesh: Triangulation, degree: int, tolera
     return mesh
 
 
+def with_walls_resolved(models: Species, mesh: Triangulation, degree: int) -> Triangulation:
+    """Refined until it has seen the data of its walls. A plane mesh first gets a vertex at each of their peaks."""
+    for model, number, field in _wall_data(models):
+        for axis, spots in enumerate(_spots(model, field)):
+            for spot in spots.tolist():
+                mesh = with_walls_cut(mesh, functools.partial(_is_beyond, axis, spot))
+        for _ in range(_MOST_ROUNDS):
+            if not len(missed := _missed_on_a_wall(models, model, number, field, mesh, degree)):
+                break
+            mesh = refined(mesh, missed)
+    return mesh
+
+
+def _is_beyond(axis: int, spot: float, points: Array) -> Array:
+    return points[..., axis] > spot
+
+
+@quietly
+def _missed_on_a_wall(
+    models: Species, model: Model, number: int, field: Field, mesh: Triangulation, degree: int, is_gross: bool = False
+) -> Array:
+    """The cells behind the facets of one wall whose datum has more on it than the points of an element show."""
+    facets, dimension = np.flatnonzero(covering(model.shape_walls, mesh) == number), mesh.dimension - 1
+    divisions = int(np.clip((_WALL_SAMPLES / max(len(facets), 1)) ** (1 / dimension), 2 * degree, _LATTICE[2]))
+    seen, found = (
+        field.unchecked(**on_facets(mesh, facets, lattice(dimension, count), inwards), **_others(models, model, field))
+        for count, inwards in ((max(degree, 2), 1 / (2 * degree + 2)), (divisions, _OFF_THE_RIM))
+    )
+    owners = np.arange(len(facets)).repeat(len(lattice(dimension, divisions)))
+    seen, found = (np.nan_to_num(each, posinf=0, neginf=0) for each in (seen, found))
+    missed = _unseen(seen.reshape(len(seen), len(facets), -1), owners, found, is_gross) if len(facets) else facets
+    return np.asarray(mesh.outer_sides[0][facets[missed]])
+
+
 def warn_of_missed_data(models: Species, mesh: Triangulation, degree: int) -> None:
     """On a fixed mesh, where a datum is nowhere near as large as it should be."""
-    for datum in _data(models):
-        if len(missed := _missed_cells(datum, mesh, datum.in_cells(mesh, degree)[0], is_gross=True)):
-            warn(f"{_miss(datum, mesh, missed)} Take more cells, or give a tolerance.")
+    found = [(each.field, _missed_cells(each, mesh, each.in_cells(mesh, degree)[0], True)) for each in _data(models)]
+    found += [(each[2], _missed_on_a_wall(models, *each, mesh, degree, True)) for each in _wall_data(models)]
+    for field, cells in found:
+        if len(cells):
+            warn(f"{_miss(field, mesh, cells)} Take more cells, or give a tolerance.")
 
 
-def _miss(datum: _Datum, mesh: Triangulation, cells: Array) -> str:
+def _miss(field: Field, mesh: Triangulation, cells: Array) -> str:
     where = place(dict(zip("xyz", mesh.points[mesh.cells[cells[0]]].mean(axis=0), strict=False)), np.array(True))
-    return f"{datum.field.key} has a feature{where} that is too narrow for the mesh."
+    return f"{field.key} has a feature{where} that is too narrow for the mesh."
 
 
 def _missed_cells(datum: _Datum, mesh: Triangulation, values: Array, is_gross: bool = False) -> Array:
-    """A miss `is_gross` if no cell at all has seen such a value."""
     cells, reference = locator_of(mesh).locate(datum.samples)
-    found = datum.at(mesh, cells := cells[(is_inside := cells >= 0)], reference[is_inside])
-    low, high = values.min(axis=2)[:, cells], values.max(axis=2)[:, cells]
-    if is_gross:
-        low, high = values.min(axis=(1, 2))[:, None], values.max(axis=(1, 2))[:, None]
+    found = datum.at(mesh, cells[is_inside := cells >= 0], reference[is_inside])
     if datum.is_conductance:  # a thin barrier shows only in 1 / D
-        found, low, high = (np.log(np.maximum(each, np.finfo(float).tiny)) for each in (found, low, high))
-    slack = _UNSEEN * (high - low) + _NOTABLE * (1 if datum.is_conductance else np.abs(found).max(initial=0))
-    return np.unique(cells[((found < low - slack) | (found > high + slack)).any(axis=0)])
+        values, found = (np.log(np.maximum(each, TINY) / (values.max() + TINY) + TINY) for each in (values, found))
+    return _unseen(values, cells[is_inside], found, is_gross)
+
+
+def _unseen(seen: Array, owners: Array, found: Array, is_gross: bool) -> Array:
+    """The owners of samples that lie well beyond the values `seen` in them, by row, owner and point.
+
+    A miss `is_gross` if no owner at all has seen such a value.
+    """
+    low, high = seen.min(axis=2)[:, owners], seen.max(axis=2)[:, owners]
+    if is_gross:
+        low, high = seen.min(axis=(1, 2))[:, None], seen.max(axis=(1, 2))[:, None]
+    slack = _UNSEEN * (high - low) + _NOTABLE * max(np.abs(found).max(initial=0), np.abs(seen).max())
+    return np.unique(owners[((found < low - slack) | (found > high + slack)).any(axis=0)])
+
+
+def _wall_data(models: Species) -> Iterator[tuple[Model, int, Field]]:
+    """Those that vary with the position, with the number of their wall."""
+    for model in models:
+        for number, condition in enumerate(wall.condition for wall in model.shape_walls):
+            yield from (
+                (model, number, each)
+                for each in (condition.value, condition.feedback)
+                if {*each.variables} & {*model.axes}
+            )
 
 
 def _data(models: Species) -> Iterator[_Datum]:
@@ -117,14 +181,22 @@ def _others(models: Species, model: Model, field: Field) -> dict[str, Array]:
 
 def _samples(model: Model, field: Field) -> Array:
     """A lattice, with further planes through the narrow features along each axis, and the peaks in several at once."""
-    count, by_axis, peaked = _LATTICE[len(model.axes)], [], []
+    evenly = (np.arange(count := _LATTICE[len(model.axes)]) + _OFFSET) / count
+    pairs = zip(model.domain.values(), _spots(model, field), strict=True)
+    by_axis = [np.append(start + (stop - start) * evenly, spots) for (start, stop), spots in pairs]
+    return np.stack(np.meshgrid(*by_axis), axis=-1).reshape(-1, len(by_axis))
+
+
+@reused(_KEPT)
+def _spots(model: Model, field: Field) -> list[Array]:
+    """For each axis, the places of the narrow features of a datum."""
+    peaked, found = [], []
     with contextlib.suppress(InputError):  # a datum need not have a value outside the shape
         peaked = list(peaks(field.formula, ranges(model))) if field.formula else []
-    for axis, (start, stop) in model.domain.items():
-        spots = [points[axis] for points in peaked if axis in points]
+    for axis, ends in model.domain.items():
+        spots = [np.empty(0), *(points[axis] for points in peaked if axis in points)]
         with contextlib.suppress(InputError):
             others = {name: values for name, values in samples(model, "t", "u").items() if name != axis}
-            spots.append(spots_of(field.survey(axis, (start, stop), others)))
-        lattice = start + (stop - start) * (np.arange(count) + _OFFSET) / count
-        by_axis.append(np.concatenate([lattice, *(each[:_MOST_SPOTS] for each in spots[:_MOST_SPOTS])]))
-    return np.stack(np.meshgrid(*by_axis), axis=-1).reshape(-1, len(by_axis))
+            spots.append(spots_of(field.survey(axis, ends, others)))
+        found.append(np.unique(np.concatenate([each[:_MOST_SPOTS] for each in spots[:_MOST_SPOTS]])))
+    return found

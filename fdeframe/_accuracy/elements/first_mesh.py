@@ -12,7 +12,7 @@ from ..._fields.formulas.formula import Formula
 from ..._model.features.corners import REACH
 from ..._model.model import Species
 from ..._model.requests.settings import Settings
-from ..._model.shape_walls import covering, facet_middles, with_picked_walls
+from ..._model.shape_walls import covering, facet_middles, warn_of_cut_facets, with_picked_walls
 from ..._registry.scheme import Scheme
 from ..._shapes.cell_maps import maps_of
 from ..._shapes.cutting import cut_along, with_walls_cut
@@ -24,7 +24,7 @@ from ..._shapes.triangulation import Triangulation
 from ..._support.arrays import Array, quietly
 from ..._support.checks import number
 from ..._support.reuse import signature_of
-from .data_check import warn_of_missed_data, with_data_resolved
+from .data_check import warn_of_missed_data, with_data_resolved, with_walls_resolved
 from .mesh import ElementMesh
 
 _PRECISION, _TIGHTEST = 0.03, 1e-12  # of the tolerance and of the extent: how closely edges follow a curve
@@ -54,9 +54,10 @@ def first_element_mesh(models: Species, scheme: Scheme, settings: Settings) -> E
         mesh = cut_along(mesh, functools.partial(_value, switch), materials, precision * mesh.extent)
     for switch in () if is_as_given else _switches(on_walls, models.axes):
         mesh = with_walls_cut(mesh, functools.partial(_value, switch))
-    mesh = with_picked_walls(mesh, [wall for model in models for wall in model.shape_walls], may_cut=not is_as_given)
+    walls = [wall for model in models for wall in model.shape_walls]
+    warn_of_cut_facets(mesh := with_picked_walls(mesh, walls, may_cut=not is_as_given), walls)
     if tolerance:
-        mesh = with_data_resolved(models, mesh, degree, tolerance)
+        mesh = with_walls_resolved(models, with_data_resolved(models, mesh, degree, tolerance), degree)
     else:
         warn_of_missed_data(models, mesh, degree)
     return ElementMesh(mesh, degree, _singular_places(models, mesh, _switches(on_walls, models.axes)))

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ..._bases.elements import FiniteElements
+from ..._shapes.cell_maps import maps_of
 from ..._shapes.refinement import refined, split
 from ..._shapes.simplices import local_edges
 from ..._shapes.triangulation import Triangulation
@@ -26,7 +27,7 @@ _MOST_LEVELS, _ALL_LEVELS = 6, 60  # rings at once: around one corner, and aroun
 _CORNER_MARGIN = 6  # the error at a corner over its indicator, since a higher degree gains little there
 _PEAKED = 5  # times the errors around it: one at a corner that is as large comes from the corner alone
 _CORNER_ORDER = 2 / 3  # at which the error at a corner falls with the size of its cells, as a rule
-_SMALLEST = 1e-11  # of the largest coordinate: a smaller cell would be lost in rounding
+_SMALLEST = 1e-12  # of the largest coordinate: a thinner cell would be lost in rounding
 _MOST_DISTRUST = 4  # of the indicators, where a corner may be the true cause of an error that they do not explain
 
 
@@ -123,4 +124,5 @@ def _graded(mesh: Triangulation, zones: Zones, needed: Array) -> tuple[Triangula
 
 
 def _may_shrink(mesh: Triangulation) -> Array:
-    return np.asarray(mesh.widths > _SMALLEST * np.abs(mesh.points).max())
+    volumes = maps_of(mesh).volumes(np.arange(len(mesh.cells)), np.zeros((1, mesh.dimension)))[:, 0]
+    return np.asarray(volumes / mesh.widths ** (mesh.dimension - 1) > _SMALLEST * np.abs(mesh.points).max())

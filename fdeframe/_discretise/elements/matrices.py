@@ -100,7 +100,7 @@ class GalerkinMatrices(OnElements):
         """In a subspace where that pays, unless a balance has taken the place of an equation of Galerkin's method."""
         direct = _DIRECT_ENTRY * self.fill + _DIRECT_OPERATION * self.factoring
         iteration = _ITERATION_ENTRY * (self.fill + _PRODUCTS * np.size(self.mass))
-        if self.is_deflated or direct < _ITERATIONS * iteration:
+        if self.is_deflated or isinstance(self.mass, np.ndarray) or direct < _ITERATIONS * iteration:
             return one_by_one(self.pencil(jacobian), direct)
         rest = self.wall_rows if jacobian is None else self.wall_rows - self.of_nodes(jacobian[0, 0])
         matrices = [self.mass, -self.stiffness, rest]

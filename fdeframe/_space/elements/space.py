@@ -92,7 +92,7 @@ class ElementSpace(Space):
         is_inside = locator_of(self.triangulation).locate(self._rows(points))[0] >= 0
         moved = {axis: np.where(is_inside, points[axis], self.position[axis][0]) for axis in self.axes}
         values = self.evaluate(times, u, {name: each.reshape(shape) for name, each in (points | moved).items()})
-        return np.where(is_inside.reshape(*shape, *[1] * (u.ndim - 2)), values, np.nan)
+        return np.where(is_inside.reshape((*shape, *[1] * (u.ndim - 2))), values, np.nan)
 
     def _rows(self, points: Mapping[str, Any]) -> Array:
         if missing := [axis for axis in self.axes if axis not in points]:

@@ -189,7 +189,8 @@ class Objective:
             if not slopes:
                 value = self.scalings[index].value(point[index])
                 raise SolveError(
-                    f"The model cannot be solved near {name} = {value:.6g}. Narrow fit.vary.{owner_of(name)}."
+                    f"The model cannot be solved near {name} = {value:.6g}. Narrow fit.vary.{owner_of(name)}. "
+                    f"{self.samples[number].last_failure}".strip()
                 )
             column[:] = np.mean(slopes, axis=0)
         return columns.T

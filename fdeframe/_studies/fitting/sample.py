@@ -54,6 +54,7 @@ class Sample:
         self._is_derived = any(formula.is_derived for formula in self._formulas)
         self._held: Repeated  # once a grid has been chosen
         self.grids_chosen = 0
+        self.last_failure = ""  # of a trial
         self._is_rough = True  # whether that is for the way to the optimum
         self._errors = np.zeros(len(self.residuals.measured))  # of the model, where the tolerance proved out of reach
         self._known: dict[tuple[float, ...], Array] = {}
@@ -187,7 +188,8 @@ class Sample:
         """The `model`, for a point that will not come again."""
         try:
             return self._on_held(values)
-        except FdeError:
+        except FdeError as error:
+            self.last_failure = str(error)
             return np.full(len(self._errors), np.nan)
 
     def _on_held(self, values: Values, changed: Callable[[Plan], Plan] | None = None) -> Array:
