@@ -39,7 +39,7 @@ _NO_FLOOR = 1e-250  # for a species that will grow again, so that its error stay
 _UNEXPLAINED = 100  # an error this many times the largest indicator arose between the output times
 _MARKING_FRACTION = 0.1  # a piece is refined if its indicator over the run reaches this fraction of the largest
 _LARGEST_FACTOR, _LARGEST_FACTOR_IN_A_BOX = 8, 2  # of the cells of a uniform mesh, at once
-_ROUNDS_FOR_DERIVATIVES, _CHEAP = 4, 2e9  # and the work after which no more begin: a singular gradient never converges
+_ROUNDS_FOR_DERIVATIVES = 4  # at most, since a singular gradient never converges
 _WORTH_A_ROUND = 2  # gain in the gradient, without which dense matrices are too dear to be refined again
 _DERIVATIVE_SHARE = 0.4  # of what a derivative's error may be, for space and again for time
 _NEARLY_LEVEL = 1  # tolerances over the variation of u, beyond which its gradient is not worth refining for
@@ -48,6 +48,8 @@ _RISEN = 100  # times the outputs: a smaller u(0) would not serve as the scale
 
 class Refinement:
     """The error in space may take `portion` of the tolerance, and that in time `portion` of the rest."""
+
+    cheap = 2e9  # the work after which no more rounds for the derivatives begin
 
     def __init__(self, estimator: Estimator, tolerance: float, portion: float = 1) -> None:
         self.estimator, self.tolerance, self._portion = estimator, tolerance, portion
@@ -73,7 +75,7 @@ class Refinement:
 
     def _for_derivatives(self, attempt: Attempt) -> Plan | None:
         plan, estimator, share = attempt.plan, self.estimator, _DERIVATIVE_SHARE * HELD * self.tolerance
-        if max(attempt.in_gradient, attempt.in_inflow) <= HELD * self.tolerance or estimator.budget.spent > _CHEAP:
+        if max(attempt.in_gradient, attempt.in_inflow) <= HELD * self.tolerance or estimator.budget.spent > self.cheap:
             return None
         if attempt.offset * self.tolerance > _NEARLY_LEVEL:
             return None

@@ -29,7 +29,8 @@ _HALVINGS = 44  # of an edge, in the search for a crossing. The sums of such fra
 _SNAPPING = 0.3  # of an edge: a vertex this near to a crossing moves there, so that no sliver is cut off
 _LEAST_AREA = 0.2  # of a cell, that such moves must leave
 _LARGEST_BULGE = 0.1  # of its chord: an arc of 45 degrees
-_ROUNDS, _MOST_CELLS = 14, 20_000  # of refinement where a cut fails, after which the curve is too fine to follow
+_AT_A_KINK = 30  # times the precision: a cell that small may hold a corner of the curve
+_ROUNDS, _MOST_CELLS = 20, 20_000  # of refinement where a cut fails, after which the curve is too fine to follow
 _INSIDE = 0.999 * lattice(2, 6) + 0.001 / 3  # reference points at which a cell must lie on one side
 
 
@@ -74,7 +75,7 @@ def _cut(mesh: Triangulation, step: Step, materials: Array, precision: float) ->
     crossed, fractions = _crossings(mesh, cells[is_free], sides[is_free], step)
     cut, parents = split(mesh, edges[is_free][crossed], fractions)
     cut, is_off = _bent(cut, step, precision)
-    is_bad = is_off | _is_mixed(cut, step)
+    is_bad = (is_off | _is_mixed(cut, step)) & (cut.widths > _AT_A_KINK * precision)
     is_bad[maps_of(cut).folded()] = True
     return cut, parents, is_bad
 

@@ -22,6 +22,7 @@ def to_arrays(triangulation: Triangulation) -> dict[str, Array]:
         "bulges": no_bulges if triangulation.bulges is None else triangulation.bulges[curved],
         "circular": np.array([triangulation.circular], dtype=np.int32),
         "inner_groups": np.array(triangulation.inner_groups, dtype=str),
+        "claims": np.array(triangulation.claims, dtype=str),
     }
 
 
@@ -40,6 +41,7 @@ def from_arrays(arrays: Mapping[str, Array]) -> Triangulation:
         bulges=bulges,
         circular=bool(arrays["circular"][0]),
         inner_groups=tuple(map(str, arrays.get("inner_groups", ()))),
+        claims=tuple(map(str, arrays.get("claims", ()))),
     )
 
 

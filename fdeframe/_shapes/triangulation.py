@@ -38,6 +38,8 @@ class Triangulation:
         Whether an edge that bulges is an arc of a circle. Otherwise it is a parabola, as in a quadratic mesh.
     inner_groups
         The names of a file's groups of facets that lie wholly inside the shape, and so are no walls.
+    claims
+        The names of the walls that have conditions. Where those overlap, a facet belongs to the first.
     """
 
     points: Array
@@ -47,6 +49,7 @@ class Triangulation:
     bulges: Array | None = None
     circular: bool = False
     inner_groups: tuple[str, ...] = ()
+    claims: tuple[str, ...] = ()
 
     @property
     def dimension(self) -> int:

@@ -124,7 +124,8 @@ def test_a_tensor_a_drift_and_a_derivative_wall_keep_a_solution_that_is_a_polyno
 )
 def test_all_of_a_narrow_inlet_is_seen(inlet, inflow):
     problem = Subdiffusion(alpha=1, domain=SQUARE, t_end=1, boundary={"inlet": inlet, "all": {"flux": 0}})
-    assert fdeframe.solve(problem, tolerance=1e-2, times=[1]).integral() == pytest.approx(inflow, rel=1e-2)
+    solution = fdeframe.solve(problem, tolerance=1e-2, times=[1])
+    assert solution.integral() == pytest.approx(inflow, rel=1e-2) and solution.inflow("all") == 0
 
 
 def test_a_wall_that_ends_inside_a_facet_of_a_solid_warns():

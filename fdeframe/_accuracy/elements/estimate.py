@@ -8,9 +8,11 @@ Element Analysis, chapter 4, on extrapolation in the degree.
 import attrs
 import numpy as np
 
+from ..._derivatives.terms import operator_sizes
 from ..._fields.field import Field
 from ..._integrate.budget import Budget
 from ..._model.features.corners import REACH
+from ..._model.features.samples import sampled
 from ..._space.derived import inflows
 from ..._space.elements.space import SURFACE
 from ..._support.arrays import TINY, Array
@@ -105,13 +107,15 @@ class ElementEstimator(Estimator):
             for each in (u, share * differences)
         )
 
-        def relative(nodes: Array | slice) -> Array:
-            return np.asarray(errors[nodes] / np.maximum(slopes[nodes].max(axis=0), spans / mesh.triangulation.extent))
+        least = spans / mesh.triangulation.extent  # of a gradient
 
-        at_walls = max(relative(space.surface.nodes).max(), share * self._in_mean_inflows(attempt, other))
+        def relative(nodes: Array | slice) -> Array:
+            return np.asarray(errors[nodes] / np.maximum(slopes[nodes].max(axis=0), least))
+
+        at_walls = max(relative(space.surface.nodes).max(), share * self._in_mean_inflows(attempt, other, least))
         return attrs.evolve(attempt, slopes=[relative(slice(None)).max(axis=1)], wall_slopes=float(at_walls))
 
-    def _in_mean_inflows(self, attempt: Attempt, other: Result) -> float:
+    def _in_mean_inflows(self, attempt: Attempt, other: Result, least_slopes: Array) -> float:
         models, is_later = self.runner.models, attempt.plan.times > 0
         walls, means, sizes = [name for name, _ in models.layout.walls], [], []
         for plan, u, fluxes in ((attempt.plan, attempt.u, attempt.fluxes), other):
@@ -120,10 +124,9 @@ class ElementEstimator(Estimator):
             values = np.nan_to_num(inflows(models, space, plan.times, u, fluxes)[SURFACE][is_later])
             means.append(np.array([space.surface.mean(wall, values) for wall in walls]))
             sizes.append(np.max([space.surface.mean(wall, np.abs(values)) for wall in walls], axis=(0, 1)))
-        has_walls = [
-            any(wall.condition.a or not wall.condition.value.is_zero for wall in each.walls) for each in models
-        ]
-        return float((np.abs(means[0] - means[1]) / (sizes[0] + TINY) * has_walls).max())
+        memories = [operator_sizes(model.terms, attempt.plan.times[-1])[1] for model in models]
+        least = least_slopes * memories * [np.abs(sampled(model, model.diffusivity[0])).min() for model in models]
+        return float((np.abs(means[0] - means[1]) / (np.maximum(sizes[0], least) + TINY)).max())
 
     def warn_of_zones(self, attempt: Attempt) -> None:
         """Unless u has turned out smooth enough in them after all."""

@@ -1,17 +1,19 @@
 """The mesh of a shape that the user has fixed, or from which refinement begins."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterable, Sequence
 
+import attrs
 import numpy as np
 
 from ..._bases.elements import HIGHEST_DEGREE, FiniteElements
 from ..._fields.field import Field
-from ..._fields.formulas.formula import Formula
 from ..._model.features.corners import REACH
 from ..._model.model import Species
 from ..._model.requests.settings import Settings
+from ..._model.shape import Shape
 from ..._model.shape_walls import covering, facet_middles, warn_of_cut_facets, with_picked_walls
 from ..._registry.scheme import Scheme
 from ..._shapes.cell_maps import maps_of
@@ -23,6 +25,7 @@ from ..._shapes.singular_places import singular_ridges
 from ..._shapes.triangulation import Triangulation
 from ..._support.arrays import Array, quietly
 from ..._support.checks import number
+from ..._support.errors import InputError
 from ..._support.reuse import signature_of
 from .data_check import warn_of_missed_data, with_data_resolved, with_walls_resolved
 from .mesh import ElementMesh
@@ -30,6 +33,7 @@ from .mesh import ElementMesh
 _PRECISION, _TIGHTEST = 0.03, 1e-12  # of the tolerance and of the extent: how closely edges follow a curve
 _ON_A_FIXED_MESH = 1e-5  # the tolerance that stands in there
 _ARC_ERROR, _ARC_ORDER = 1e-7, 6  # of the quartic on a sixteenth of a circle, over its radius
+_SAMPLES, _FEW_VALUES = 2000, 8  # of a Python function, and the most values of one that is piecewise constant
 _SAMPLES_A_REACH = 4  # along a singular edge of a solid
 
 
@@ -42,7 +46,7 @@ def first_element_mesh(models: Species, scheme: Scheme, settings: Settings) -> E
         mesh = triangulate(shape.outline, shape.outline.extent / settings.cells[0])
     degree = int(number("The degree", space.degree_for(mesh.dimension, len(mesh.cells), tolerance), 1, HIGHEST_DEGREE))
     on_walls = [field for model in models for field in (*model.wall_data, *model.feedbacks)]
-    inside = _switches((field for model in models for field in model.data if field not in on_walls), models.axes)
+    inside = _switches((field for model in models for field in model.data if field not in on_walls), shape)
     precision = max(_PRECISION * (tolerance or _ON_A_FIXED_MESH), _TIGHTEST)
     if tolerance and shape.outline and mesh.bulges is not None:
         for _ in range(math.ceil(math.log2(_ARC_ERROR / precision) / _ARC_ORDER)):
@@ -52,54 +56,61 @@ def first_element_mesh(models: Species, scheme: Scheme, settings: Settings) -> E
     for count, switch in enumerate(() if is_as_given else inside):
         materials = functools.partial(_materials, inside[:count])
         mesh = cut_along(mesh, functools.partial(_value, switch), materials, precision * mesh.extent)
-    for switch in () if is_as_given else _switches(on_walls, models.axes):
+    for switch in () if is_as_given else _switches(on_walls, shape):
         mesh = with_walls_cut(mesh, functools.partial(_value, switch))
     walls = [wall for model in models for wall in model.shape_walls]
     warn_of_cut_facets(mesh := with_picked_walls(mesh, walls, may_cut=not is_as_given), walls)
+    claims = [wall.name for wall in sorted(walls, key=lambda wall: not wall.where) if wall.name != "all"]
+    mesh = attrs.evolve(mesh, claims=tuple(dict.fromkeys(claims)))
     if tolerance:
         mesh = with_walls_resolved(models, with_data_resolved(models, mesh, degree, tolerance), degree)
     else:
         warn_of_missed_data(models, mesh, degree)
-    return ElementMesh(mesh, degree, _singular_places(models, mesh, _switches(on_walls, models.axes)))
+    return ElementMesh(mesh, degree, _singular_places(models, mesh, _switches(on_walls, shape)))
 
 
 def outline_of(models: Species) -> object:
     """All that the edges of the first mesh follow."""
     assert models.shape
     picks = [wall.where for model in models for wall in model.shape_walls if wall.where and wall.where.formula]
-    switches = _switches((field for model in models for field in model.data), models.axes)
-    return (
-        models.shape.outline or len(models.shape.triangulation.cells),
-        signature_of(picks),
-        [each.signature for each in switches],
-    )
+    switches = _switches((field for model in models for field in model.data if field.formula), models.shape)
+    return models.shape.outline or len(models.shape.triangulation.cells), signature_of(picks), signature_of(switches)
 
 
-def _switches(fields: Iterable[Field], axes: Sequence[str]) -> list[Formula]:
-    """The step functions of the position alone at which these data change branch, each once."""
-    every = (each for field in fields if field.formula for each in field.formula.switches)
-    return list({each.signature: each for each in every if each.variables and {*each.variables} <= {*axes}}.values())
+def _switches(fields: Iterable[Field], shape: Shape) -> list[Field]:
+    """The step functions of the position alone at which these data change branch, each once.
+
+    A Python function shows no branches, but one that takes only a few values is such a step function itself.
+    """
+    found: list[Field] = []
+    for field in fields:
+        if field.formula:
+            found += [Field(field.key, each, ()) for each in field.formula.switches if each.variables]
+        elif {*field.variables} <= {*shape.box}:
+            with contextlib.suppress(InputError):  # the datum of a wall need have no value off it
+                found += [field] * (1 < len(np.unique(field.unchecked(**shape.samples(_SAMPLES)))) <= _FEW_VALUES)
+    return list({signature_of(each): each for each in found if {*each.variables} <= {*shape.box}}.values())
 
 
 @quietly
-def _value(switch: Formula, points: Array) -> Array:
-    values = switch(dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)))
-    return np.asarray(np.nan_to_num(values), dtype=float)
+def _value(switch: Field, points: Array) -> Array:
+    return np.asarray(np.nan_to_num(switch.unchecked(**dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)))))
 
 
-def _materials(switches: Sequence[Formula], mesh: Triangulation) -> Array:
+def _materials(switches: Sequence[Field], mesh: Triangulation) -> Array:
     """A label for each cell, by its regions and by the branches of the data at its centre."""
     centres = maps_of(mesh).places(np.arange(len(mesh.cells)), np.full((1, mesh.dimension), 1 / (mesh.dimension + 1)))
     return row_labels(np.column_stack([mesh.materials, *(_value(each, centres[:, 0]) for each in switches)]))
 
 
-def _singular_places(models: Species, mesh: Triangulation, on_walls: Sequence[Formula]) -> Array:
+def _singular_places(models: Species, mesh: Triangulation, on_walls: Sequence[Field]) -> Array:
     """Points, which in a solid lie closely along its singular edges. Only a jump in L makes an interface."""
+    assert models.shape
     middles = np.column_stack([facet_middles(mesh)[axis] for axis in models.axes])
     owners = [covering(model.shape_walls, mesh) for model in models]
     conditions = row_labels(np.column_stack([*owners, *(_value(each, middles) for each in on_walls)]))
     in_the_flux = [field for model in models for field in (*model.diffusivity, *model.drift, *model.flux)]
-    materials = _materials(_switches(in_the_flux, models.axes), mesh)
+    materials = _materials(_switches(in_the_flux, models.shape), mesh)
     ends = mesh.points[singular_ridges(mesh, materials, conditions)]
     lengths = np.linalg.norm(ends[:, -1] - ends[:, 0], axis=1) / reach_of(mesh)
     counts = np.ceil(_SAMPLES_A_REACH * lengths).astype(int) + 1

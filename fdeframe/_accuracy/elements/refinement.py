@@ -33,6 +33,7 @@ _MOST_DISTRUST = 4  # of the indicators, where a corner may be the true cause of
 
 class ElementRefinement(Refinement):
     estimator: ElementEstimator
+    cheap = 6e8  # since one more round may take several times the work of all before it
 
     def _estimated(self, plan: Plan, u: Array, fluxes: Array | None) -> Attempt:
         attempt = self.estimator.from_indicators(plan, u)

@@ -22,7 +22,7 @@ from ..._support.memory import check_memory
 from ..plan import Meshes, Plan
 from ..runner import ProblemRunner
 
-_EFFORT = 3  # over the work that a box is allowed, which needs no sparse factorisation
+_EFFORT = 2  # over the work that a box is allowed, which needs no sparse factorisation
 _BYTES_AN_ENTRY = 24  # of complex factors, with its index and SuperLU's spare room
 
 

@@ -39,10 +39,13 @@ class Surface:
         return [nodes.matrix(nodes.stencil(self._cells, self._reference, axis)) for axis in axes]
 
     def facets_of(self, wall: str) -> Array:
-        """The numbers of its facets. `all` has every one."""
-        walls, outer = self._triangulation.walls, self._triangulation.outer_facets
+        """The numbers of its facets, less those that other conditions have taken from it, unless that leaves none."""
+        walls, outer, claims = self._triangulation.walls, self._triangulation.outer_facets, self._triangulation.claims
         check_names("wall", [wall], dict.fromkeys([*walls, "all"]))
-        return np.arange(len(outer)) if wall == "all" else find_rows(outer, walls[wall])
+        own = np.arange(len(outer)) if wall == "all" else find_rows(outer, walls[wall])
+        ahead = claims if wall == "all" else claims[: claims.index(wall)] if wall in claims else ()
+        left = np.setdiff1d(own, find_rows(outer, np.concatenate([outer[:0], *(walls[name] for name in ahead)])))
+        return left if len(left) else own
 
     def points_of(self, wall: str) -> Array:
         return np.ravel(self.facets_of(wall)[:, None] * self.width + np.arange(self.width))
