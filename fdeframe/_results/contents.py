@@ -121,7 +121,7 @@ class Contents(Restartable):
     def _nodes(self, axis: str) -> Array:
         if axis not in self._space.axes:
             raise AttributeError(f"This solution has no axis {axis}.")
-        return self._space.position[axis].ravel()
+        return self._space.coordinates[axis].ravel()
 
     def __call__(self, x: Any = None, y: Any = None, z: Any = None, *, t: Any = None) -> Any:
         """u at any points, interpolated at the scheme's order, and at output times.

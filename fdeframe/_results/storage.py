@@ -134,7 +134,10 @@ def table_rows(solution: Contents) -> Iterator[list[float]]:
         position, rows = list(solution._probes.places.values()), solution(**solution._probes.places)
     else:
         space = solution._space
-        position, rows = [np.broadcast_to(space.position[axis], space.shape).ravel() for axis in space.axes], solution.u
+        position, rows = (
+            [np.broadcast_to(space.coordinates[axis], space.shape).ravel() for axis in space.axes],
+            solution.u,
+        )
     places = np.column_stack(position).tolist() if position else [[]]
     for t, values in zip(solution.t.tolist(), rows, strict=True):
         yield from ([t, *place, *u] for place, u in zip(places, values.reshape(len(places), -1).tolist(), strict=True))

@@ -29,7 +29,7 @@ def stored(space: Space) -> StoredSpace:
         arrays = {_MESH + name: each for name, each in to_arrays(space.triangulation).items() if each.size}
         variables = {name: ([f"{name} {k}" for k in range(each.ndim)], each) for name, each in arrays.items()}
         return StoredSpace(
-            {axis: ("node", space.position[axis]) for axis in space.axes}, variables, {"degree": space.degree}
+            {axis: ("node", space.coordinates[axis]) for axis in space.axes}, variables, {"degree": space.degree}
         )
     assert isinstance(space, Box)
     grids = space.grids.items()

@@ -50,26 +50,21 @@ def with_walls_cut(mesh: Triangulation, step: Step) -> Triangulation:
     return mesh
 
 
-def cut_along(
-    mesh: Triangulation, step: Step, materials: Callable[[Triangulation], Array], precision: float
-) -> Triangulation:
-    """With edges that lie within `precision` of the curve. Where that fails, as in a solid, the mesh is left as it is.
-
-    `materials` labels the cells of any mesh. The edges between two labels stay where they are.
-    """
+def cut_along(mesh: Triangulation, step: Step, precision: float) -> Triangulation:
+    """With edges within `precision` of the curve, and new `pieces`. A solid, or a mesh where that fails, is unchanged."""
     finer = mesh
     for _ in range(_ROUNDS if mesh.dimension == 2 and _is_mixed(mesh, step).any() else 0):
-        cut, parents, is_bad = _cut(finer, step, materials(finer), precision)
+        cut, parents, is_bad = _cut(finer, step, precision)
         if not is_bad.any():
-            return cut
+            return attrs.evolve(cut, pieces=row_labels(np.column_stack([cut.materials, _at_centres(cut, step)])))
         if len((finer := refined(finer, np.unique(parents[is_bad]))).cells) > len(mesh.cells) + _MOST_CELLS:
             break
     return mesh
 
 
-def _cut(mesh: Triangulation, step: Step, materials: Array, precision: float) -> tuple[Triangulation, Array, Array]:
+def _cut(mesh: Triangulation, step: Step, precision: float) -> tuple[Triangulation, Array, Array]:
     """The mesh, the parent of each of its cells, and a mask of those that do not follow the curve."""
-    mesh, moved = _snapped(mesh, step, materials)
+    mesh, moved = _snapped(mesh, step)
     edges, cells, sides = _edges(mesh)
     is_free = ~np.isin(edges, moved).all(axis=1)
     crossed, fractions = _crossings(mesh, cells[is_free], sides[is_free], step)
@@ -122,12 +117,12 @@ def _bisection(values: Callable[[Array], Array], start: float, stop: float, coun
     return np.asarray((low + high) / 2)
 
 
-def _snapped(mesh: Triangulation, step: Step, materials: Array) -> tuple[Triangulation, Array]:
+def _snapped(mesh: Triangulation, step: Step) -> tuple[Triangulation, Array]:
     """The mesh with some inner vertices moved onto the curve, and their numbers."""
     edges, cells, sides = _edges(mesh)
     crossed, fractions = _crossings(mesh, cells, sides, step)
     ways, movers = np.minimum(fractions, 1 - fractions), edges[crossed, (fractions > 0.5).astype(int)]
-    labels = row_labels(np.column_stack([facets := facets_of(mesh.cells), materials.repeat(3)]))
+    labels = row_labels(np.column_stack([facets := facets_of(mesh.cells), mesh.materials.repeat(3)]))
     pinned = np.append(facets[np.bincount(labels)[labels] == 1], mesh.cells[mesh.curved])
     order = ways.argsort()
     order = order[(ways[order] < _SNAPPING) & ~np.isin(movers[order], pinned)]
@@ -149,10 +144,10 @@ def _areas(points: Array, cells: Array) -> Array:
 def _bent(mesh: Triangulation, step: Step, precision: float) -> tuple[Triangulation, Array]:
     """With a bulge on each inner edge between the two sides, and a mask of the cells in which that misses the curve."""
     every = mesh.cells[:, local_edges(2)].reshape(-1, 2)
-    labels, sides = row_labels(every), step(maps_of(mesh).places(np.arange(len(mesh.cells)), np.full((1, 2), 1 / 3)))
+    labels, sides = row_labels(every), _at_centres(mesh, step)
     order = labels.argsort(kind="stable")
     pairs = np.column_stack([order[:-1], order[1:]])[np.diff(labels[order]) == 0]
-    pairs = pairs[sides[pairs[:, 0] // 3, 0] != sides[pairs[:, 1] // 3, 0]]
+    pairs = pairs[sides[pairs[:, 0] // 3] != sides[pairs[:, 1] // 3]]
     ends = mesh.points[every[pairs[:, 0]]]
     middles, across = ends.mean(axis=1), (ends[:, 1] - ends[:, 0])[:, ::-1] * [1, -1]
     offsets = _bisection(lambda at: step(middles + at[:, None] * across), -_LARGEST_BULGE, _LARGEST_BULGE, len(pairs))
@@ -167,6 +162,10 @@ def _bent(mesh: Triangulation, step: Step, precision: float) -> tuple[Triangulat
         points, margin = _along(mesh, pairs[:, 0] // 3, pairs[:, 0] % 3, fraction), precision * across / lengths
         is_off[pairs[step(points - margin) == step(points + margin)] // 3] = True
     return mesh, is_off
+
+
+def _at_centres(mesh: Triangulation, step: Step) -> Array:
+    return step(maps_of(mesh).places(np.arange(len(mesh.cells)), np.full((1, 2), 1 / 3))[:, 0])
 
 
 def _is_mixed(mesh: Triangulation, step: Step) -> Array:

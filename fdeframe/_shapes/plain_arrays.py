@@ -22,6 +22,7 @@ def to_arrays(triangulation: Triangulation) -> dict[str, Array]:
         "bulges": no_bulges if triangulation.bulges is None else triangulation.bulges[curved],
         "circular": np.array([triangulation.circular], dtype=np.int32),
         "inner_groups": np.array(triangulation.inner_groups, dtype=str),
+        "pieces": np.zeros(0, np.int32) if triangulation.pieces is None else triangulation.pieces.astype(np.int32),
         "claims": np.array(triangulation.claims, dtype=str),
     }
 
@@ -41,6 +42,7 @@ def from_arrays(arrays: Mapping[str, Array]) -> Triangulation:
         bulges=bulges,
         circular=bool(arrays["circular"][0]),
         inner_groups=tuple(map(str, arrays.get("inner_groups", ()))),
+        pieces=arrays["pieces"] if len(arrays.get("pieces", ())) else None,
         claims=tuple(map(str, arrays.get("claims", ()))),
     )
 

@@ -68,8 +68,9 @@ def _with_children(triangulation: Triangulation, children: _Children) -> tuple[T
     points, bulges = _on_curves(triangulation, children)
     regions = {name: np.flatnonzero(np.isin(children.parents, cells)) for name, cells in triangulation.regions.items()}
     walls = _inherited_walls(triangulation, children)
+    pieces = None if triangulation.pieces is None else triangulation.pieces[children.parents]
     finer = attrs.evolve(
-        triangulation, points=points, cells=children.cells, walls=walls, regions=regions, bulges=bulges
+        triangulation, points=points, cells=children.cells, walls=walls, regions=regions, bulges=bulges, pieces=pieces
     )
     return finer, children.parents
 

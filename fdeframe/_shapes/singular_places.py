@@ -15,12 +15,12 @@ from .triangulation import Triangulation
 _KINK = 0.01  # radians: a slighter corner has a singularity too weak to show
 
 
-def singular_ridges(triangulation: Triangulation, materials: Array, conditions: Array) -> Array:
+def singular_ridges(triangulation: Triangulation, conditions: Array) -> Array:
     """Rows of vertices: one for a corner, and two for an edge of a solid.
 
-    `materials` labels the cells, and `conditions` the outer facets, with numbers from 0.
+    `conditions` labels the outer facets, with numbers from 0.
     """
-    cells, corners, kinds = _surfaces(triangulation, materials, conditions)
+    cells, corners, kinds = _surfaces(triangulation, conditions)
     dimension = triangulation.dimension
     local = local_facets(dimension)[corners][:, local_facets(dimension - 1)]  # the corners of each ridge of each facet
     ridges = triangulation.cells[cells[:, None, None], local].reshape(-1, dimension - 1)
@@ -42,9 +42,12 @@ def singular_ridges(triangulation: Triangulation, materials: Array, conditions: 
     return np.asarray(ridges[one[is_singular]])
 
 
-def _surfaces(triangulation: Triangulation, materials: Array, conditions: Array) -> tuple[Array, Array, Array]:
+def _surfaces(triangulation: Triangulation, conditions: Array) -> tuple[Array, Array, Array]:
     """The outer facets and those between materials, each as a cell and its opposite corner. The latter have kind -1."""
-    labels, own = row_labels(facets_of(triangulation.cells)), materials.repeat(triangulation.dimension + 1)
+    labels, own = (
+        row_labels(facets_of(triangulation.cells)),
+        triangulation.materials.repeat(triangulation.dimension + 1),
+    )
     highest = np.zeros(labels.max() + 1, dtype=own.dtype)
     np.maximum.at(highest, labels, own)
     inner = np.divmod(np.flatnonzero(own < highest[labels]), triangulation.dimension + 1)

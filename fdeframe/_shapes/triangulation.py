@@ -40,6 +40,8 @@ class Triangulation:
         The names of a file's groups of facets that lie wholly inside the shape, and so are no walls.
     claims
         The names of the walls that have conditions. Where those overlap, a facet belongs to the first.
+    pieces
+        If the mesh was cut along jumps of the data, a label for each cell that tells their sides apart.
     """
 
     points: Array
@@ -50,6 +52,7 @@ class Triangulation:
     circular: bool = False
     inner_groups: tuple[str, ...] = ()
     claims: tuple[str, ...] = ()
+    pieces: Array | None = None
 
     @property
     def dimension(self) -> int:
@@ -84,9 +87,10 @@ class Triangulation:
 
     @functools.cached_property
     def materials(self) -> Array:
-        """A label for each cell, from 0, which is the same for cells that belong to the same regions."""
+        """A label for each cell, from 0, which is the same for cells in the same regions and the same piece."""
         every = np.arange(len(self.cells))
-        return row_labels(np.column_stack([0 * every, *(np.isin(every, cells) for cells in self.regions.values())]))
+        pieces = 0 * every if self.pieces is None else self.pieces
+        return row_labels(np.column_stack([pieces, *(np.isin(every, cells) for cells in self.regions.values())]))
 
 
 def once_for_each(function: Callable[[Triangulation], _Result]) -> Callable[[Triangulation], _Result]:

@@ -149,7 +149,7 @@ def _review(outcome: Outcome) -> None:
 
 def _solution(outcome: Outcome, case: Mapping[str, Any], stopped: bool) -> Solution:
     models, settings, plan, space = outcome.setup.models, outcome.setup.settings, outcome.plan, outcome.space
-    position, rows = outcome.runner.position(plan.meshes), outcome.asked
+    position, rows = space.position | space.coordinates, outcome.asked
     times, u, attempt = plan.times[rows], outcome.u[rows], outcome.attempt
     errors = [_max_error(model, times, position, u[..., number]) for number, model in enumerate(models)]
     flows = inflows(models, space, plan.times, outcome.u, outcome.fluxes)

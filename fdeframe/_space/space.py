@@ -30,7 +30,12 @@ class Space(abc.ABC):
     @property
     @abc.abstractmethod
     def position(self) -> dict[str, Array]:
-        """The coordinates of the nodes, and any regions, as arrays that broadcast to `shape`."""
+        """The variables of a datum at the nodes: the coordinates and any regions, as arrays that broadcast to `shape`."""
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        """Of the nodes, as a result gives them."""
+        return self.position
 
     @property
     @abc.abstractmethod

@@ -60,6 +60,7 @@ RADIAL = {
         {"diffusivity": "where(R2 < 0.3, 10, 1)", "storage": "1 + (R2 < 0.3)"},
         {"value": 0},
     ),
+    "a reaction in a core": (Subdiffusion, {"reaction": "where(R2 < 0.3, -20 * u^2, 0)"}, {"value": 1}),
     "a narrow source": (Subdiffusion, {"source": "1e4 * exp(-R2 / 1e-4)"}, {"value": 1}),
     "mixing 1e12 times as fast as decay": (Subdiffusion, {"diffusivity": 1e12, "decay": "R2"}, {"flux": 0}),
     "a wave": (DiffusionWave, {"alpha": 1.4, "initial_rate": "1 - R2"}, {"value": 1}),

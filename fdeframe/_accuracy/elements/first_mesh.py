@@ -16,7 +16,6 @@ from ..._model.requests.settings import Settings
 from ..._model.shape import Shape
 from ..._model.shape_walls import covering, facet_middles, warn_of_cut_facets, with_picked_walls
 from ..._registry.scheme import Scheme
-from ..._shapes.cell_maps import maps_of
 from ..._shapes.cutting import cut_along, with_walls_cut
 from ..._shapes.mesher import triangulate
 from ..._shapes.refinement import refined
@@ -53,9 +52,8 @@ def first_element_mesh(models: Species, scheme: Scheme, settings: Settings) -> E
             mesh = refined(mesh, mesh.curved)
     if tolerance:
         mesh = with_data_resolved(models, mesh, degree, None)
-    for count, switch in enumerate(() if is_as_given else inside):
-        materials = functools.partial(_materials, inside[:count])
-        mesh = cut_along(mesh, functools.partial(_value, switch), materials, precision * mesh.extent)
+    for switch in () if is_as_given else inside:
+        mesh = cut_along(mesh, functools.partial(_value, switch), precision * mesh.extent)
     for switch in () if is_as_given else _switches(on_walls, shape):
         mesh = with_walls_cut(mesh, functools.partial(_value, switch))
     walls = [wall for model in models for wall in model.shape_walls]
@@ -97,21 +95,12 @@ def _value(switch: Field, points: Array) -> Array:
     return np.asarray(np.nan_to_num(switch.unchecked(**dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)))))
 
 
-def _materials(switches: Sequence[Field], mesh: Triangulation) -> Array:
-    """A label for each cell, by its regions and by the branches of the data at its centre."""
-    centres = maps_of(mesh).places(np.arange(len(mesh.cells)), np.full((1, mesh.dimension), 1 / (mesh.dimension + 1)))
-    return row_labels(np.column_stack([mesh.materials, *(_value(each, centres[:, 0]) for each in switches)]))
-
-
 def _singular_places(models: Species, mesh: Triangulation, on_walls: Sequence[Field]) -> Array:
-    """Points, which in a solid lie closely along its singular edges. Only a jump in L makes an interface."""
-    assert models.shape
+    """Points, which in a solid lie closely along its singular edges."""
     middles = np.column_stack([facet_middles(mesh)[axis] for axis in models.axes])
     owners = [covering(model.shape_walls, mesh) for model in models]
     conditions = row_labels(np.column_stack([*owners, *(_value(each, middles) for each in on_walls)]))
-    in_the_flux = [field for model in models for field in (*model.diffusivity, *model.drift, *model.flux)]
-    materials = _materials(_switches(in_the_flux, models.shape), mesh)
-    ends = mesh.points[singular_ridges(mesh, materials, conditions)]
+    ends = mesh.points[singular_ridges(mesh, conditions)]
     lengths = np.linalg.norm(ends[:, -1] - ends[:, 0], axis=1) / reach_of(mesh)
     counts = np.ceil(_SAMPLES_A_REACH * lengths).astype(int) + 1
     along = [np.linspace(each[0], each[-1], count) for each, count in zip(ends, counts, strict=True)]

@@ -13,11 +13,12 @@ from ..._shapes.triangulation import Triangulation
 from ..._support.arrays import Array, Matrix
 from ..interpolation import Stencil
 
+_NUDGE = 3e-6  # of the way to the middle of its cell, which is more than an arc strays from its circle
 _CURVED_DEGREES = 4  # that the determinant of a curved cell's map adds to an integrand, to within rounding
 
 
 class Nodes:
-    """A place between two regions has a node in each, since data and gradients jump there.
+    """A place between two materials has a node in each, since data and gradients jump there.
 
     Attributes
     ----------
@@ -37,9 +38,20 @@ class Nodes:
         self.of_cells, self.unknowns, self.count = numbers.reshape(places.shape), distinct // count, len(distinct)
 
     @functools.cached_property
+    def coordinates(self) -> dict[str, Array]:
+        return {axis: values for axis, values in self._placed(self.element.nodes).items() if axis in ("x", "y", "z")}
+
+    @functools.cached_property
     def position(self) -> dict[str, Array]:
-        places = maps_of(self.triangulation).places(self._cells, self.element.nodes)
-        by_cell = self.position_in(self._cells, places)
+        """At which data are taken. A node on a jump of theirs lies just on its own side."""
+        nodes = self.element.nodes
+        if self.triangulation.pieces is None:
+            return self._placed(nodes)
+        is_twin = np.bincount(self.unknowns)[self.unknowns[self.of_cells]] > 1
+        return self._placed(nodes + _NUDGE * is_twin[..., None] * (nodes.mean(axis=0) - nodes))
+
+    def _placed(self, reference: Array) -> dict[str, Array]:
+        by_cell = self.position_in(self._cells, maps_of(self.triangulation).places(self._cells, reference))
         found = {name: np.empty(self.count) for name in by_cell}
         for name, values in by_cell.items():
             found[name][self.of_cells.ravel()] = values

@@ -45,14 +45,18 @@ class ElementSpace(Space):
     def position(self) -> dict[str, Array]:
         return self.nodes.position
 
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        return self.nodes.coordinates
+
     @functools.cached_property
     def points(self) -> Array:
         """A row of coordinates for each node."""
-        return np.column_stack([self.position[axis] for axis in self.axes])
+        return np.column_stack([self.coordinates[axis] for axis in self.axes])
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        return {axis: (self.position[axis].min(), self.position[axis].max()) for axis in self.axes}
+        return {axis: (self.coordinates[axis].min(), self.coordinates[axis].max()) for axis in self.axes}
 
     @property
     def weights(self) -> Array:
@@ -90,7 +94,7 @@ class ElementSpace(Space):
     def sampled(self, times: Array, u: Array, given: Mapping[str, Any]) -> Array:
         shape, points = broadcast_points(given)
         is_inside = locator_of(self.triangulation).locate(self._rows(points))[0] >= 0
-        moved = {axis: np.where(is_inside, points[axis], self.position[axis][0]) for axis in self.axes}
+        moved = {axis: np.where(is_inside, points[axis], self.coordinates[axis][0]) for axis in self.axes}
         values = self.evaluate(times, u, {name: each.reshape(shape) for name, each in (points | moved).items()})
         return np.where(is_inside.reshape((*shape, *[1] * (u.ndim - 2))), values, np.nan)
 
@@ -104,7 +108,7 @@ class ElementSpace(Space):
 
     def transferred(self, u: Array, target: "ElementSpace") -> Array:
         if target.triangulation is not self.triangulation:
-            return np.asarray(self.evaluate(np.empty(0), u, {axis: target.position[axis] for axis in self.axes}))
+            return np.asarray(self.evaluate(np.empty(0), u, target.coordinates))
         found = np.empty((len(u), target.nodes.count, *u.shape[2:]))
         within_a_cell = self.nodes.element.values(target.nodes.element.nodes)
         for row, values in zip(found, u, strict=True):
