@@ -27,10 +27,10 @@ bench: .venv-bench/ready
 oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet --editable ".[symbolic,data,cluster,posterior,shapes,docs]" \
-		hatchling hypothesis ipykernel mpmath nbformat pytest scikit-fem \
+		hatchling hypothesis ipykernel mpmath nbformat pytest pytest-xdist \
 		$$(sed '1,/^dependencies/d' pyproject.toml | grep -o '"[a-z-]*>=[0-9.]*' | sed 's/"//; s/>=/==/')
 	.venv-oldest/bin/python -m pip install --quiet --no-deps pymittagleffler
-	.venv-oldest/bin/pytest
+	.venv-oldest/bin/pytest --numprocesses 2
 
 newest:
 	$(NEWEST) -m venv --clear .venv-newest

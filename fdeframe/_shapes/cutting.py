@@ -51,7 +51,7 @@ def with_walls_cut(mesh: Triangulation, step: Step) -> Triangulation:
 
 
 def cut_along(mesh: Triangulation, step: Step, precision: float) -> Triangulation:
-    """With edges within `precision` of the curve, and new `pieces`. A solid, or a mesh where that fails, is unchanged."""
+    """With edges within `precision` of the curve, and new `pieces`. If that fails, or in a solid, nothing changes."""
     finer = mesh
     for _ in range(_ROUNDS if mesh.dimension == 2 and _is_mixed(mesh, step).any() else 0):
         cut, parents, is_bad = _cut(finer, step, precision)

@@ -164,7 +164,7 @@ def warn_of_the_balance(gap: float | None, scheme: Scheme) -> None:
 
 def _has_peaks(model: Model) -> bool:
     """Whether the samples may have missed the largest of the data."""
-    return any(len(survey_along(Species([model]), name).rough) for name in (*model.axes, "t"))
+    return bool(model.shape) or any(len(survey_along(Species([model]), name).rough) for name in (*model.axes, "t"))
 
 
 def warn_of_growth(model: Model, initial: Array, u: Array) -> None:

@@ -30,7 +30,7 @@ class Space(abc.ABC):
     @property
     @abc.abstractmethod
     def position(self) -> dict[str, Array]:
-        """The variables of a datum at the nodes: the coordinates and any regions, as arrays that broadcast to `shape`."""
+        """What a datum sees of the nodes: their coordinates and any regions, as arrays that broadcast to `shape`."""
 
     @property
     def coordinates(self) -> dict[str, Array]:
