@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.sparse
 
-from .._support.arrays import Array, Entries, Matrix
-from .direct import checked, superlu
+from .._support.arrays import Array, Entries, Matrix, joined
+from .direct import checked, narrowing_order, superlu
 from .solver import Pencil, Solve, row_scales
 
 _OUTGROWN = 1.2  # times the entries for which an order was found: a matrix with more gets a new one
@@ -29,6 +29,8 @@ class UnstructuredSolver:
 
         def factor(*weights: complex) -> Solve:
             nonlocal ordered, rank
+            if not self._entries:  # from some numberings, the minimum degree search takes tens of times as long
+                self._rank = narrowing_order(joined(matrices), self._size).argsort()
             if not ordered or rank is not self._rank:
                 rank = self._rank
                 ordered = [self._in_order(each, rank) for each in matrices]

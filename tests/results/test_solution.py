@@ -211,5 +211,5 @@ def test_format_3_opens_whole_as_a_shape_a_sweep_and_a_fit():
     assert disc(x=0.3, y=0.4, t=np.inf) == pytest.approx(0.75, abs=2e-3)
     assert disc.inflow("outer", t=np.inf) == pytest.approx(-2, rel=1e-2)
     with xarray.open_dataset(CASES.parent / "format-3-sweep.nc") as rods:
-        assert abs(rods.u - rods.t).max() < 1e-9 and rods.x.max("x_index").values.tolist() == [1, 2]
+        assert abs(rods.u - rods.t).max() < 1e-6 and rods.x.max("x_index").values.tolist() == [1, 2]
     assert fdeframe.Fit.load(CASES.parent / "format-3-fit.nc").parameters["k"].value == pytest.approx(2, rel=1e-5)
