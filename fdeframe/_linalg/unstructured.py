@@ -29,7 +29,7 @@ class UnstructuredSolver:
 
         def factor(*weights: complex) -> Solve:
             nonlocal ordered, rank
-            if not self._entries:  # from some numberings, the minimum degree search takes tens of times as long
+            if not self._entries:  # from a band, the minimum degree search finds some 10% less fill
                 self._rank = narrowing_order(joined(matrices), self._size).argsort()
             if not ordered or rank is not self._rank:
                 rank = self._rank

@@ -13,7 +13,7 @@ from ..._discretise.matrices.block import BlockMatrices
 from ..._discretise.matrices.species import SpeciesMatrices
 from ..._discretise.system import species_system
 from ..._integrate.system import System
-from ..._linalg.direct import factorise
+from ..._linalg.unstructured import UnstructuredSolver
 from ..._model.model import Species
 from ..._registry.scheme import Scheme
 from ..._space.elements.space import ElementSpace
@@ -57,7 +57,8 @@ class ElementRunner(ProblemRunner):
                 continue
             quadrature = quadrature_of(space)
             moments = quadrature.tested(quadrature.in_cells(field, {})[None])[0]
-            found.append(factorise(entries(quadrature.mass), len(moments), is_checked=False)(moments))
+            solve = UnstructuredSolver(len(moments)).pencil([entries(quadrature.mass)], is_checked=False)()
+            found.append(solve(moments))
         return side_by_side(found)
 
     def nearest_feature(self, meshes: Meshes, places: Mapping[str, Any]) -> float:
