@@ -74,7 +74,7 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Solution": "balance_gap case cells error_estimate fronts gradient gradient_error inflow inflow_error integral "
-    "load max_error mean plot save scheme species steps stopped t to_xarray u x y z",
+    "load max_error mean plot probes save scheme species steps stopped t to_xarray u x y z",
     "IvpSolution": "error_estimate nfev njev steps success t y",
     "Case": "folder parameters problem replace settings solve tables",
     "Fit": "aic case classical correlations curves failures groups load parameters plot predict profile residuals "

@@ -72,8 +72,8 @@ def fit(
         result.plot(plot)
     for kind, path in pictures.items():
         next(iter(fits.values())).plot(path, kind=kind)  # type: ignore[arg-type]
-    if pictures and not as_json:
-        print("", *(f"wrote {path}" for path in (plot, *pictures.values())), sep="\n")
+    if (out or plot) and not as_json:
+        print("", *(f"wrote {path}" for path in (out, plot, *pictures.values()) if path), sep="\n")
     if result.failures or any(each.failures for each in fits.values()):
         raise typer.Exit(1)
 

@@ -59,6 +59,20 @@ class Solution(Contents):
         u = dataset[list(self.species)].to_dataarray("species", "u")
         return u.transpose(..., "species").assign_attrs(dataset.attrs)
 
+    @property
+    def probes(self) -> "xarray.DataArray | None":
+        """The curves at the probes, by ``t``, ``probe`` and any ``species``. They have many more times than u has.
+
+        The coordinates ``x``, ``y`` and ``z`` give the place of each probe. It is None if there are no probes.
+        """
+        import xarray
+
+        if not (probes := self._probes):
+            return None
+        species = {"species": list(self.species)} if self.species else {}
+        coordinates = {"t": probes.t, **{axis: ("probe", at) for axis, at in probes.places.items()}, **species}
+        return xarray.DataArray(probes.u, coordinates, ("t", "probe", *species), name=self._label)
+
     def save(self, path: PathLike) -> None:
         """Write NetCDF (``.nc``), which holds everything, or a CSV table of u at the probes or the nodes.
 

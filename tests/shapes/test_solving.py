@@ -156,8 +156,7 @@ def test_a_stop_and_a_probe_follow_the_mode_of_a_disc_of_a_nanometre():
     )
     solution = fdeframe.solve(problem, tolerance=1e-3, x=5e-9, y=0, stop={"x": 5e-9, "y": 0, "reaches": 0.5})
     assert solution.t[-1] == pytest.approx(np.log(2) / ROOT**2, rel=1e-3)
-    curve = solution.plot(kind="series").axes[0].lines[0]
-    assert curve.get_ydata() == pytest.approx(np.exp(-(ROOT**2) * curve.get_xdata()), abs=1e-2)
+    assert abs(solution.probes - np.exp(-(ROOT**2) * solution.probes.t)).max() < 1e-2 and len(solution.probes.t) > 200
 
 
 @pytest.mark.parametrize("time", ["l1", "bdf2", "radau5"])
