@@ -5,10 +5,12 @@ import numpy as np
 from .._support.arrays import Array
 from .._support.errors import InputError, warn
 from .cell_maps import maps_of
+from .locator import locator_of
 from .simplices import facets_of, row_labels
 from .triangulation import COORDINATE_ROUNDING, MOST_CELLS, Triangulation
 
-_COINCIDENT = 1e-8  # of the extent: two facets whose centres are this close are at one place
+_TOUCHING = 3e-6  # of the extent: a gap that is no wider is none. It must exceed the slack of the locator.
+_FINEST = 1e-4  # of the extent: the smallest cell at which that is tested
 _FLAT = 1e-10  # a cell's least height over its length: below this its stiffness swamps its neighbours' in rounding
 
 
@@ -39,12 +41,15 @@ def check_cells(triangulation: Triangulation, source: str) -> None:
 
 
 def warn_of_cracks(triangulation: Triangulation, source: str) -> None:
-    """Warn where two outer facets coincide. That may be a slit, but more often two parts were meshed apart."""
-    centres = triangulation.points[triangulation.outer_facets].mean(axis=1)
-    labels = row_labels(np.round((centres - centres[0]) / (_COINCIDENT * triangulation.extent)))
-    if len(doubled := np.flatnonzero(np.bincount(labels)[labels] > 1)):
+    """Warn where a cell lies just beyond an outer facet. That may be a slit, but is more often a fault of the mesh."""
+    (cells, corners), maps, dimension = triangulation.outer_sides, maps_of(triangulation), triangulation.dimension
+    middles = (1 - np.eye(dimension + 1)[corners, None, 1:]) / dimension
+    centres, normals = maps.places(cells, middles)[:, 0], maps.normals(cells, corners, middles)[0][:, 0]
+    beyond = locator_of(triangulation).locate(centres + _TOUCHING * triangulation.extent * normals)[0]
+    is_fine = triangulation.widths[cells] < _FINEST * triangulation.extent  # and may lie in a sharp notch
+    if len(doubled := np.flatnonzero((beyond >= 0) & (beyond != cells) & ~is_fine)):
         warn(
-            f"{source} has cells that touch but share no nodes, as at {_place(centres[doubled[0]])}. "
+            f"{source} has cells that touch but share no nodes or no whole facet, as at {_place(centres[doubled[0]])}. "
             "Their facets count as walls. To join the parts, merge their nodes: in Gmsh, with Coherence."
         )
 

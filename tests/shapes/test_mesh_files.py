@@ -175,7 +175,7 @@ def test_a_mesh_that_cannot_be_used_is_refused_with_the_cause(read, raw, suffix,
 
 
 def test_parts_that_touch_but_share_no_nodes_get_a_warning(read):
-    with pytest.warns(FdeWarning, match=r"share no nodes, as at \(0.5, 0.5\)"):
+    with pytest.warns(FdeWarning, match=r"share no nodes.*, as at \(0.5, 0.5\)"):
         read(gmsh_22([*NODES, "1 0 0 2", "3 1 1 2"], ["2 2 0 1 10 20 30", "2 2 0 1 1 3 40"]))
 
 

@@ -206,3 +206,10 @@ def test_a_region_with_the_name_of_a_constant_is_renamed_with_a_warning():
     problem = Subdiffusion(alpha=1, t_end=1, domain={"mesh": mesh}, initial="e_", boundary={"all": {"flux": 0}})
     with pytest.warns(fdeframe.FdeWarning, match="'e' is called e_"):
         assert fdeframe.solve(problem, steps=20).integral() == pytest.approx(0.5)
+
+
+def test_a_mesh_with_a_hanging_node_warns_that_its_parts_are_not_joined():
+    points, cells = [[0, 1, 1, 0, 0.5], [0, 0, 1, 1, 0.5]], [[0, 1, 2], [0, 3, 4], [2, 3, 4]]
+    domain = {"mesh": skfem.MeshTri(np.array(points), np.array(cells).T)}
+    with pytest.warns(fdeframe.FdeWarning, match="touch but share no nodes or no whole facet"):
+        Subdiffusion(alpha=1, t_end=1, domain=domain, boundary={"all": {"value": 0}})

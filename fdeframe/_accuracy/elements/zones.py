@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._shapes.triangulation import Triangulation
 from ..._space.elements.space import ElementSpace
-from ..._support.arrays import Array
+from ..._support.arrays import ROUNDING, Array
 
 _DEEPEST, _LEVELS = 18, 200  # halvings of the reach towards one corner, and towards all of them together
 _IN_A_SOLID = 8  # reaches: the smallest cells along a whole edge that can be afforded
@@ -53,6 +53,7 @@ class Zones:
         """Words for the places that are left out, given the error at some points near them, in tolerances."""
         places = self.places[self.is_left_out]
         worst = places[np.linalg.norm(places - points[excess.argmax()], axis=1).argmin()]
+        worst = np.where(np.abs(worst) > ROUNDING * np.abs(self.places).max(), worst, 0)
         where = ", ".join(f"{axis} = {at:.6g}" for axis, at in zip("xyz", worst, strict=False))
         if len(worst) == 3:
             return f"along the edge through {where}, and perhaps along others that point inwards or part two conditions"
