@@ -129,6 +129,12 @@ def test_all_of_a_narrow_inlet_is_seen(inlet, inflow):
     assert solution.integral() == pytest.approx(inflow, rel=1e-2) and solution.inflow("all") == 0
 
 
+def test_a_narrow_peak_in_the_value_on_a_circle_is_seen():
+    walls = {"outer": {"value": "1 + exp(-((atan2(y, x) - 1) / 0.001)^2)"}}
+    solution = fdeframe.solve(Subdiffusion(alpha=1, domain=DISC, t_end=np.inf, boundary=walls), tolerance=1e-2)
+    assert solution(x=np.cos(1), y=np.sin(1)) == pytest.approx(2, abs=2e-2)
+
+
 def test_a_wall_that_ends_inside_a_facet_of_a_solid_warns():
     walls = {"spot": {"where": "z < 1e-9 and x < 0.4", "flux": 1}, "all": {"flux": 0}}
     with pytest.warns(fdeframe.FdeWarning, match="spot.where ends inside 2 facets"):

@@ -21,6 +21,7 @@ from ..._model.shape_walls import covering, on_facets
 from ..._shapes.assembly import quadrature_rule
 from ..._shapes.cell_maps import maps_of
 from ..._shapes.cutting import with_walls_cut
+from ..._shapes.lagrange import lagrange
 from ..._shapes.locator import locator_of
 from ..._shapes.refinement import refined
 from ..._shapes.simplices import lattice
@@ -35,6 +36,7 @@ _MOST_SPOTS = 24  # along one axis
 _TIMES = np.array([0.0618, 0.382, 0.618, 1])  # of the run
 _UNSEEN = 0.5  # of the range of a datum in a cell: a sample that lies so far beyond it has been missed
 _NOTABLE = 1e-3  # of the datum's largest size: a smaller miss is none
+_FOLLOWED = 0.1  # of its range on a facet: the most by which a wall's datum may differ from its interpolant
 _WALL_SAMPLES = 4000  # on one wall
 _OFF_THE_RIM = 1e-9  # of a facet, since a datum may jump at its ends
 _KEPT = 16  # searches for narrow features
@@ -82,14 +84,16 @@ def with_data_resolved(models: Species, mesh: Triangulation, degree: int, tolera
     return mesh
 
 
-def with_walls_resolved(models: Species, mesh: Triangulation, degree: int) -> Triangulation:
-    """Refined until it has seen the data of its walls. A plane mesh first gets a vertex at each of their peaks."""
+def with_walls_resolved(models: Species, mesh: Triangulation, degree: int, tolerance: float) -> Triangulation:
+    """Refined until its elements follow the data of its walls. A plane mesh first gets a vertex at their peaks."""
+    most = len(mesh.cells) + _MOST_CELLS[mesh.dimension] / 4
     for model, number, field in _wall_data(models):
         for axis, spots in enumerate(_spots(model, field)):
             for spot in spots.tolist():
                 mesh = with_walls_cut(mesh, functools.partial(_is_beyond, axis, spot))
         for _ in range(_MOST_ROUNDS):
-            if not len(missed := _missed_on_a_wall(models, model, number, field, mesh, degree)):
+            missed = _missed_on_a_wall(models, model, number, field, mesh, degree, tolerance)
+            if not len(missed) or len(mesh.cells) > most:  # by then the nodes have seen it, and the estimate takes over
                 break
             mesh = refined(mesh, missed)
     return mesh
@@ -101,25 +105,35 @@ def _is_beyond(axis: int, spot: float, points: Array) -> Array:
 
 @quietly
 def _missed_on_a_wall(
-    models: Species, model: Model, number: int, field: Field, mesh: Triangulation, degree: int, is_gross: bool = False
+    models: Species, model: Model, number: int, field: Field, mesh: Triangulation, degree: int, tolerance: float = 0
 ) -> Array:
-    """The cells behind the facets of one wall whose datum has more on it than the points of an element show."""
-    facets, dimension = np.flatnonzero(covering(model.shape_walls, mesh) == number), mesh.dimension - 1
-    divisions = int(np.clip((_WALL_SAMPLES / max(len(facets), 1)) ** (1 / dimension), 2 * degree, _LATTICE[2]))
-    seen, found = (
-        field.unchecked(**on_facets(mesh, facets, lattice(dimension, count), inwards), **_others(models, model, field))
-        for count, inwards in ((max(degree, 2), 1 / (2 * degree + 2)), (divisions, _OFF_THE_RIM))
-    )
-    owners = np.arange(len(facets)).repeat(len(lattice(dimension, divisions)))
-    seen, found = (np.nan_to_num(each, posinf=0, neginf=0) for each in (seen, found))
-    missed = _unseen(seen.reshape(len(seen), len(facets), -1), owners, found, is_gross) if len(facets) else facets
+    """The cells behind those facets of a wall on which the elements do not follow its datum.
+
+    With no `tolerance`, only those with a value that no node has come near.
+    """
+    facets, element = np.flatnonzero(covering(model.shape_walls, mesh) == number), lagrange(mesh.dimension - 1, degree)
+    if not len(facets):
+        return facets
+    divisions = np.clip((_WALL_SAMPLES / len(facets)) ** (1 / element.dimension), 2 * degree, _LATTICE[2])
+    points, others = lattice(element.dimension, int(divisions)), _others(models, model, field)
+
+    def values_at(reference: Array) -> Array:
+        values = field.unchecked(**on_facets(mesh, facets, reference, _OFF_THE_RIM), **others)
+        return np.nan_to_num(values, posinf=0, neginf=0).reshape(len(values), len(facets), -1)
+
+    seen, found = values_at(element.nodes), values_at(points)
+    if tolerance:
+        errors = np.abs(seen @ element.values(points).T - found).max(axis=2)
+        missed = (errors > _FOLLOWED * np.ptp(found, axis=2) + tolerance * np.abs(found).max()).any(axis=0)
+    else:
+        missed = _unseen(seen, np.arange(len(facets)).repeat(len(points)), found.reshape(len(found), -1), is_gross=True)
     return np.asarray(mesh.outer_sides[0][facets[missed]])
 
 
 def warn_of_missed_data(models: Species, mesh: Triangulation, degree: int) -> None:
     """On a fixed mesh, where a datum is nowhere near as large as it should be."""
     found = [(each.field, _missed_cells(each, mesh, each.in_cells(mesh, degree)[0], True)) for each in _data(models)]
-    found += [(each[2], _missed_on_a_wall(models, *each, mesh, degree, True)) for each in _wall_data(models)]
+    found += [(each[2], _missed_on_a_wall(models, *each, mesh, degree)) for each in _wall_data(models)]
     for field, cells in found:
         if len(cells):
             warn(f"{_miss(field, mesh, cells)} Take more cells, or give a tolerance.")

@@ -61,7 +61,7 @@ def first_element_mesh(models: Species, scheme: Scheme, settings: Settings) -> E
     claims = [wall.name for wall in sorted(walls, key=lambda wall: not wall.where) if wall.name != "all"]
     mesh = attrs.evolve(mesh, claims=tuple(dict.fromkeys(claims)))
     if tolerance:
-        mesh = with_walls_resolved(models, with_data_resolved(models, mesh, degree, tolerance), degree)
+        mesh = with_walls_resolved(models, with_data_resolved(models, mesh, degree, tolerance), degree, tolerance)
     else:
         warn_of_missed_data(models, mesh, degree)
     return ElementMesh(mesh, degree, _singular_places(models, mesh, _switches(on_walls, shape)))

@@ -101,10 +101,19 @@ class Coefficient:
             return np.zeros(u.shape)
         return derivative(lambda stepped: self(arguments, stepped), u, self(arguments, u))
 
+    def continued(self, arguments: Arguments, u: Array, slope: float) -> Array:
+        """As a call, but beyond its domain it goes on with this slope in u, as a content must."""
+        values, taken_at = self._clamped(u, self._at(arguments))
+        return np.asarray(values + slope * (u - taken_at)) if is_finite(values) else self(arguments, u)
+
     def unchecked(self, u: Array, **at: Array) -> Array:
+        return self._clamped(u, at)[0]
+
+    def _clamped(self, u: Array, at: dict[str, Array]) -> tuple[Array, Array]:
+        """The values, and the u at which they were taken."""
         values = self._field.unchecked(u=u, **at)
         if is_finite(values) or not np.isnan(values).any():
-            return values
+            return values, u
         names, shape = ["u", *self.partners], values.shape
 
         def function(unknowns: Array) -> Array:
@@ -112,7 +121,8 @@ class Coefficient:
             return self._field.unchecked(**at | given).reshape(1, -1)
 
         unknowns = np.array([np.broadcast_to({**at, "u": u}[name], shape).ravel() for name in names])
-        return self._domain.extend(function, unknowns, values.reshape(1, -1))[0].reshape(shape)
+        values, clamped = self._domain.extend(function, unknowns, values.reshape(1, -1))
+        return values.reshape(shape), clamped[0].reshape(shape)
 
     def _at(self, arguments: Arguments) -> dict[str, Array]:
         partners = {name: arguments.species[name] for name in self.partners}

@@ -44,7 +44,8 @@ class ExcessContent(Term):
         self._storage = Coefficient(model, model.storage, member.position)
         self._content: Callable[[Array], Array]
         if model.content:
-            self._content = functools.partial(Coefficient(model, model.content, member.position), _AT_ANY_TIME)
+            content = Coefficient(model, model.content, member.position)
+            self._content = functools.partial(content.continued, _AT_ANY_TIME, slope=model.storage_scale)
             self.with_poles = with_poles(member, [model.content])
         else:
             self._content = KirchhoffPotential(model.storage, self._storage.unchecked, model.u_range)

@@ -84,7 +84,7 @@ def _check_the_integral_form(model: Model, law: LongJumps) -> None:
             raise InputError(
                 f"{side.condition.value.key} has no agreed meaning with {law} in the integral form, where a jump may "
                 f'pass over a wall. Give that wall a value, or use {other}space_form = "spectral", which takes sealed '
-                "and Robin walls."
+                "and Robin walls, though no other flux."
             )
         if len(walls) == 2 and walls[0].condition.kind == "value" and _differ(model, *walls):
             raise InputError(
