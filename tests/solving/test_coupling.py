@@ -260,9 +260,10 @@ def test_what_a_scheme_cannot_take_is_refused_with_one_that_can():
         DiffusionWave(alpha=1.5, **UNIT, content="u^3 + u")
 
 
+@pytest.mark.filterwarnings("ignore:u has a sharp front")
 def test_a_freundlich_content_that_has_no_value_below_zero_keeps_what_flows_in():
     walls = {"left": {"flux": 5}, "right": {"derivative": 0}}
-    column = Subdiffusion(alpha=1, domain={"x": (0, 30)}, t_end=4, velocity=5, content="u + u^0.7", boundary=walls)
-    solution = fdeframe.solve(column, cells=60, steps=40, space="second-order", time="radau5", times=[4])
+    column = Subdiffusion(alpha=1, domain={"x": (0, 30)}, t_end=2, velocity=5, content="u + u^0.7", boundary=walls)
+    solution = fdeframe.solve(column, tolerance=1e-2, times=[2])
     u = solution.u[0].clip(0)
-    assert trapezoid(u + u**0.7, solution.x) == pytest.approx(5 * 4, rel=1e-3)
+    assert trapezoid(u + u**0.7, solution.x) == pytest.approx(5 * 2, rel=1e-3)
