@@ -210,7 +210,7 @@ def _space_objection(space: SpatialOperator, model: Model, settings: Settings) -
             return f"cannot take a {GEOMETRIES[model.curvature]} geometry"
         for field in (model.storage, *model.diffusivity, *model.velocity):
             if set(field.variables) - {"t"} and not model.is_immobile:
-                return f"needs constant coefficients, and {field.key} varies"
+                return f"needs a constant {field.key.removeprefix('the ')}, and this one varies"
         if not model.is_immobile and any(field.is_zero for field in model.diffusivity):
             return "needs a diffusivity above 0"
     if settings.nodes and not space.any_nodes:
