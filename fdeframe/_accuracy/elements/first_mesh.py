@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import attrs
 import numpy as np
@@ -13,7 +13,6 @@ from ..._fields.field import Field
 from ..._model.features.corners import REACH
 from ..._model.model import Species
 from ..._model.requests.settings import Settings
-from ..._model.shape import Shape
 from ..._model.shape_walls import covering, facet_middles, warn_of_cut_facets, with_picked_walls
 from ..._registry.scheme import Scheme
 from ..._shapes.cutting import cut_along, with_walls_cut
@@ -44,50 +43,68 @@ def first_element_mesh(models: Species, scheme: Scheme, settings: Settings) -> E
     if shape.outline and settings.cells:
         mesh = triangulate(shape.outline, shape.outline.extent / settings.cells[0])
     degree = int(number("The degree", space.degree_for(mesh.dimension, len(mesh.cells), tolerance), 1, HIGHEST_DEGREE))
-    on_walls = [field for model in models for field in (*model.wall_data, *model.feedbacks)]
-    inside = _switches((field for model in models for field in model.data if field not in on_walls), shape)
     precision = max(_PRECISION * (tolerance or _ON_A_FIXED_MESH), _TIGHTEST)
-    if tolerance and shape.outline and mesh.bulges is not None:
-        for _ in range(math.ceil(math.log2(_ARC_ERROR / precision) / _ARC_ORDER)):
-            mesh = refined(mesh, mesh.curved)
     if tolerance:
-        mesh = with_data_resolved(models, mesh, degree, None)
-    for switch in () if is_as_given else inside:
-        mesh = cut_along(mesh, functools.partial(_value, switch), precision * mesh.extent)
-    for switch in () if is_as_given else _switches(on_walls, shape):
-        mesh = with_walls_cut(mesh, functools.partial(_value, switch))
-    walls = [wall for model in models for wall in model.shape_walls]
-    warn_of_cut_facets(mesh := with_picked_walls(mesh, walls, may_cut=not is_as_given), walls)
-    claims = [wall.name for wall in sorted(walls, key=lambda wall: not wall.where) if wall.name != "all"]
-    mesh = attrs.evolve(mesh, claims=tuple(dict.fromkeys(claims)))
+        mesh = with_data_resolved(models, _with_fine_arcs(mesh, precision), degree, None)
+    if not is_as_given:
+        mesh = _following_the_jumps(models, mesh, precision)
+    mesh = _with_the_walls(models, mesh, may_cut=not is_as_given)
     if tolerance:
         mesh = with_walls_resolved(models, with_data_resolved(models, mesh, degree, tolerance), degree, tolerance)
     else:
         warn_of_missed_data(models, mesh, degree)
-    return ElementMesh(mesh, degree, _singular_places(models, mesh, _switches(on_walls, shape)))
+    return ElementMesh(mesh, degree, _singular_places(models, mesh))
+
+
+def _with_fine_arcs(mesh: Triangulation, precision: float) -> Triangulation:
+    """Runs of different degrees share the error of the arcs, so no comparison would show it."""
+    for _ in range(math.ceil(math.log2(_ARC_ERROR / precision) / _ARC_ORDER) if mesh.circular else 0):
+        mesh = refined(mesh, mesh.curved)
+    return mesh
+
+
+def _following_the_jumps(models: Species, mesh: Triangulation, precision: float) -> Triangulation:
+    for switch in _switches(models, (each for model in models for each in model.data if not model.wall_of(each))):
+        mesh = cut_along(mesh, functools.partial(_value, switch), precision * mesh.extent)
+    for switch in _switches_on_walls(models):
+        mesh = with_walls_cut(mesh, functools.partial(_value, switch))
+    return mesh
+
+
+def _with_the_walls(models: Species, mesh: Triangulation, may_cut: bool) -> Triangulation:
+    walls = [wall for model in models for wall in model.shape_walls]
+    warn_of_cut_facets(mesh := with_picked_walls(mesh, walls, may_cut), walls)
+    claims = [wall.name for wall in sorted(walls, key=lambda wall: not wall.where) if wall.name != "all"]
+    return attrs.evolve(mesh, claims=tuple(dict.fromkeys(claims)))
 
 
 def outline_of(models: Species) -> object:
     """All that the edges of the first mesh follow."""
     assert models.shape
     picks = [wall.where for model in models for wall in model.shape_walls if wall.where and wall.where.formula]
-    switches = _switches((field for model in models for field in model.data if field.formula), models.shape)
+    switches = _switches(models, (field for model in models for field in model.data if field.formula))
     return models.shape.outline or len(models.shape.triangulation.cells), signature_of(picks), signature_of(switches)
 
 
-def _switches(fields: Iterable[Field], shape: Shape) -> list[Field]:
+def _switches_on_walls(models: Species) -> list[Field]:
+    return _switches(models, (field for model in models for field in (*model.wall_data, *model.feedbacks)))
+
+
+def _switches(models: Species, fields: Iterable[Field]) -> list[Field]:
     """The step functions of the position alone at which these data change branch, each once.
 
     A Python function shows no branches, but one that takes only a few values is such a step function itself.
     """
+    assert models.shape
     found: list[Field] = []
     for field in fields:
         if field.formula:
             found += [Field(field.key, each, ()) for each in field.formula.switches if each.variables]
-        elif {*field.variables} <= {*shape.box}:
+        elif {*field.variables} <= {*models.axes}:
             with contextlib.suppress(InputError):  # the datum of a wall need have no value off it
-                found += [field] * (1 < len(np.unique(field.unchecked(**shape.samples(_SAMPLES)))) <= _FEW_VALUES)
-    return list({signature_of(each): each for each in found if {*each.variables} <= {*shape.box}}.values())
+                values = np.unique(field.unchecked(**models.shape.samples(_SAMPLES)))
+                found += [field] if 1 < len(values) <= _FEW_VALUES else []
+    return list({signature_of(each): each for each in found if {*each.variables} <= {*models.axes}}.values())
 
 
 @quietly
@@ -95,11 +112,11 @@ def _value(switch: Field, points: Array) -> Array:
     return np.asarray(np.nan_to_num(switch.unchecked(**dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)))))
 
 
-def _singular_places(models: Species, mesh: Triangulation, on_walls: Sequence[Field]) -> Array:
+def _singular_places(models: Species, mesh: Triangulation) -> Array:
     """Points, which in a solid lie closely along its singular edges."""
     middles = np.column_stack([facet_middles(mesh)[axis] for axis in models.axes])
     owners = [covering(model.shape_walls, mesh) for model in models]
-    conditions = row_labels(np.column_stack([*owners, *(_value(each, middles) for each in on_walls)]))
+    conditions = row_labels(np.column_stack([*owners, *(_value(each, middles) for each in _switches_on_walls(models))]))
     ends = mesh.points[singular_ridges(mesh, conditions)]
     lengths = np.linalg.norm(ends[:, -1] - ends[:, 0], axis=1) / reach_of(mesh)
     counts = np.ceil(_SAMPLES_A_REACH * lengths).astype(int) + 1

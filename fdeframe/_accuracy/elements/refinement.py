@@ -4,6 +4,7 @@ See Babuska and Guo, "The h-p version of the finite element method", Comput. Mec
 """
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -17,11 +18,13 @@ from ..._support.arrays import TINY, Array
 from ..plan import Attempt, Meshes, Plan
 from ..refinement import Refinement
 from .estimate import LEAST_SHARE, ElementEstimator
+from .mesh import ElementMesh
 from .zones import Zones
 
 _AIM = 0.5  # of the error allowed, for a cell that is refined: another miss costs a whole attempt
 _MOST_HALVINGS = 2  # of a cell at once, since a large error says little of how it will fall
-_WIDESPREAD, _TWO_DEGREES = 0.25, 8  # of the cells, for whose errors the degree is raised; and an error that takes two
+_WIDESPREAD = 0.25  # of the cells: if more are marked, a higher degree is cheaper than smaller cells
+_TWO_DEGREES = 8  # times the error allowed: one degree more seldom gains as much
 _RING = 0.25  # of the cells at a corner: the size of those that the next ring leaves, which is near the best ratio
 _MOST_LEVELS, _ALL_LEVELS = 6, 60  # rings at once: around one corner, and around all of them together
 _CORNER_MARGIN = 6  # the error at a corner over its indicator, since a higher degree gains little there
@@ -29,6 +32,14 @@ _PEAKED = 5  # times the errors around it: one at a corner that is as large come
 _CORNER_ORDER = 2 / 3  # at which the error at a corner falls with the size of its cells, as a rule
 _SMALLEST = 1e-12  # of the largest coordinate: a thinner cell would be lost in rounding
 _MOST_DISTRUST = 4  # of the indicators, where a corner may be the true cause of an error that they do not explain
+
+
+class _Marks(NamedTuple):
+    """Errors are in units of the share of the tolerance that space may take."""
+
+    whole: Array  # the error of each cell
+    excess: Array  # the same, outside the zones that are left out
+    shrinking: Array  # the factor by which the cells at each singular place should shrink
 
 
 class ElementRefinement(Refinement):
@@ -45,29 +56,29 @@ class ElementRefinement(Refinement):
         """The first mesh has been refined until it missed none."""
 
     def _finer_meshes(self, attempt: Attempt) -> Meshes:
-        """Errors are in units of the share of the tolerance that space may take."""
+        """A higher degree where the error is spread widely, and otherwise smaller cells where it is made."""
+        (mesh,), marks = attempt.plan.meshes, self._marks(attempt)
+        is_widespread = np.mean(marks.excess > _AIM) > _WIDESPREAD
+        if is_widespread and mesh.degree < (highest := self._highest_degree(attempt.plan)):
+            gain = 2 if attempt.space > _TWO_DEGREES * self._space_share else 1
+            return (attrs.evolve(mesh, degree=min(mesh.degree + gain, highest)),)
+        finer = _finer_plane if mesh.triangulation.dimension == 2 else _finer_solid
+        return (attrs.evolve(mesh, triangulation=finer(mesh, self.estimator.zones_of(mesh), marks)),)
+
+    def _marks(self, attempt: Attempt) -> _Marks:
+        """If the runs differ by more than the indicators explain, the rough corners are blamed first."""
         (mesh,), share = attempt.plan.meshes, self._space_share
         zones, losses = self.estimator.zones_of(mesh), LEAST_SHARE * self.estimator.losses(attempt.plan, attempt.u)
-        excess, whole = (
-            each[mesh.space.nodes.of_cells].max(axis=1) / share for each in (losses * zones.clear(mesh.space), losses)
-        )
+        whole = losses[mesh.space.nodes.of_cells].max(axis=1) / share
+        excess = (losses * zones.clear(mesh.space))[mesh.space.nodes.of_cells].max(axis=1) / share
         missed = attempt.space / share if math.isfinite(attempt.space) else max(excess.max(), 2**mesh.degree)
         at_corners = _CORNER_MARGIN * zones.largest(mesh.triangulation, whole)
-        is_rough = at_corners > min(1, excess.max())
-        needed = np.where(zones.is_left_out, 1, np.maximum(at_corners, 1)) ** (1 / _CORNER_ORDER)
+        shrinking = np.where(zones.is_left_out, 1, np.maximum(at_corners, 1)) ** (1 / _CORNER_ORDER)
         if (unexplained := missed / max(excess.max(), TINY)) > 1:
-            needed = np.maximum(needed, is_rough * missed / _AIM)
+            is_rough = at_corners > min(1, excess.max())
+            shrinking = np.maximum(shrinking, is_rough * missed / _AIM)
             excess *= min(unexplained, _MOST_DISTRUST) if is_rough.any() else unexplained
-        if np.mean(excess > _AIM) > _WIDESPREAD and mesh.degree < (highest := self._highest_degree(attempt.plan)):
-            return (attrs.evolve(mesh, degree=min(mesh.degree + 1 + int(missed > _TWO_DEGREES), highest)),)
-        if mesh.triangulation.dimension == 3:
-            cells, places = zones.touching(mesh.triangulation)
-            excess[cells[needed[places] > 1]] = np.maximum(excess[cells[needed[places] > 1]], 2 ** (mesh.degree - 1))
-            return (attrs.evolve(mesh, triangulation=_bisected(mesh.triangulation, excess, mesh.degree)),)
-        cells, places = zones.touching(mesh.triangulation)
-        excess[cells[_stands_out(mesh.triangulation, cells, whole) & (needed[places] > 1)]] = 0
-        graded, parents = _graded(mesh.triangulation, zones, needed)
-        return (attrs.evolve(mesh, triangulation=_bisected(graded, excess[parents], mesh.degree)),)
+        return _Marks(whole, excess, shrinking)
 
     def _highest_degree(self, plan: Plan) -> int:
         """That which the scheme would take on a coarse mesh."""
@@ -88,6 +99,21 @@ class ElementRefinement(Refinement):
     def _after_a_failure(self, plan: Plan) -> Meshes:
         (mesh,) = plan.meshes
         return (attrs.evolve(mesh, triangulation=refined(mesh.triangulation)),)
+
+
+def _finer_plane(mesh: ElementMesh, zones: Zones, marks: _Marks) -> Triangulation:
+    """A cell whose error comes from its corner alone gets the rings, and is not bisected too."""
+    (cells, places), excess = zones.touching(mesh.triangulation), marks.excess.copy()
+    excess[cells[_stands_out(mesh.triangulation, cells, marks.whole) & (marks.shrinking[places] > 1)]] = 0
+    graded, parents = _graded(mesh.triangulation, zones, marks.shrinking)
+    return _bisected(graded, excess[parents], mesh.degree)
+
+
+def _finer_solid(mesh: ElementMesh, zones: Zones, marks: _Marks) -> Triangulation:
+    """The cells along a singular edge are halved once at least, since rings would take too many."""
+    (cells, places), excess = zones.touching(mesh.triangulation), marks.excess.copy()
+    np.maximum.at(excess, cells[marks.shrinking[places] > 1], _AIM * 2**mesh.degree)
+    return _bisected(mesh.triangulation, excess, mesh.degree)
 
 
 def _bisected(mesh: Triangulation, excess: Array, order: int) -> Triangulation:

@@ -2,8 +2,8 @@
 
 import json
 import math
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray
@@ -20,10 +20,17 @@ from ..parallel.task import Outcome
 from .shared_axis import ROUNDING, distinct, shared_nodes
 
 _Vary = Mapping[str, Sequence[Any]]
+_Runs = Sequence[Solution | None]  # with None for one that failed
 
 _FIGURES = ("failed", "error", "max_error", "error_estimate")
 _COPIES = 3  # of the values in memory while they are written: the dataset's, the encoded and the file's
 _LARGE, _WASTEFUL = 1e8, 10  # bytes, and times the runs' own values, past which own axes are worth a warning
+
+
+class _Gathered(NamedTuple):
+    dimensions: list[str]  # of one run
+    coordinates: dict[str, Any]
+    u: Array  # by run, those dimensions and species
 
 
 def check_names_of_dataset(vary: _Vary, variables: Collection[str], has_stop: bool, is_saved: bool) -> None:
@@ -50,8 +57,6 @@ def gather(vary: _Vary, outcomes: Sequence[Outcome], case: Mapping[str, Any], ax
     """u is NaN for a failed run, and at times and places that a run does not have."""
     runs = [outcome.result for outcome in outcomes]
     solutions = [each for each in runs if each]
-    space = solutions[0]._space.axes if solutions else ("x",)
-    by_node = bool(solutions) and isinstance(solutions[0]._space, ElementSpace)
     names = names_of(solutions[0]) if solutions else tuple(case.get("species", ["u"]))
     shape = [len(values) for values in vary.values()]
 
@@ -61,35 +66,10 @@ def gather(vary: _Vary, outcomes: Sequence[Outcome], case: Mapping[str, Any], ax
     def figure(name: str) -> tuple[list[str], Array]:
         return by_run(np.array([getattr(each, name, None) for each in runs], dtype=float))
 
-    coordinates: dict[str, Any]
-    if by_node and axes == "shared" and (finest := _finest_of_one_shape(solutions)):
-        dimensions, attributes, times = (
-            ["t", "node"],
-            stamp(case, NEWEST_FORMAT),
-            distinct([each.t for each in solutions]),
-        )
-        coordinates = {"t": times, **{axis: ("node", getattr(finest, axis)) for axis in space}}
-        u = np.full((len(runs), len(times), len(finest.x), len(names)), np.nan)
-        for row, run in zip(u, runs, strict=True):
-            if run:
-                row[np.searchsorted(times, run.t, "right") - 1] = _on_shared_nodes(run, finest)
-    elif shared := axes == "shared" and not by_node and _shared_axes(solutions, space, len(runs) * len(names)):
-        dimensions, coordinates, attributes = list(shared), dict(shared), stamp(case)
-        u = np.full((len(runs), *map(len, shared.values()), len(names)), np.nan)
-        for row, run in zip(u, runs, strict=True):
-            if run:
-                _place(run, shared, row)
-    else:
-        indices = {
-            axis: _free_name("node" if by_node and axis != "t" else f"{axis}_index", [*vary, *names])
-            for axis in ("t", *space)
-        }
-        dimensions, attributes = list(dict.fromkeys(indices.values())), stamp(case, NEWEST_FORMAT)
-        coordinates = {
-            axis: by_run(_padded([run and getattr(run, axis) for run in runs], [1]), index)
-            for axis, index in indices.items()
-        }
-        u = _padded([run and with_species_last(run) for run in runs], [*[1] * len(dimensions), len(names)])
+    is_shape = any(isinstance(each._space, ElementSpace) for each in solutions)
+    shared = (_on_shared_nodes if is_shape else _on_shared_axes)(runs, len(names)) if axes == "shared" else None
+    dimensions, coordinates, u = shared or _on_own_axes(runs, len(names), [*vary, *names], is_shape, by_run)
+    attributes = stamp(case) if shared and not is_shape else stamp(case, NEWEST_FORMAT)
     stops = [run.t[-1] if run and run.stopped else np.nan for run in runs]
     return xarray.Dataset(
         {
@@ -105,10 +85,52 @@ def gather(vary: _Vary, outcomes: Sequence[Outcome], case: Mapping[str, Any], ax
     )
 
 
-def _shared_axes(solutions: Sequence[Solution], space: Sequence[str], fields: int) -> dict[str, Array] | None:
-    """The times and the nodes for so many `fields`, one for each run and species, or None if they would not fit."""
-    shared = {"t": distinct([each.t for each in solutions]), **{axis: shared_nodes(solutions, axis) for axis in space}}
-    return shared if _fits(8 * fields * math.prod(map(len, shared.values())), solutions) else None
+def _axes_of(runs: _Runs) -> tuple[str, ...]:
+    return next((run._space.axes for run in runs if run), ("x",))
+
+
+def _on_shared_axes(runs: _Runs, species: int) -> _Gathered | None:
+    """None if that would not fit in the memory."""
+    solutions = [each for each in runs if each]
+    shared = {"t": distinct([each.t for each in solutions])}
+    shared |= {axis: shared_nodes(solutions, axis) for axis in _axes_of(runs)}
+    shape = (len(runs), *map(len, shared.values()), species)
+    if not _fits(8 * math.prod(shape), solutions):
+        return None
+    u = np.full(shape, np.nan)
+    for row, run in zip(u, runs, strict=True):
+        if run:
+            _place(run, shared, row)
+    return _Gathered(list(shared), dict(shared), u)
+
+
+def _on_shared_nodes(runs: _Runs, species: int) -> _Gathered | None:
+    """Those of the run that has the most. None if the shapes differ, or if that would not fit in the memory."""
+    solutions = [each for each in runs if each]
+    finest, times = max(solutions, key=lambda each: len(each.x)), distinct([each.t for each in solutions])
+    shape = (len(runs), len(times), len(finest.x), species)
+    is_one_shape = all(each.case["problem"]["domain"] == finest.case["problem"]["domain"] for each in solutions)
+    if not (is_one_shape and _fits(8 * math.prod(shape), solutions)):
+        return None
+    u = np.full(shape, np.nan)
+    for row, run in zip(u, runs, strict=True):
+        if run:
+            row[times.searchsorted(run.t, "right") - 1] = run._space.transferred(with_species_last(run), finest._space)
+    places = {axis: ("node", values) for axis, values in finest._space.coordinates.items()}
+    return _Gathered(["t", "node"], {"t": times, **places}, u)
+
+
+def _on_own_axes(
+    runs: _Runs, species: int, taken: Collection[str], is_shape: bool, by_run: Callable[..., Any]
+) -> _Gathered:
+    indices = {axis: "node" if is_shape else f"{axis}_index" for axis in _axes_of(runs)}
+    indices = {axis: _free_name(name, taken) for axis, name in {"t": "t_index", **indices}.items()}
+    dimensions = list(dict.fromkeys(indices.values()))
+    coordinates = {
+        axis: by_run(_padded([getattr(run, axis, None) for run in runs], [1]), index) for axis, index in indices.items()
+    }
+    u = _padded([with_species_last(run) if run else None for run in runs], [*[1] * len(dimensions), species])
+    return _Gathered(dimensions, coordinates, u)
 
 
 def _fits(size: float, solutions: Sequence[Solution]) -> bool:
@@ -122,19 +144,6 @@ def _fits(size: float, solutions: Sequence[Solution]) -> bool:
     if size > max(_LARGE, _WASTEFUL * sum(each.u.nbytes for each in solutions)):
         warn(f'{about}, since the runs differ in their times or nodes. axes="own", or --axes own, takes far less.')
     return True
-
-
-def _finest_of_one_shape(solutions: Sequence[Solution]) -> Solution | None:
-    """The run with the most nodes, if all have the same domain and their values there fit in the memory."""
-    finest = max(solutions, key=lambda each: len(each.x))
-    if any(each.case["problem"]["domain"] != finest.case["problem"]["domain"] for each in solutions):
-        return None
-    times = len(distinct([each.t for each in solutions]))
-    return finest if _fits(len(solutions) * times * finest.u[0].nbytes, solutions) else None
-
-
-def _on_shared_nodes(solution: Solution, finest: Solution) -> Array:
-    return solution._space.transferred(with_species_last(solution), finest._space)
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:
