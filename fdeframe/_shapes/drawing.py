@@ -1,5 +1,7 @@
 """Draws a field or a mesh on given Matplotlib axes."""
 
+import warnings
+
 import numpy as np
 from matplotlib import colormaps, tri
 from matplotlib.axes import Axes
@@ -43,7 +45,8 @@ def draw_field(
     shares, levels = (values - low) / (high - low), np.linspace(0, 1, _BANDS + 1)
     plane = tri.Triangulation(points[:, 0], points[:, 1], triangles)
     bands = ax.tricontourf(plane, shares, levels=levels, cmap=cmap, extend="both", antialiased=False)
-    bands.set_rasterized(True)
+    with warnings.catch_warnings(action="ignore"):  # Matplotlib 3.8 cannot, and keeps them as vectors
+        bands.set_rasterized(True)
     _frame(ax, points)
     return ScalarMappable(Normalize(low, high), cmap)
 

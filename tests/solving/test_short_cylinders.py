@@ -19,7 +19,7 @@ def cylinder(inner=0, **fields):
 
 
 def relaxation(rate, t, alpha=0.7):
-    return np.real(mittag_leffler(-np.ravel(rate) * t**alpha, alpha, 1)).reshape(np.shape(rate))
+    return np.reshape(np.real(mittag_leffler(-np.ravel(rate) * t**alpha, alpha, 1)), np.shape(rate))
 
 
 def first_mode(x, y):
